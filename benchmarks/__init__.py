@@ -1,0 +1,1 @@
+"""Benchmarks: each measures distbb beside a peer in the same run. See docs/benchmarks.md."""

@@ -1,0 +1,54 @@
+"""Distributed branch-and-bound. The names listed here are the whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from .errors import Infeasible, InputError, SearchError, Unbounded
+from .problem import Child, Context, Problem
+
+if TYPE_CHECKING:
+    from .files.text import read_text
+    from .kinds.fields import Fields
+    from .kinds.kind import Kind
+    from .kinds.loading import load
+    from .result import Progress, Result
+    from .runtime.solve import solve
+
+__all__ = [
+    "Child",
+    "Context",
+    "Fields",
+    "Infeasible",
+    "InputError",
+    "Kind",
+    "Problem",
+    "Progress",
+    "Result",
+    "SearchError",
+    "Unbounded",
+    "load",
+    "read_text",
+    "solve",
+]
+
+# Loaded on first use, so that `import distbb` and `distbb --help` stay quick.
+_HOMES = {
+    "Fields": "kinds.fields",
+    "Kind": "kinds.kind",
+    "Progress": "result",
+    "Result": "result",
+    "load": "kinds.loading",
+    "read_text": "files.text",
+    "solve": "runtime.solve",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'distbb' has no attribute '{name}'")
+        globals()[name] = value = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return __all__

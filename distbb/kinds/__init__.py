@@ -1,0 +1,1 @@
+"""Kinds of problem: their contract, their registry, and loading an instance file."""

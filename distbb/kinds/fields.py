@@ -1,0 +1,64 @@
+"""Validated records: instances, options, generator settings and solutions."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from ..errors import InputError, suggest
+
+
+class Fields(BaseModel):
+    """A pydantic model that is frozen and refuses unknown fields, NaN and infinity.
+
+    A check across fields raises `ValueError("field[entry]: cause")`, which reaches the user word for word.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+FieldsT = TypeVar("FieldsT", bound=Fields)
+
+
+def validate(model: type[FieldsT], data: Mapping[str, Any], source: str) -> FieldsT:
+    """Build `model` from `data`, or raise an `InputError` that names `source`, the field and the cause."""
+    for name in data:
+        if name not in model.model_fields:
+            raise InputError(f"{source}: unknown field '{name}'; {suggest(name, model.model_fields)}")
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        errors = failure.errors()
+    # A union fails once per alternative; the one that got deepest is the one the user meant.
+    rivals = [error for error in errors if error["loc"][:1] == errors[0]["loc"][:1]]
+    error = max(rivals, key=lambda rival: len(rival["loc"]))
+    raise InputError(": ".join(filter(None, [source, _place(error, data), _cause(error)])))
+
+
+def _place(error: ErrorDetails, data: Any) -> str:
+    """The path to the bad entry, without the names that pydantic gives to a union's alternatives."""
+    place = ""
+    for position, step in enumerate(error["loc"], 1):
+        if isinstance(step, int):
+            place += f"[{step}]"
+            data = data[step] if isinstance(data, list | tuple) and step < len(data) else None
+        elif isinstance(data, Mapping) and step in data:
+            place += f".{step}"
+            data = data[step]
+        elif error["type"] == "missing" and position == len(error["loc"]):
+            place += f".{step}"
+    return place.removeprefix(".")
+
+
+def _cause(error: ErrorDetails) -> str:
+    match error["type"]:
+        case "missing":
+            return "is missing"
+        case "extra_forbidden":
+            return "unknown field"
+        case "value_error":
+            return error["msg"].removeprefix("Value error, ")
+    found = repr(error["input"])
+    found = found if len(found) <= 40 else found[:37] + "..."
+    return f"{error['msg'].removeprefix('Input ')}, but is {found}"

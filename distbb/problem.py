@@ -1,0 +1,75 @@
+"""What a user writes: a problem, the children it yields, and the context it is given."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+
+Sense = Literal["min", "max"]
+
+
+@dataclass(slots=True)
+class Child:
+    """A part of a node, with a proven bound on every solution in it."""
+
+    bound: float
+    state: Any
+
+
+class Context(Protocol):
+    """What `Problem.expand` knows of the search. All values are in the problem's own sense."""
+
+    @property
+    def cutoff(self) -> float:
+        """A bound that reaches this prunes. Infinite with no incumbent; it may tighten during a node."""
+
+    @property
+    def bound(self) -> float:
+        """The bound already proved for this node."""
+
+    @property
+    def depth(self) -> int:
+        """0 at the root."""
+
+    @property
+    def time_left(self) -> float:
+        """Seconds until the search must stop: infinite with no limit, 0 after an interrupt."""
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """A generator seeded from `solve`'s seed, with a stream of its own in each worker."""
+
+    def offer(self, solution: Any) -> None:
+        """Propose a solution. It is dropped if `Problem.objective` raises `Infeasible`."""
+
+
+class Problem(ABC):
+    """An optimisation problem, given by its root, a way to split a node, and its objective."""
+
+    sense: Sense = "min"
+
+    granularity: float = 0.0
+    """If positive, every objective value is a whole multiple of it, and distbb rounds bounds to match."""
+
+    @abstractmethod
+    def root(self) -> Any:
+        """The root's state: any picklable value, never mutated."""
+
+    @abstractmethod
+    def expand(self, state: Any, context: Context) -> Iterable[Child]:
+        """Bound the node, offer solutions, and yield children that hold all its remaining solutions.
+
+        Yielding nothing closes the node. A node that runs out of time yields itself with the bound it reached.
+        """
+
+    @abstractmethod
+    def objective(self, solution: Any) -> float:
+        """The solution's value, computed from scratch. Raises `Infeasible` if it breaks a constraint."""
+
+    def setup(self) -> None:  # noqa: B027 - optional hook
+        """Build what cannot be pickled, such as solver models. Runs once per worker, on its own copy."""
