@@ -11,16 +11,25 @@ if TYPE_CHECKING:
     from .kinds.fields import Fields
     from .kinds.kind import Kind
     from .kinds.loading import load
+    from .lagrangian.dual import solve_dual
+    from .lagrangian.node import LagrangianNode
+    from .lagrangian.problem import LagrangianProblem
+    from .lagrangian.records import DualResult, DualSettings, Evaluation
     from .result import Progress, Result
     from .runtime.solve import solve
 
 __all__ = [
     "Child",
     "Context",
+    "DualResult",
+    "DualSettings",
+    "Evaluation",
     "Fields",
     "Infeasible",
     "InputError",
     "Kind",
+    "LagrangianNode",
+    "LagrangianProblem",
     "Problem",
     "Progress",
     "Result",
@@ -29,17 +38,24 @@ __all__ = [
     "load",
     "read_text",
     "solve",
+    "solve_dual",
 ]
 
 # Loaded on first use, so that `import distbb` and `distbb --help` stay quick.
 _HOMES = {
+    "DualResult": "lagrangian.records",
+    "DualSettings": "lagrangian.records",
+    "Evaluation": "lagrangian.records",
     "Fields": "kinds.fields",
     "Kind": "kinds.kind",
+    "LagrangianNode": "lagrangian.node",
+    "LagrangianProblem": "lagrangian.problem",
     "Progress": "result",
     "Result": "result",
     "load": "kinds.loading",
     "read_text": "files.text",
     "solve": "runtime.solve",
+    "solve_dual": "lagrangian.dual",
 }
 
 if not TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Lagrangian relaxation: the dual methods, and the search that is built on them."""

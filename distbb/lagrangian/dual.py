@@ -1,0 +1,152 @@
+"""The loop around every dual method: it calls the oracle, keeps the proven bound and stops."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import Infeasible, InputError, SearchError
+from ..problem import Sense
+from .bundle import Bundle
+from .method import Box, Cut, Method
+from .records import DualResult, DualSettings, Evaluation, StopReason, Vector
+from .subgradient import Subgradient, Volume
+
+_DIVERGED = 1e12  # growth of the dual, relative to its first value, that is taken for "without limit"
+_NO_PRIMAL = np.empty(0)
+
+
+def solve_dual(
+    oracle: Callable[[Vector], Evaluation],
+    multipliers: ArrayLike,
+    *,
+    sense: Sense = "min",
+    lower: ArrayLike = -math.inf,
+    upper: ArrayLike = math.inf,
+    cutoff: float | Callable[[], float] | None = None,
+    step: float | None = None,
+    settings: DualSettings | None = None,
+    on_iteration: Callable[[DualResult], None] | None = None,
+) -> DualResult:
+    """Find the multipliers in [lower, upper] that give the strongest bound, starting from `multipliers`.
+
+    `sense` is the primal problem's: for "min" the oracle minimises and the dual is maximised. The oracle
+    raises `Infeasible` if its subproblem has no solution. The solve stops once the bound reaches `cutoff`,
+    which may be a function if it changes meanwhile. `step` comes from an earlier result, for a warm start.
+    `on_iteration` is called after each call of the oracle.
+    """
+    if sense not in ("min", "max"):
+        raise InputError(f"sense: should be 'min' or 'max', but is {sense!r}")
+    if step is not None and not 0.0 < step < math.inf:
+        raise InputError(f"step: should be positive and finite, but is {step}")
+    settings = settings or DualSettings()
+    deadline = time.monotonic() + settings.time_limit
+    sign = 1.0 if sense == "min" else -1.0
+    point, box = _start(multipliers, lower, upper)
+    method: Method | None = None
+    best: Evaluation | None = None
+    best_bound, best_point, iterations = -math.inf, point, 0
+
+    def result(reason: StopReason | None) -> DualResult:
+        primal, residual = method.convexified() if method else (_NO_PRIMAL, np.zeros_like(point))
+        return DualResult(
+            bound=sign * best_bound,
+            multipliers=best_point,
+            evaluation=best,
+            primal=primal.reshape(np.shape(best.primal)) if best and best.primal is not None else _NO_PRIMAL,
+            residual=sign * residual,
+            step=method.step if method else step,
+            iterations=iterations,
+            stop_reason=reason,
+        )
+
+    while True:
+        iterations += 1
+        try:
+            evaluation = oracle(point)
+        except Infeasible:
+            best, best_bound = None, math.inf
+            return result("infeasible")
+        cut, bound = _cut(evaluation, point, sign)
+        if bound >= best_bound:
+            best, best_bound, best_point = evaluation, bound, point
+        if method is None:
+            method = _method(settings, cut, box, step)
+            ceiling, primal_size = _DIVERGED * max(1.0, abs(cut.value)), len(cut.primal)
+        elif len(cut.primal) != primal_size:
+            raise SearchError(f"the oracle's primal changed from {primal_size} to {len(cut.primal)} entries")
+        else:
+            method.update(cut)
+        if on_iteration:
+            on_iteration(result(None))
+
+        goal = math.inf if cutoff is None else sign * (cutoff() if callable(cutoff) else cutoff)
+        if best_bound >= goal:
+            return result("cutoff")
+        if cut.value > ceiling:
+            return result("diverged")
+        tolerance = max(settings.tolerance, 1e-13) * max(1.0, abs(best.value if best else 0.0))
+        if goal - best_bound < math.inf:
+            tolerance = max(tolerance, settings.cutoff_tolerance * (goal - best_bound))
+        # Proposing comes before the limits because it brings the last answer into the convexified solution.
+        proposal = method.propose(goal, tolerance)
+        if proposal is None:
+            return result("converged")
+        if iterations >= settings.iteration_limit:
+            return result("iteration_limit")
+        if time.monotonic() >= deadline:
+            return result("time_limit")
+        point = proposal
+
+
+def _start(multipliers: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[Vector, Box]:
+    point = np.asarray(multipliers, dtype=np.float64)
+    if point.ndim != 1 or not np.isfinite(point).all():
+        raise InputError("multipliers: should be a one-dimensional array of finite numbers")
+    box = Box(np.empty_like(point), np.empty_like(point))
+    try:
+        box.lower[:], box.upper[:] = lower, upper
+    except ValueError:
+        raise InputError(f"multipliers: each limit should be a number or {len(point)} numbers") from None
+    valid = (box.lower <= box.upper) & (box.lower < math.inf) & (box.upper > -math.inf)
+    if not valid.all():
+        index = valid.argmin()
+        raise InputError(f"multipliers[{index}]: no number lies in [{box.lower[index]}, {box.upper[index]}]")
+    return box.clip(point), box
+
+
+def _cut(evaluation: Evaluation, point: Vector, sign: float) -> tuple[Cut, float]:
+    """The answer as that of a dual to maximise, and its proven bound."""
+    value = sign * float(evaluation.value)
+    bound = value if evaluation.bound is None else sign * float(evaluation.bound)
+    subgradient = np.multiply(evaluation.subgradient, sign, dtype=np.float64)
+    if not math.isfinite(value):
+        raise SearchError(
+            f"the oracle's value is {evaluation.value}; it must be finite, or else raise Infeasible"
+        )
+    if not bound <= value + 1e-6 * max(1.0, abs(value)):
+        raise SearchError(
+            f"the oracle's bound is {evaluation.bound}, which its value {evaluation.value} refutes"
+        )
+    if subgradient.shape != point.shape:
+        raise SearchError(f"the oracle's subgradient has shape {subgradient.shape}, not {point.shape}")
+    if not math.isfinite(subgradient @ subgradient):
+        raise SearchError("the oracle's subgradient holds a NaN or an infinity")
+    primal = (
+        _NO_PRIMAL if evaluation.primal is None else np.array(evaluation.primal, dtype=np.float64).ravel()
+    )
+    if not math.isfinite(primal.sum()):
+        raise SearchError("the oracle's primal holds a NaN or an infinity")
+    return Cut(point, value, subgradient, primal), min(bound, value)
+
+
+def _method(settings: DualSettings, first: Cut, box: Box, step: float | None) -> Method:
+    match settings.method:
+        case "bundle":
+            return Bundle(first, box, step, min(settings.bundle_size, settings.iteration_limit + 1))
+        case "subgradient":
+            return Subgradient(first, box, step)
+        case "volume":
+            return Volume(first, box, step)

@@ -1,0 +1,220 @@
+"""Branch-and-bound on a Lagrangian dual."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import Infeasible, InputError, SearchError
+from ..problem import Child, Context, Problem
+from .dual import solve_dual
+from .node import Integers, LagrangianNode, State, pack, unpack
+from .records import DualResult, DualSettings, Evaluation, Vector
+
+_INTEGRAL = 1e-6
+_DEFAULT_SETTINGS = DualSettings(time_limit=1.0, cutoff_tolerance=1e-3)
+
+
+class LagrangianProblem(Problem):
+    """A problem bounded by optimising objective(x) + multipliers · rows(x) over an easier set.
+
+    Write `variable_bounds`, `multiplier_bounds`, `oracle` and `objective`; the other hooks have defaults.
+    A node goes through `propagate`, the dual solve (`oracle`, `repair`), `heuristics`, `tighten` and
+    `branch`, and leaves as soon as its bound reaches the cutoff. `propagate`, `oracle` and `tighten` may
+    close it by raising `Infeasible`, once they have proved that it holds nothing better than the incumbent.
+    A node whose integer variables are all fixed is closed by offering `decode` of them.
+    """
+
+    @abstractmethod
+    def variable_bounds(self) -> tuple[ArrayLike, ArrayLike]:
+        """The finite lower and upper limits of the integer variables, as arrays of any one shape.
+
+        These variables are the first entries of the oracle's `primal`, flattened. A problem that branches on
+        `node.data` alone returns empty arrays.
+        """
+
+    @abstractmethod
+    def multiplier_bounds(self) -> tuple[ArrayLike, ArrayLike]:
+        """The multipliers' lower and upper limits; at least one is an array, and both may be infinite.
+
+        The term multiplier · row must never make a feasible solution look worse. So a row `<= 0` has its
+        multiplier in [0, inf] when minimising and in [-inf, 0] when maximising; an equation has a free one.
+        """
+
+    @abstractmethod
+    def oracle(self, node: LagrangianNode, multipliers: Vector) -> Evaluation:
+        """Solve the subproblem to global optimality within `node.lower` and `node.upper`."""
+
+    def decode(self, values: Integers) -> Any:
+        """The best solution with these values of the integer variables; by default, the values as lists.
+
+        It may raise `Infeasible` if there is none.
+        """
+        return values.tolist()
+
+    def initial_multipliers(self) -> ArrayLike:
+        """Where the root's dual starts; it is moved into the multipliers' limits."""
+        return 0.0
+
+    def dual_settings(self, node: LagrangianNode, context: Context) -> DualSettings:
+        """The method and its limits at this node. By default, the bundle method for at most a second."""
+        return _DEFAULT_SETTINGS
+
+    def propagate(self, node: LagrangianNode, context: Context) -> None:
+        """Before the dual: narrow the node's limits, set its `bound` or `cutoff`, prepare its `scratch`."""
+
+    def repair(self, node: LagrangianNode, evaluation: Evaluation, context: Context) -> None:
+        """During the dual: offer solutions made from the oracle's answer, each time its value improves."""
+
+    def heuristics(self, node: LagrangianNode, dual: DualResult, context: Context) -> None:
+        """After the dual: offer solutions. By default, the convexified one rounded, and the best answer."""
+        if node.lower.size == 0 or dual.evaluation is None or dual.evaluation.primal is None:
+            return
+        rounded = np.rint(_variables(node, dual.primal)).astype(np.int64)
+        answer = np.rint(_variables(node, dual.evaluation.primal)).astype(np.int64)
+        self.__offer(rounded, context)
+        if (answer != rounded).any():
+            self.__offer(answer, context)
+
+    def tighten(self, node: LagrangianNode, dual: DualResult, context: Context) -> None:
+        """Before branching: narrow the node's limits by reduced cost, or strengthen its `bound`."""
+
+    def branch(self, node: LagrangianNode, dual: DualResult, context: Context) -> Iterable[LagrangianNode]:
+        """Children made with `node.child`, the most promising first, that hold all the node's solutions.
+
+        By default, split the variable that is most fractional in the convexified solution. An integral one
+        proves nothing while the bound is open, so then split a variable that is not fixed yet.
+        """
+        if node.lower.size == 0:
+            raise SearchError("a Lagrangian problem with no integer variables must define `branch`")
+        values = np.clip(_variables(node, dual.primal), node.lower, node.upper)
+        score = np.abs(values - np.rint(values))
+        if score.max() <= _INTEGRAL:
+            # Fixing a variable that is in use tends to decide more than fixing one that is not.
+            score = np.where(node.lower < node.upper, 1.0 + (values > node.lower + 0.5), 0.0)
+        index = np.unravel_index(score.argmax(), score.shape)
+        split = min(math.floor(values[index] + _INTEGRAL), int(node.upper[index]) - 1)
+        down, up = node.child(index, upper=split), node.child(index, lower=split + 1)
+        return (up, down) if values[index] >= split + 0.5 else (down, up)
+
+    def root(self) -> State:
+        lower, upper = np.broadcast_arrays(*(np.asarray(side, np.float64) for side in self.variable_bounds()))
+        if lower.ndim == 0 or not ((np.abs(lower) <= 2**53) & (np.abs(upper) <= 2**53)).all():
+            raise InputError(
+                "variable_bounds: should give arrays of finite numbers, of at most 2**53 in size"
+            )
+        shape = np.broadcast(*self.multiplier_bounds()).shape
+        if len(shape) != 1:
+            raise InputError(f"multiplier_bounds: should give one-dimensional arrays, not shape {shape}")
+        return pack(
+            LagrangianNode(
+                lower=np.ceil(lower).astype(np.int64),
+                upper=np.floor(upper).astype(np.int64),
+                multipliers=np.broadcast_to(np.asarray(self.initial_multipliers(), np.float64), shape),
+                step=None,
+                bound=-self.__sign * math.inf,
+                cutoff=self.__sign * math.inf,
+            )
+        )
+
+    def expand(self, state: State, context: Context) -> Iterable[Child]:
+        node = unpack(state, context.bound, self.__sign * math.inf)
+        if not self.__is_open(node, context):
+            return []
+        try:
+            self.propagate(node, context)
+        except Infeasible:
+            return []
+        if not self.__is_open(node, context):
+            return []
+        dual = self.__solve_dual(node, context)
+        if dual.stop_reason == "infeasible":
+            return []
+        if not self.__is_pruned(node, context):
+            if context.time_left <= 0.0:
+                return [Child(node.bound, pack(node))]
+            self.heuristics(node, dual, context)
+        if self.__is_pruned(node, context):
+            return []
+        try:
+            self.tighten(node, dual, context)
+        except Infeasible:
+            return []
+        if not self.__is_open(node, context):
+            return []
+        return [Child(child.bound, pack(child)) for child in self.branch(node, dual, context)]
+
+    @property
+    def __sign(self) -> float:
+        return 1.0 if self.sense == "min" else -1.0
+
+    def __cutoff(self, node: LagrangianNode, context: Context) -> float:
+        return min(node.cutoff, context.cutoff) if self.sense == "min" else max(node.cutoff, context.cutoff)
+
+    def __is_pruned(self, node: LagrangianNode, context: Context) -> bool:
+        return self.__sign * node.bound >= self.__sign * self.__cutoff(node, context)
+
+    def __is_open(self, node: LagrangianNode, context: Context) -> bool:
+        """Whether the node needs more work. One that is down to a single point is settled here."""
+        if self.__is_pruned(node, context) or (node.lower > node.upper).any():
+            return False
+        if node.lower.size and (node.lower == node.upper).all():
+            self.__offer(node.lower, context)
+            return False
+        return True
+
+    def __offer(self, values: Integers, context: Context) -> None:
+        try:
+            solution = self.decode(values)
+        except Infeasible:
+            return
+        context.offer(solution)
+
+    def __solve_dual(self, node: LagrangianNode, context: Context) -> DualResult:
+        sign, best = self.__sign, -math.inf
+
+        def oracle(multipliers: Vector) -> Evaluation:
+            nonlocal best
+            evaluation = self.oracle(node, multipliers)
+            if sign * evaluation.value > best:
+                best = sign * evaluation.value
+                # The dual loop would take an `Infeasible` for a proof, and a heuristic proves nothing.
+                with suppress(Infeasible):
+                    self.repair(node, evaluation, context)
+            return evaluation
+
+        def cutoff() -> float:
+            # An interrupt shows only in `time_left`; a cutoff that every bound reaches ends the solve.
+            return self.__cutoff(node, context) if context.time_left > 0.0 else -sign * math.inf
+
+        lower, upper = self.multiplier_bounds()
+        dual = solve_dual(
+            oracle,
+            node.multipliers,
+            sense=self.sense,
+            lower=lower,
+            upper=upper,
+            cutoff=cutoff,
+            step=node.step,
+            settings=self.dual_settings(node, context),
+        )
+        if sign * dual.bound > sign * node.bound:
+            node.bound = dual.bound
+        # Multipliers that ran away would overflow within a few generations.
+        if dual.stop_reason != "diverged":
+            node.multipliers, node.step = dual.multipliers, dual.step
+        return dual
+
+
+def _variables(node: LagrangianNode, primal: ArrayLike) -> Vector:
+    """The integer variables' part of a primal solution."""
+    flat = np.asarray(primal, dtype=np.float64).ravel()
+    if flat.size < node.lower.size:
+        raise SearchError(
+            f"the oracle's primal has {flat.size} entries, but there are {node.lower.size} integer variables"
+        )
+    return flat[: node.lower.size].reshape(node.lower.shape)

@@ -1,0 +1,87 @@
+"""Methods that keep no model: projected subgradient, and the volume algorithm of Barahona and Anbil (2000).
+
+Both take Polyak steps towards a level above the best value. Their `step` is the height of that level.
+"""
+
+from .method import Box, Cut, first_gain
+from .records import Vector
+
+_PATIENCE = 20  # iterations without progress, after which the level is lowered
+
+
+class Subgradient:
+    """Steps along the last subgradient. The convexified solution is an average that favours late answers."""
+
+    def __init__(self, first: Cut, box: Box, step: float | None) -> None:
+        self.step = step
+        self._box = box
+        self._best = self._last = first
+        self._primal, self._residual = first.primal, first.subgradient
+        self._count = 1
+        self._stalled = 0
+
+    def propose(self, cutoff: float, tolerance: float) -> Vector | None:
+        origin = self._last
+        slope = self._box.tangent(origin.point, origin.subgradient)
+        if not slope.any():
+            self._primal, self._residual = origin.primal, origin.subgradient
+            return None
+        return self._polyak(origin, slope, cutoff, tolerance)
+
+    def update(self, cut: Cut) -> None:
+        self._count += 1
+        self._average(cut, 3.0 / (self._count + 2))
+        self._record(cut)
+
+    def convexified(self) -> tuple[Vector, Vector]:
+        return self._primal, self._residual
+
+    def _polyak(self, origin: Cut, slope: Vector, cutoff: float, tolerance: float) -> Vector | None:
+        # An inherited level has usually shrunk to the tolerance, and would end this solve before it began.
+        if self.step is None or self._count == 1:
+            cold = first_gain(self._best.value, cutoff)
+            self.step = cold if self.step is None else max(self.step, 0.1 * cold)
+        elif self.step <= tolerance:
+            return None
+        rise = self._best.value + self.step - origin.value
+        return self._box.clip(origin.point + rise / float(slope @ slope) * slope)
+
+    def _average(self, cut: Cut, share: float) -> None:
+        self._primal = self._primal + share * (cut.primal - self._primal)
+        self._residual = self._residual + share * (cut.subgradient - self._residual)
+
+    def _record(self, cut: Cut) -> None:
+        assert self.step is not None
+        gain = cut.value - self._best.value
+        self._last = cut
+        if gain > 0.0:
+            self._best = cut
+        self._stalled = 0 if gain > 0.01 * self.step else self._stalled + 1
+        if gain >= 0.5 * self.step:
+            self.step *= 1.5
+        elif self._stalled >= _PATIENCE:
+            self.step, self._stalled = 0.5 * self.step, 0
+
+
+class Volume(Subgradient):
+    """Steps from the best point along the residual of the convexified solution."""
+
+    _MOST_SHARE, _LEAST_SHARE = 0.1, 0.01
+
+    def propose(self, cutoff: float, tolerance: float) -> Vector | None:
+        best = self._best
+        own = self._box.tangent(best.point, best.subgradient)
+        if not own.any():
+            self._primal, self._residual = best.primal, best.subgradient
+            return None
+        slope = self._box.tangent(best.point, self._residual)
+        # Residuals can cancel far from the optimum, where a Polyak step along them would be huge.
+        return self._polyak(best, slope if slope @ slope > 1e-6 * (own @ own) else own, cutoff, tolerance)
+
+    def update(self, cut: Cut) -> None:
+        self._count += 1
+        slope = self._box.tangent(self._best.point, self._residual)
+        turn = self._box.tangent(self._best.point, cut.subgradient) - slope
+        shortest = -float(slope @ turn) / (float(turn @ turn) or 1.0)
+        self._average(cut, min(max(shortest, self._LEAST_SHARE), self._MOST_SHARE))
+        self._record(cut)
