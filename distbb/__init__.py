@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .lagrangian.problem import LagrangianProblem
     from .lagrangian.records import DualResult, DualSettings, Evaluation
     from .result import Progress, Result
+    from .runtime.connection import local_ray
     from .runtime.solve import solve
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "SearchError",
     "Unbounded",
     "load",
+    "local_ray",
     "read_text",
     "solve",
     "solve_dual",
@@ -53,6 +55,7 @@ _HOMES = {
     "Progress": "result",
     "Result": "result",
     "load": "kinds.loading",
+    "local_ray": "runtime.connection",
     "read_text": "files.text",
     "solve": "runtime.solve",
     "solve_dual": "lagrangian.dual",

@@ -1,0 +1,39 @@
+"""`distbb generate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from . import arguments as arg
+
+
+def generate(
+    kind_name: Annotated[str, typer.Argument(metavar="KIND", help="See `distbb problems`.")],
+    settings: arg.Settings = None,
+    seed: arg.Seed = 0,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Default: standard output.")
+    ] = None,
+) -> None:
+    """Write a random instance."""
+    import gzip
+
+    import numpy as np
+
+    from ..files.writing import write_output
+    from ..kinds.fields import validate
+    from ..kinds.registry import find_kind
+
+    kind = find_kind(kind_name, "KIND")
+    if kind.generator_type is None:
+        raise InputError(f"kind '{kind.name}' has no generator")
+    chosen = validate(kind.generator_type, arg.parse_settings(settings), "--set")
+    text = kind.write(kind.generate(chosen, np.random.default_rng(seed)))
+    if output is None:
+        print(text, end="")
+    else:
+        write_output(
+            output, gzip.compress(text.encode()) if output.suffix.lower() == ".gz" else text.encode()
+        )

@@ -1,0 +1,35 @@
+"""JSON objects, with errors that name the line."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+
+def parse_object(text: str, path: Path) -> dict[str, Any]:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields = dict(pairs)
+        if len(fields) < len(pairs):
+            name = Counter(name for name, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{path}: {name}: the field is given twice")
+        return fields
+
+    try:
+        document = json.loads(text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        ends_early = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        cause = "the file is truncated" if ends_early else error.msg.lower()
+        raise InputError(
+            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {cause}"
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: the JSON is nested too deeply") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{path}: a number has too many digits") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: should hold a JSON object, which starts with '{{'")
+    return document

@@ -1,0 +1,31 @@
+"""Files that appear whole or not at all."""
+
+import os
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def write_atomically(path: Path, data: bytes | memoryview, *, durable: bool = True) -> None:
+    """Replace `path`, or raise `OSError` and leave it as it was. `durable` also outlasts a power cut."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_output(path: Path, data: bytes) -> None:
+    """Write a file that the user named."""
+    try:
+        if path.exists() and not path.is_file():  # /dev/stdout or a pipe must not be replaced
+            path.write_bytes(data)
+        else:
+            write_atomically(path.resolve(), data)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

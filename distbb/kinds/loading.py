@@ -1,0 +1,92 @@
+"""From a file and settings to a problem. Every kind is read through here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, suggest
+from ..files import tables
+from ..files.json_file import parse_object
+from ..files.text import read_text, suffix
+from ..problem import Problem
+from .fields import Fields, validate
+from .kind import Kind
+from .registry import all_kinds, find_kind, kind_names
+
+
+@dataclass(frozen=True)
+class Case:
+    """An instance of a kind, with the options for solving it."""
+
+    kind: Kind
+    instance: Fields
+    options: Fields
+    path: Path
+
+    def build(self) -> Problem:
+        return self.kind.build(self.instance, self.options)
+
+
+def load(path: str | PathLike[str], /, kind: str | None = None, **settings: Any) -> Problem:
+    """The problem in an instance file. `kind` and `settings` are the command line's `--kind` and `--set`."""
+    return read_case(Path(path), kind, settings).build()
+
+
+def read_case(path: Path, kind_name: str | None, settings: Mapping[str, Any]) -> Case:
+    """A setting is one of the kind's options, or else replaces a field of the instance."""
+    is_table = suffix(path) in tables.SUFFIXES
+    fields = None if is_table else _read_json(path)
+    kind = _choose_kind(path, kind_name, fields)
+    option_names, field_names = kind.options_type.model_fields, kind.instance_type.model_fields
+    for name in settings:
+        if name.partition(".")[0] not in (*option_names, *field_names):
+            hint = suggest(name, {*option_names, *field_names})
+            raise InputError(f"--set {name}: kind '{kind.name}' has no such option or field; {hint}")
+    options = validate(kind.options_type, {k: v for k, v in settings.items() if k in option_names}, "--set")
+    if is_table:
+        if not kind.columns:
+            raise InputError(f"{path}: kind '{kind.name}' cannot be read from a table")
+        fields = kind.from_columns(tables.read_columns(path, kind.columns, kind.optional_columns))
+    elif fields is None:
+        fields = kind.read(path, options)
+    for name, value in settings.items():
+        if name not in option_names:
+            _assign(fields, name, value)
+    return Case(kind, validate(kind.instance_type, fields, str(path)), options, path)
+
+
+def _read_json(path: Path) -> dict[str, Any] | None:
+    """The file's fields if it is JSON, whatever it is called."""
+    text = read_text(path)
+    return parse_object(text, path) if suffix(path) == ".json" or text.lstrip().startswith("{") else None
+
+
+def _choose_kind(path: Path, name: str | None, fields: dict[str, Any] | None) -> Kind:
+    stated = None if fields is None else fields.pop("kind", None)
+    if name is not None:
+        kind = find_kind(name, "--kind")
+        if stated not in (None, name):
+            raise InputError(f"{path}: kind: the file says '{stated}', but --kind says '{name}'")
+        return kind
+    if stated is not None:
+        return find_kind(stated, f"{path}: kind")
+    for kind in all_kinds():
+        if suffix(path) in kind.suffixes:
+            return kind
+    if not path.exists():
+        raise InputError(f"{path}: no such file")
+    cause = "the file does not say what kind of problem it holds" if fields is None else "kind: is missing"
+    raise InputError(f"{path}: {cause}; give --kind, one of {', '.join(kind_names())}")
+
+
+def _assign(fields: dict[str, Any], name: str, value: Any) -> None:
+    """Set a field, or with a dotted name a field of a field."""
+    outer, _, inner = name.partition(".")
+    if not inner:
+        fields[outer] = value
+    elif isinstance(nested := fields.setdefault(outer, {}), dict):
+        _assign(nested, inner, value)
+    else:
+        raise InputError(f"--set {name}: '{outer}' has no fields of its own")

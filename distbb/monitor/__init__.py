@@ -1,0 +1,1 @@
+"""Shows a search: in a terminal while it runs, and afterwards."""

@@ -1,0 +1,53 @@
+"""Hooks through which a search is shown and recorded."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..result import Progress, Result
+from ..search.codec import decode
+from ..search.messages import Report
+
+
+class Observer:
+    """Called in the driver's thread. Worker 0 is the driver's own process."""
+
+    def incumbent(self, objective: float, solution: bytes) -> None:
+        """A better solution, encoded."""
+
+    def committed(self, worker: int, report: Report) -> None:
+        """A lease's outcome has entered the books."""
+
+    def joined(self, worker: int) -> None:
+        """A worker is ready for leases."""
+
+    def lost(self, worker: int, reason: str) -> None:
+        """A worker has died."""
+
+    def progress(self, progress: Progress) -> None:
+        """Called a few times a second, and once at the end."""
+
+    def stopping(self) -> None:
+        """The search must stop, and is about to wait for its running nodes."""
+
+    def ended(self, result: Result) -> None:
+        """The last call, also after an error."""
+
+
+class Callbacks(Observer):
+    """The caller's own functions."""
+
+    def __init__(
+        self,
+        on_incumbent: Callable[[float, Any], object] | None,
+        on_progress: Callable[[Progress], object] | None,
+    ) -> None:
+        self._on_incumbent = on_incumbent
+        self._on_progress = on_progress
+
+    def incumbent(self, objective: float, solution: bytes) -> None:
+        if self._on_incumbent:
+            self._on_incumbent(objective, decode(solution))
+
+    def progress(self, progress: Progress) -> None:
+        if self._on_progress:
+            self._on_progress(progress)

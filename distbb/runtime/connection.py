@@ -1,0 +1,165 @@
+"""Connects this process to Ray: the caller's own, a cluster at an address, or one started here."""
+
+import ipaddress
+import json
+import logging
+import os
+import select
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+
+from ..errors import InputError, SearchError
+from .loopback import LOOPBACK, daemon_environment, ensure_token, ray_settings
+
+# Ray's handler would print a C++ stack trace for the SIGTERM that distbb answers with a checkpoint.
+_DRIVER = {"RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1"}
+_MAX_TEMP_PATH = 24  # Ray's socket paths add about 80 characters, and must stay within 107
+
+
+class Cancelled(Exception):
+    """The search ended before Ray was up."""
+
+
+class _Shared:
+    """Ray allows one connection per process, so searches that overlap in time share it."""
+
+    lock = threading.Lock()
+    users = 0
+    stack = ExitStack()
+
+
+@contextmanager
+def connect(address: str | None, cpus: int | None, cancelled: threading.Event) -> Iterator[None]:
+    """Have Ray connected inside the block. A Ray that was connected before stays as it was."""
+    with _Shared.lock:
+        if not _Shared.users and not _is_connected():
+            address = address or os.environ.get("RAY_ADDRESS")
+            _Shared.stack.enter_context(_join(address) if address else _start(cpus, None, cancelled))
+        _Shared.users += 1
+    try:
+        yield
+    finally:
+        with _Shared.lock:
+            _Shared.users -= 1
+            if not _Shared.users:
+                _Shared.stack.close()
+
+
+@contextmanager
+def local_ray(cpus: int | None = None, *, dashboard_port: int | None = None) -> Iterator[str]:
+    """Keep a Ray running on this machine, on loopback only, for all the searches inside the block.
+
+    Yields its address. With `dashboard_port` it also serves Ray's dashboard and Jobs API there.
+    """
+    if _is_connected():
+        raise InputError("local_ray: this process is already connected to Ray")
+    with _start(cpus, dashboard_port, threading.Event()) as address:
+        yield address
+
+
+def _is_connected() -> bool:
+    if "ray" not in sys.modules:
+        return False
+    import ray
+
+    return bool(ray.is_initialized())
+
+
+@contextmanager
+def _start(cpus: int | None, dashboard_port: int | None, cancelled: threading.Event) -> Iterator[str]:
+    settings = {**LOOPBACK, **_DRIVER, "RAY_AUTH_MODE": "token"}
+    with _host(cpus, dashboard_port, ensure_token()) as host, ray_settings(settings):
+        address = _await_address(host, cancelled)
+        with _driver(address):
+            yield address
+
+
+@contextmanager
+def _join(address: str) -> Iterator[None]:
+    on_this_machine = address != "auto" and _probe(address)
+    with ray_settings({**LOOPBACK, **_DRIVER} if on_this_machine else _DRIVER), ExitStack() as stack:
+        try:
+            stack.enter_context(_driver(address))
+        except ConnectionError as error:
+            raise InputError(f"address {address}: cannot join the Ray cluster: {error}") from None
+        yield
+
+
+@contextmanager
+def _driver(address: str) -> Iterator[None]:
+    import ray
+
+    ray.init(address=address, logging_level=logging.ERROR)
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+def _probe(address: str) -> bool:
+    """Whether the address is on loopback. Fails at once if nothing listens there: Ray would retry for minutes."""
+    try:
+        parts = urlsplit(f"//{address}")
+        if "://" in address or not parts.hostname or not parts.port:
+            raise ValueError("expected the head's HOST:PORT, or 'auto'")
+        with socket.create_connection((parts.hostname, parts.port), timeout=2) as link:
+            return ipaddress.ip_address(link.getpeername()[0]).is_loopback
+    except ValueError as error:
+        raise InputError(f"address {address}: {error}") from None
+    except OSError as error:
+        raise InputError(f"address {address}: no Ray cluster answers there ({error})") from None
+
+
+@contextmanager
+def _host(cpus: int | None, dashboard_port: int | None, token: str) -> Iterator[subprocess.Popen[bytes]]:
+    parent = tempfile.gettempdir()
+    home = Path(tempfile.mkdtemp(prefix="bb", dir=parent if len(parent) + 11 <= _MAX_TEMP_PATH else "/tmp"))
+    node = {
+        "node_ip_address": "127.0.0.1",
+        "num_cpus": cpus,
+        "object_store_memory": min(psutil.virtual_memory().available // 4, 8 << 30),
+        "include_dashboard": dashboard_port is not None,
+        "dashboard_port": dashboard_port,
+        "dashboard_agent_listen_port": 0,
+        "no_monitor": True,
+    }
+    command = [sys.executable, "-P", str(Path(__file__).with_name("host.py")), json.dumps(node)]
+    with (home / "host.log").open("wb") as log:
+        host = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            env=daemon_environment(home, token),
+            start_new_session=True,  # Ctrl-C is for the search, which needs its workers to wind down
+        )
+    try:
+        yield host
+    finally:
+        assert host.stdin is not None and host.stdout is not None  # noqa: PT018
+        with suppress(BrokenPipeError), host.stdin:
+            host.stdin.write(b"\n")  # closing would not do if the caller has forked
+        host.wait()
+        host.stdout.close()
+        shutil.rmtree(home, ignore_errors=True)
+
+
+def _await_address(host: subprocess.Popen[bytes], cancelled: threading.Event) -> str:
+    assert host.stdout is not None
+    while not cancelled.is_set():
+        if select.select([host.stdout], [], [], 0.02)[0]:
+            answer = json.loads(host.stdout.readline() or '{"error": "its host process died"}')
+            if "error" in answer:
+                raise SearchError(f"Ray did not start: {answer['error']}")
+            return str(answer["address"])
+    raise Cancelled

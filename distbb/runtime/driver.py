@@ -1,0 +1,223 @@
+"""The event loop that ties the coordinator to its workers and to the clock."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING
+
+from ..errors import SearchError
+from ..monitor.observer import Observer
+from ..problem import Problem
+from ..result import Result, StopReason
+from ..search.codec import encode
+from ..search.coordinator import Coordinator
+from ..search.explorer import Explorer, Rules
+from ..search.messages import Incumbent, Report
+from .events import Event, Joined, Lost, Unavailable
+from .interrupts import GRACE, Interrupts
+from .options import Options
+from .standing import Standing
+
+if TYPE_CHECKING:
+    from .crew import Crew
+
+log = logging.getLogger("distbb")
+
+LOCAL = 0
+"""The worker that is the driver's own process."""
+
+_RAY_AFTER = 1.0
+_TICK = 0.25
+_BROADCAST_PER_WORKER = 0.004
+
+
+class Driver:
+    def __init__(
+        self,
+        problem: Problem,
+        rules: Rules,
+        coordinator: Coordinator,
+        options: Options,
+        observers: Sequence[Observer],
+    ) -> None:
+        self._problem = problem
+        self._rules = rules
+        self._coordinator = coordinator
+        self._options = options
+        self._observers = observers
+        self._standing = Standing(coordinator, problem.sense, rules.pruning.gap, options.started)
+        self._events: SimpleQueue[Event] = SimpleQueue()
+        self._interrupts = Interrupts(options.deadline, self._on_signal, self._in_expand)
+        self._local: Explorer | None = None
+        self._crew: Crew | None = None
+        self._announced = self._broadcast = coordinator.books.incumbent.value
+        self._next_tick = self._next_broadcast = 0.0
+
+    def run(self) -> Result:
+        """Search until something stops it. An exception carries the outcome so far as its `result`."""
+        with self._interrupts:
+            try:
+                self._begin()
+                while (reason := self._stop_reason()) is None:
+                    self._step()
+                self._wind_down()
+            except BaseException as error:
+                with suppress(AttributeError):
+                    error.result = self._end("error")  # type: ignore[attr-defined]
+                raise
+            return self._end("finished" if self._coordinator.finished else reason)
+
+    def _begin(self) -> None:
+        self._coordinator.books.leases += 1  # so that no two runs of one search share an epoch
+        if self._stop_reason():
+            return
+        if self._options.workers != 0:
+            self._call_crew()
+        if self._options.starts_in_process:
+            stream = (self._coordinator.books.leases, LOCAL)
+            self._local = Explorer(self._problem, self._rules, stream, self._handle)
+            self._join(LOCAL)
+
+    def _call_crew(self) -> None:
+        from .crew import Crew, CrewPlan
+
+        options = self._options
+        try:
+            shipped = encode((self._problem, self._rules))  # now, before `expand` can fill caches on it
+        except Exception as error:
+            reason = f"the problem cannot be pickled ({error}); build solver models and the like in setup()"
+            self._handle(Unavailable(SearchError(reason)))
+            return
+        delay = _RAY_AFTER if options.starts_in_process else 0.0
+        module, epoch = type(self._problem).__module__, self._coordinator.books.leases
+        self._crew = Crew(
+            CrewPlan(shipped, module, options.address, options.workers, delay, epoch), self._events
+        )
+
+    def _stop_reason(self) -> StopReason | None:
+        if self._coordinator.finished:
+            return "finished"
+        if self._interrupts.received:
+            return "interrupted"
+        if time.monotonic() >= self._options.deadline:
+            return "time_limit"
+        return "node_limit" if self._coordinator.out_of_nodes else None
+
+    def _step(self) -> None:
+        time_left = self._options.deadline - time.monotonic()
+        if self._local is not None:
+            lease, supply = self._coordinator.lend_pool(LOCAL)
+            self._handle(report := self._local.run(lease, time_left, supply))
+            # Compiled code may hold the interpreter lock throughout, which would keep Ray from ever starting.
+            self._receive(report.seconds / 5 if self._crew and self._crew.starting else 0.0)
+        else:
+            assert self._crew is not None
+            for lease in self._coordinator.lend():
+                self._crew.send(lease, self._options.deadline - time.monotonic())
+            self._receive(min(time_left, _TICK / 5))
+            self._share_incumbent(self._crew)
+        if time.monotonic() >= self._next_tick:
+            self._tick()
+
+    def _receive(self, timeout: float) -> None:
+        """Handle the next event. One at a time, so that a worker's next lease never waits for a long queue."""
+        with suppress(Empty):
+            self._handle(self._events.get(timeout=max(timeout, 0.0)))
+
+    def _handle(self, event: Event) -> None:
+        coordinator = self._coordinator
+        match event:
+            case Report():
+                lease = coordinator.leases.get(event.lease)
+                if coordinator.commit(event) and lease is not None:
+                    for observer in self._observers:
+                        observer.committed(lease.worker, event)
+                if event.interrupted and time.monotonic() < self._options.deadline:
+                    self._interrupts.received = True
+            case Incumbent():
+                coordinator.improve(event)
+            case Joined(worker):
+                self._local = None
+                coordinator.leave(LOCAL)
+                self._join(worker)
+            case Lost(worker, reason):
+                log.warning("Worker %d died; its nodes go back to the pool. Ray says: %s", worker, reason)
+                for observer in self._observers:
+                    observer.lost(worker, reason)
+                coordinator.lose(worker)
+            case Unavailable(error) if self._options.starts_in_process and not self._actors():
+                log.warning("The search stays in this process: %s", error)
+            case Unavailable(error) | (BaseException() as error):
+                raise error
+        self._announce()
+
+    def _join(self, worker: int) -> None:
+        self._coordinator.join(worker)
+        for observer in self._observers:
+            observer.joined(worker)
+
+    def _announce(self) -> None:
+        value, solution = self._coordinator.books.incumbent
+        if value < self._announced and solution is not None:
+            self._announced = value
+            objective = self._standing.objective
+            assert objective is not None
+            for observer in self._observers:
+                observer.incumbent(objective, solution)
+
+    def _share_incumbent(self, crew: Crew) -> None:
+        value, now = self._coordinator.books.incumbent.value, time.monotonic()
+        if value < self._broadcast and now >= self._next_broadcast:
+            crew.tighten(value)
+            self._broadcast = value
+            self._next_broadcast = now + _BROADCAST_PER_WORKER * self._coordinator.workers
+
+    def _tick(self) -> None:
+        started = time.monotonic()
+        progress = self._standing.progress(self._actors())
+        if self._crew is not None:
+            self._crew.open_nodes = progress.open_nodes
+        # Reading the bound takes a pass over the pool's bundles; keep that to a small share of the time.
+        self._next_tick = started + max(_TICK, 50 * (time.monotonic() - started))
+        for observer in self._observers:
+            observer.progress(progress)
+
+    def _wind_down(self) -> None:
+        """Give running nodes a moment to return. Those that do not stay in the books, with their bounds."""
+        coordinator = self._coordinator
+        if self._crew is None or not coordinator.leases:
+            return
+        give_up_at = min(time.monotonic(), self._options.deadline) + GRACE
+        self._crew.halt({lease.worker for lease in coordinator.leases.values()})
+        if not coordinator.finished:
+            for observer in self._observers:
+                observer.stopping()
+        while coordinator.leases and (patience := give_up_at - time.monotonic()) > 0:
+            self._receive(patience)
+
+    def _end(self, reason: StopReason) -> Result:
+        try:
+            with suppress(Exception if reason == "error" else ()):  # type: ignore[arg-type]
+                self._tick()
+            result = self._standing.result(reason)
+            for observer in self._observers:
+                observer.ended(result)
+        finally:
+            if self._crew is not None:
+                self._crew.close()
+        return result
+
+    def _actors(self) -> int:
+        return 0 if self._local else self._coordinator.workers
+
+    def _on_signal(self) -> None:
+        if self._local is not None:
+            self._local.context.halt()
+        self._events.put(None)
+
+    def _in_expand(self) -> bool:
+        return self._local is not None and self._local.context.in_expand

@@ -1,0 +1,74 @@
+"""Reads progress and the result off the coordinator, in the problem's own sense."""
+
+import math
+import time
+from collections import deque
+
+from ..problem import Sense
+from ..result import Progress, Result, Status, StopReason, relative_gap
+from ..search.codec import decode
+from ..search.coordinator import Coordinator
+
+_RATE_WINDOW = 3.0
+
+
+class Standing:
+    def __init__(self, coordinator: Coordinator, sense: Sense, gap: float, started: float) -> None:
+        self._coordinator = coordinator
+        self._sense = sense
+        self._sign = 1.0 if sense == "min" else -1.0
+        self._gap = gap
+        self._started = started
+        self._recent = deque([(0.0, coordinator.books.nodes)])
+
+    @property
+    def objective(self) -> float | None:
+        value = self._coordinator.books.incumbent.value
+        return None if value == math.inf else self._own_sense(value)
+
+    def progress(self, actors: int) -> Progress:
+        seconds, nodes = time.monotonic() - self._started, self._coordinator.books.nodes
+        while len(self._recent) > 1 and self._recent[1][0] < seconds - _RATE_WINDOW:
+            self._recent.popleft()
+        then, nodes_then = self._recent[0]
+        self._recent.append((seconds, nodes))
+        bound = self._own_sense(self._coordinator.bound)
+        return Progress(
+            seconds=seconds,
+            nodes=nodes,
+            nodes_per_second=(nodes - nodes_then) / max(seconds - then, 1e-9),
+            open_nodes=self._coordinator.open_nodes,
+            objective=self.objective,
+            bound=bound,
+            gap=relative_gap(self.objective, bound),
+            workers=actors,
+        )
+
+    def result(self, stop_reason: StopReason) -> Result:
+        books = self._coordinator.books
+        bound = self._own_sense(self._coordinator.bound)
+        gap = relative_gap(self.objective, bound)
+        return Result(
+            status=self._status(gap),
+            stop_reason=stop_reason,
+            objective=self.objective,
+            bound=bound,
+            gap=gap,
+            solution=books.incumbent.solution and decode(books.incumbent.solution),
+            nodes=books.nodes,
+            seconds=time.monotonic() - self._started,
+            sense=self._sense,
+            rejected=books.rejected,
+            first_rejection=books.first_rejection,
+        )
+
+    def _status(self, gap: float) -> Status:
+        value = self._coordinator.books.incumbent.value
+        if value == -math.inf:
+            return "unbounded"
+        if value == math.inf:
+            return "infeasible" if self._coordinator.bound == math.inf else "unknown"
+        return "optimal" if gap <= self._gap else "feasible"
+
+    def _own_sense(self, value: float) -> float:
+        return self._sign * value + 0.0  # adding 0 turns -0.0 into 0.0

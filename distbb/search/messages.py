@@ -1,0 +1,52 @@
+"""What passes between the coordinator and a worker."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .nodes import NodeBundle
+
+
+class Incumbent(NamedTuple):
+    """The best solution known, encoded. A value of minus infinity says that the problem is unbounded."""
+
+    value: float = math.inf
+    solution: bytes | None = None
+
+
+@dataclass(slots=True)
+class Lease:
+    """Nodes lent to a worker for a time slice. It expands at least one, unless all can be pruned."""
+
+    id: int
+    worker: int
+    bundles: list[NodeBundle]
+    """In order of priority."""
+    incumbent: float
+    seconds: float
+    max_nodes: float
+    """The most expansions allowed."""
+    max_open: int
+    """The slice ends early when the worker has unpacked this many open nodes."""
+    pieces: int
+    """How many workers may be waiting for a share of what comes back."""
+
+
+@dataclass(slots=True)
+class Report:
+    """All that became of a lease."""
+
+    lease: int
+    opened: int = 0
+    """How many of the lease's bundles, from the first, the worker unpacked. The rest return as they were."""
+    bundles: list[NodeBundle] = field(default_factory=list)
+    nodes: int = 0
+    floor: float = math.inf
+    """A bound on everything that was pruned."""
+    incumbent: Incumbent | None = None
+    rejected: int = 0
+    first_rejection: str | None = None
+    seconds: float = 0.0
+    packing_seconds: float = 0.0
+    """The part of `seconds` spent on packing and unpacking nodes."""
+    interrupted: bool = False
