@@ -1,4 +1,4 @@
-"""The proximal bundle method, with step control after Kiwiel (1990)."""
+"""The proximal bundle method."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from .method import Box, Cut, first_gain
 from .records import Vector
 
 _SERIOUS = 0.1  # the share of the predicted gain that moves the centre
+_NULL_LIMIT = 6  # null steps in a row, after which one that loses ground halves the step
 _IDLE_LIMIT = 10  # master problems in a row without weight, after which a cut is dropped
 _STRETCHES = 2  # tenfold longer steps that must also promise nothing before the method stops
 
@@ -50,8 +51,6 @@ class Bundle:
         assert self.step is not None
         move, gain = cut.point - self._centre, cut.value - self._value
         ratio = gain / self._predicted
-        # The step that would be best if the dual were quadratic along the move.
-        fitted = self.step / max(2.0 * (1.0 - ratio), 0.1)
         if ratio >= _SERIOUS:
             errors = self._errors[: self._size]
             errors += self._subgradients[: self._size] @ move - gain
@@ -59,14 +58,14 @@ class Bundle:
             self._centre, self._value, error = cut.point, cut.value, 0.0
             self._streak = max(self._streak, 0) + 1
             if ratio >= 0.5:
-                self.step = fitted
+                self.step /= max(2.0 * (1.0 - ratio), 0.1)  # best if the dual were quadratic along the move
             elif self._streak > 3:
                 self.step, self._streak = 2.0 * self.step, 1
         else:
             error = max(gain - float(cut.subgradient @ move), 0.0)
             self._streak = min(self._streak, 0) - 1
-            if self._streak < -3 and error > 3.0 * self._predicted:
-                self.step, self._streak = max(fitted, 0.3 * self.step), -1
+            if self._streak < -_NULL_LIMIT and gain < 0.0:
+                self.step, self._streak = 0.5 * self.step, -1
         self._put(self._free_slot(), cut.subgradient, cut.primal, error, 0.0)
 
     def convexified(self) -> tuple[Vector, Vector]:

@@ -3,14 +3,18 @@
 Both take Polyak steps towards a level above the best value. Their `step` is the height of that level.
 """
 
+import math
+
 from .method import Box, Cut, first_gain
 from .records import Vector
 
-_PATIENCE = 20  # iterations without progress, after which the level is lowered
+_PATIENCE = 12  # iterations without progress, after which the level is lowered
 
 
 class Subgradient:
     """Steps along the last subgradient. The convexified solution is an average that favours late answers."""
+
+    _SUCCESS = 0.5  # a step that gains this share of the level raises it
 
     def __init__(self, first: Cut, box: Box, step: float | None) -> None:
         self.step = step
@@ -26,7 +30,7 @@ class Subgradient:
         if not slope.any():
             self._primal, self._residual = origin.primal, origin.subgradient
             return None
-        return self._polyak(origin, slope, cutoff, tolerance)
+        return self._polyak(origin, slope / float(slope @ slope), cutoff, tolerance)
 
     def update(self, cut: Cut) -> None:
         self._count += 1
@@ -36,7 +40,8 @@ class Subgradient:
     def convexified(self) -> tuple[Vector, Vector]:
         return self._primal, self._residual
 
-    def _polyak(self, origin: Cut, slope: Vector, cutoff: float, tolerance: float) -> Vector | None:
+    def _polyak(self, origin: Cut, move: Vector, cutoff: float, tolerance: float) -> Vector | None:
+        """The step from `origin` to the level, given the `move` that is expected to gain 1."""
         # An inherited level has usually shrunk to the tolerance, and would end this solve before it began.
         if self.step is None or self._count == 1:
             cold = first_gain(self._best.value, cutoff)
@@ -44,7 +49,7 @@ class Subgradient:
         elif self.step <= tolerance:
             return None
         rise = self._best.value + self.step - origin.value
-        return self._box.clip(origin.point + rise / float(slope @ slope) * slope)
+        return self._box.clip(origin.point + rise * move)
 
     def _average(self, cut: Cut, share: float) -> None:
         self._primal = self._primal + share * (cut.primal - self._primal)
@@ -57,7 +62,7 @@ class Subgradient:
         if gain > 0.0:
             self._best = cut
         self._stalled = 0 if gain > 0.01 * self.step else self._stalled + 1
-        if gain >= 0.5 * self.step:
+        if gain >= self._SUCCESS * self.step:
             self.step *= 1.5
         elif self._stalled >= _PATIENCE:
             self.step, self._stalled = 0.5 * self.step, 0
@@ -66,6 +71,7 @@ class Subgradient:
 class Volume(Subgradient):
     """Steps from the best point along the residual of the convexified solution."""
 
+    _SUCCESS = 0.2
     _MOST_SHARE, _LEAST_SHARE = 0.1, 0.01
 
     def propose(self, cutoff: float, tolerance: float) -> Vector | None:
@@ -75,8 +81,10 @@ class Volume(Subgradient):
             self._primal, self._residual = best.primal, best.subgradient
             return None
         slope = self._box.tangent(best.point, self._residual)
-        # Residuals can cancel far from the optimum, where a Polyak step along them would be huge.
-        return self._polyak(best, slope if slope @ slope > 1e-6 * (own @ own) else own, cutoff, tolerance)
+        if not slope.any():
+            slope = own
+        # The residual gives only the direction: it can vanish far from the optimum, and inflate the step.
+        return self._polyak(best, slope / math.sqrt((slope @ slope) * (own @ own)), cutoff, tolerance)
 
     def update(self, cut: Cut) -> None:
         self._count += 1
