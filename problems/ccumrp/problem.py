@@ -1,0 +1,120 @@
+"""The default method: the covering relaxation, compiled dives below each node, and annealing alongside."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import distbb
+
+from .annealing import Annealer
+from .base import BroadcastProblem
+from .box import HIGH, LOW, TOTAL, Box, propagate, whole_box
+from .covering import Cover, build_cover, solve_cover
+from .dive import Dive, attainable_cutoff
+from .network import Floats, Ints, Network, as_solution
+
+# Effort is counted in slices of some milliseconds, not by the clock, so that a seeded run repeats itself.
+_DIVE_SLICES = 15
+_FIRST_ANNEALING_SLICES = 24
+_MOST_ANNEALING_SLICES = 60
+_BUNDLE_ITERATIONS = 60
+
+
+class CoveringProblem(BroadcastProblem):
+    """The integer variables are the entries of a box, and the multipliers belong to the covering rows."""
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._cover = Cover.of(self.network)
+        self._dive = Dive(self.network, self._cover)
+        self._annealer = Annealer(self.network)
+        self._annealing_due = float(_FIRST_ANNEALING_SLICES)
+        # The larger the instance, the less likely a proof, and the more a good plan is worth.
+        self._annealing_share = min(4.0, 0.5 * (self.instance.devices / 50) ** 2)
+        _load_kernels(self.network, self._cover, self._dive)
+
+    def variable_bounds(self) -> tuple[ArrayLike, ArrayLike]:
+        box = whole_box(self.network)
+        return box[LOW], box[HIGH]
+
+    def multiplier_bounds(self) -> tuple[ArrayLike, ArrayLike]:
+        return np.zeros(self.instance.devices + 1), math.inf
+
+    def decode(self, values: Ints) -> Any:
+        return as_solution(values[:TOTAL, :TOTAL].astype(np.int16))
+
+    def propagate(self, node: distbb.LagrangianNode, context: distbb.Context) -> None:
+        self._anneal(context)
+        box = np.array([node.lower, node.upper], dtype=np.int16)
+        miss = np.empty(self.network.costs.shape)
+        if not propagate(self.network, box, miss):
+            raise distbb.Infeasible("even the best case leaves a device uncovered")
+        build_cover(self.network, box, miss, self._cover)
+        node.lower[:], node.upper[:], node.scratch = box[LOW], box[HIGH], box
+        node.cutoff = attainable_cutoff(box, self.network.grant_step, self._cutoff(context))
+
+    def dual_settings(self, node: distbb.LagrangianNode, context: distbb.Context) -> distbb.DualSettings:
+        # Once the seeds are known, the dive's own few steps from the parent's multipliers do as well.
+        seeds_known = (node.lower[0] == node.upper[0]).all()
+        return distbb.DualSettings(
+            iteration_limit=1 if seeds_known else _BUNDLE_ITERATIONS,
+            time_limit=self.options.node_seconds,
+            cutoff_tolerance=0.01,
+        )
+
+    def oracle(self, node: distbb.LagrangianNode, multipliers: Floats) -> distbb.Evaluation:
+        value = solve_cover(node.scratch, self._cover, np.array(multipliers))
+        return distbb.Evaluation(value, self._cover.subgradient.copy())
+
+    def heuristics(
+        self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context
+    ) -> None:
+        self._annealing_due += self._annealing_share * dual.iterations / _BUNDLE_ITERATIONS
+
+    def branch(
+        self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context
+    ) -> Iterator[distbb.LagrangianNode]:
+        fewest, most = node.lower[0, TOTAL], node.upper[0, TOTAL]
+        if fewest < most:
+            middle = (fewest + most) // 2
+            yield node.child((0, TOTAL), upper=middle)
+            yield node.child((0, TOTAL), lower=middle + 1)
+            return
+        dive = self._dive
+        dive.start(node.scratch, node.multipliers, node.bound)
+        while dive.can_advance and dive.slices < _DIVE_SLICES and context.time_left > 0:
+            if (plan := dive.advance(self._cutoff(context))) is not None:
+                self.offer(plan, context)
+        self._annealing_due += self._annealing_share * dive.slices
+        for box, multipliers, bound in dive.open_boxes():
+            child = node.child()
+            child.lower[:], child.upper[:] = box
+            child.multipliers, child.bound = multipliers.copy(), bound
+            yield child
+
+    def _cutoff(self, context: distbb.Context) -> float:
+        """A finite cutoff, which the subgradient steps aim at: seeding everyone is always feasible."""
+        return min(context.cutoff, self.instance.devices + 0.5)
+
+    def _anneal(self, context: distbb.Context) -> None:
+        for _ in range(min(int(self._annealing_due), _MOST_ANNEALING_SLICES)):
+            if context.time_left <= 0:
+                break
+            self._annealer.advance(context.rng)
+            self._annealing_due -= 1
+        self.offer(self._annealer.best, context)
+
+
+def _load_kernels(network: Network, cover: Cover, dive: Dive) -> None:
+    """Call each kernel once, so that no node waits for the compiler."""
+    box: Box = whole_box(network)
+    miss = np.empty(network.costs.shape)
+    propagate(network, box, miss)
+    build_cover(network, box, miss, cover)
+    solve_cover(box, cover, np.zeros_like(cover.demand))
+    attainable_cutoff(box, network.grant_step, 1.0)
+    dive.advance(1.0)
+    Annealer(network).advance(np.random.default_rng(0))
