@@ -1,4 +1,8 @@
-"""Simulated annealing over plans, in slices, so that it can share a worker with the search."""
+"""Simulated annealing over plans, in slices, so that it can share a worker with the search.
+
+The energy is a plan's cost plus a penalty for each uncovered device. A device's weight in the penalty grows
+while it stays uncovered and decays once it is covered, which pushes the plan out of its local minima.
+"""
 
 import math
 
@@ -9,34 +13,36 @@ from .network import ROUNDING, Floats, Ints, Network, Plan, compiled, run_plan
 _NEIGHBOURS = 12
 _SLICE_WORK = 400_000_000
 _FIRST_RUN_SLICES = 10
-_HOT, _COLD = 0.12, 0.025
-"""Temperatures, as shares of a seed's cost."""
+_HOT, _COLD, _LEAST_WEIGHT = 0.32, 0.15, 1.5
+"""In units of a typical grant's cost."""
+_REWEIGH_MOVES, _GROWTH, _DECAY = 200, 1.05, 0.996
 
 
 class Annealer:
-    """Runs of growing length, every other one a reheating of the best plan so far."""
+    """Runs of growing length, each a reheating of the best plan so far."""
 
     def __init__(self, network: Network) -> None:
+        stages, devices = network.costs.shape
         self._network = network
         closeness = network.success + network.success.T
         self._neighbours = np.ascontiguousarray(np.argsort(-closeness, axis=1)[:, :_NEIGHBOURS])
-        self._plan = np.zeros(network.costs.shape, dtype=np.int16)
+        self._unit = float(np.clip(np.median(network.costs[1:]), 0.02, 0.5)) if stages > 1 else 0.5
+        self._weights = np.full(devices, _LEAST_WEIGHT * self._unit)
+        self._plan = np.zeros((stages, devices), dtype=np.int16)
         self.best = self._plan.copy()
         self.best[0] = 1
         self._runs = self._done = 0
-        stages, devices = network.costs.shape
         self._slice = max(20, min(_SLICE_WORK // (stages * devices**2), 100 * devices, 10_000))
 
     def advance(self, rng: np.random.Generator) -> None:
         """Go on for some milliseconds, and keep the best feasible plan in `best`."""
-        length = int(_FIRST_RUN_SLICES * self._slice * 1.4 ** min(self._runs, 16))
+        length = int(_FIRST_RUN_SLICES * 1.4 ** min(self._runs, 16))
         hot = _HOT if self._runs % 2 == 0 else (_HOT + _COLD) / 2
-        moves = min(self._slice, length - self._done)
-        cooling = (_COLD / hot) ** (1 / length)
-        start = hot * cooling**self._done
-        draws = rng.random((moves, 5))
-        _anneal(self._network, self._neighbours, self._plan, self.best, draws, start, cooling)
-        self._done += moves
+        temperature = self._unit * hot * (_COLD / hot) ** (self._done / length)
+        draws = rng.random((self._slice, 5))
+        state = self._plan, self.best, self._weights
+        _anneal(self._network, self._neighbours, *state, draws, temperature, _LEAST_WEIGHT * self._unit)
+        self._done += 1
         if self._done == length:
             self._runs, self._done = self._runs + 1, 0
             self._plan = self.best.copy()
@@ -48,47 +54,46 @@ def _anneal(
     neighbours: Ints,
     plan: Plan,
     best: Plan,
+    weights: Floats,
     draws: Floats,
     temperature: float,
-    cooling: float,
+    least_weight: float,
 ) -> None:
     """Make a move for each row of `draws`. Any plan becomes feasible by seeding its uncovered devices."""
     success, costs = network.success, network.costs
     stages, devices = plan.shape
     max_miss = network.max_miss - 2 * ROUNDING
-    need = -math.log(max_miss)
     miss = np.empty((stages, devices))
     flips = np.empty((2 * stages + 2, 2), dtype=np.int64)
-    totals = np.zeros(stages, dtype=np.int64)
-    cost = best_cost = 0.0
+    totals = np.empty(stages, dtype=np.int64)
+    cost = best_cost = energy = 0.0
     for stage in range(stages):
+        totals[stage] = 0
         for j in range(devices):
             totals[stage] += plan[stage, j]
             cost += costs[stage, j] * plan[stage, j]
             best_cost += costs[stage, j] * best[stage, j]
-    energy = math.inf
     for move in range(len(draws)):
-        temperature *= cooling
-        count = _propose(plan, totals, neighbours, draws[move], flips) if move else 0
-        trial_cost = cost + _flip(plan, totals, costs, flips, count)
-        limit = energy - temperature * math.log(1.0 - draws[move, 4])
-        trial = trial_cost
-        for stage in range(1, stages):
-            if totals[stage] > network.max_grants:
-                trial = math.inf
-        uncovered = 0
-        if trial < limit and (count or not move):
+        if move % _REWEIGH_MOVES == 0:
             run_plan(success, plan, miss)
             for i in range(devices):
-                if miss[stages - 1, i] > max_miss:
-                    uncovered += 1
-                    trial += 0.1 + 0.9 * (1.0 + math.log(miss[stages - 1, i]) / need)
-        else:
-            trial = math.inf
-        if trial >= limit:
+                factor = _GROWTH if miss[stages - 1, i] > max_miss else _DECAY
+                weights[i] = max(least_weight, weights[i] * factor)
+            energy = cost + _penalty(miss, max_miss, weights)[0]
+        count = _propose(plan, totals, neighbours, draws[move], flips)
+        trial_cost = cost + _flip(plan, totals, costs, flips, count)
+        limit = energy - temperature * math.log(1.0 - draws[move, 4])
+        allowed = count > 0 and trial_cost < limit
+        for stage in range(1, stages):
+            allowed &= totals[stage] <= network.max_grants
+        penalty, uncovered = math.inf, 0
+        if allowed:
+            run_plan(success, plan, miss)
+            penalty, uncovered = _penalty(miss, max_miss, weights)
+        if trial_cost + penalty >= limit:
             _flip(plan, totals, costs, flips, count)
             continue
-        cost, energy = trial_cost, trial
+        cost, energy = trial_cost, trial_cost + penalty
         if cost + uncovered < best_cost - 1e-9:
             best_cost = cost + uncovered
             for i in range(devices):
@@ -96,6 +101,18 @@ def _anneal(
                     best[stage, i] = plan[stage, i]
                 if miss[stages - 1, i] > max_miss:
                     best[0, i] = 1
+
+
+@compiled
+def _penalty(miss: Floats, max_miss: float, weights: Floats) -> tuple[float, int]:
+    """The penalty, which follows the share of -log(max_miss) that a device lacks, and how many lack some."""
+    penalty, uncovered, last = 0.0, 0, len(miss) - 1
+    scale = 1.0 / math.log(max_miss)
+    for i in range(len(weights)):
+        if miss[last, i] > max_miss:
+            uncovered += 1
+            penalty += weights[i] * (1.1 - scale * math.log(miss[last, i]))
+    return penalty, uncovered
 
 
 @compiled
@@ -141,7 +158,7 @@ def _propose(plan: Plan, totals: Ints, neighbours: Ints, draw: Floats, flips: In
         flips[1, 0] = stage if kind < 0.45 else other_stage
         flips[1, 1] = device if kind > 0.57 else neighbour
         return 2
-    if kind < 0.72:  # drop it, or hand it to any device, in any stage
+    if kind < 0.72:  # hand it to any device
         flips[1, 0], flips[1, 1] = other_stage if stage else 0, int(draw[3] * devices)
         return 2
     if kind < 0.8 and stage and totals[other_stage]:  # trade stages with another grant

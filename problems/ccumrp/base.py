@@ -36,9 +36,7 @@ class BroadcastProblem(distbb.LagrangianProblem):
         try:
             plan = Solution.model_validate(solution)
         except ValueError:
-            raise distbb.Infeasible(
-                "a plan is {'seeds': [device, ...], 'grants': [[device, ...], ...]}"
-            ) from None
+            raise distbb.Infeasible("a plan is {'seeds': [device, ...], 'grants': [[device, ...], ...]}") from None
         return check(self.instance, plan)
 
     def offer(self, plan: Plan, context: distbb.Context) -> None:

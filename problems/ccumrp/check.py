@@ -13,9 +13,7 @@ from .instance import TOLERANCE, Instance, Solution
 def check_shape(instance: Instance, plan: Solution) -> None:
     """Raise `Infeasible` unless the plan names real devices, once each, within the limits on grants."""
     if len(plan.grants) != instance.stages - 1:
-        raise distbb.Infeasible(
-            f"grants: has {len(plan.grants)} lists, but needs stages - 1 = {instance.stages - 1}"
-        )
+        raise distbb.Infeasible(f"grants: has {len(plan.grants)} lists, but needs stages - 1 = {instance.stages - 1}")
     grants = {f"grants[{stage}]": senders for stage, senders in enumerate(plan.grants)}
     for place, devices in {"seeds": plan.seeds, **grants}.items():
         for device in devices:
@@ -24,9 +22,7 @@ def check_shape(instance: Instance, plan: Solution) -> None:
         if len(set(devices)) < len(devices):
             raise distbb.Infeasible(f"{place}: names a device twice")
         if place in grants and len(devices) > instance.max_grants:
-            raise distbb.Infeasible(
-                f"{place}: has {len(devices)} grants, but max_grants is {instance.max_grants}"
-            )
+            raise distbb.Infeasible(f"{place}: has {len(devices)} grants, but max_grants is {instance.max_grants}")
 
 
 def coverage(instance: Instance, plan: Solution) -> NDArray[np.float64]:

@@ -122,7 +122,7 @@ def build_cover(network: Network, box: Box, miss: Floats, cover: Cover) -> None:
             continue
         demand[i], open_rows[rows] = 1.0, i
         rows += 1
-        scale = 1.0 / math.log(residual[i] / network.max_miss)
+        scale = 1.0 / max(math.log(residual[i] / network.max_miss), 1e-300)
         for j in range(devices):
             total = 0.0
             for option in range(first[j], first[j + 1]):

@@ -17,8 +17,7 @@ def describe(instance: Instance, plan: Solution, runs: int) -> str:
     grants = sum(map(len, plan.grants))
     heard = coverage(instance, plan)
     lines = [
-        f"{_count(len(plan.seeds), 'seed')} and {_count(grants, 'grant')} "
-        f"reach {_count(instance.devices, 'device')}",
+        f"{_count(len(plan.seeds), 'seed')} and {_count(grants, 'grant')} reach {_count(instance.devices, 'device')}",
         f"stage 1 seeds: {_listed(plan.seeds)}",
         *(f"stage {stage} grants: {_listed(row)}" for stage, row in enumerate(plan.grants, 2) if row),
         f"lowest coverage by the stage equation: {heard.min():.4f} "

@@ -60,7 +60,7 @@ def attainable_cutoff(box: Box, grant_step: float, cutoff: float) -> float:
     seeds = box[LOW, 0, TOTAL]
     if grant_step < 1e-6 or seeds < box[HIGH, 0, TOTAL] or cutoff - seeds > 1e6 * grant_step:
         return cutoff
-    steps = math.ceil((cutoff - seeds) / grant_step - 1e-9) - 1
+    steps = math.ceil((cutoff * (1 - 1e-13) - seeds) / grant_step) - 1
     return min(cutoff, seeds + (steps + 1e-5) * grant_step)
 
 

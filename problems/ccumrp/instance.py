@@ -29,9 +29,7 @@ Device = Annotated[int, Field(strict=True)]
 def check_size(devices: int, stages: int) -> None:
     """Refuse dimensions at which a single node would take too much time or memory."""
     if stages * devices > MAX_VARIABLES:
-        raise ValueError(
-            f"stages: {stages} stages × {devices} devices is over the limit of {MAX_VARIABLES:,}"
-        )
+        raise ValueError(f"stages: {stages} stages × {devices} devices is over the limit of {MAX_VARIABLES:,}")
 
 
 class Instance(distbb.Fields):
@@ -110,9 +108,7 @@ class Options(distbb.Fields):
         "covering", description="covering: the strongest; paper: the method of Cacciola et al."
     )
     node_seconds: float = Field(1.0, gt=0, description="time limit of the bundle method at one node")
-    simulate: int = Field(
-        0, ge=0, le=100_000_000, description="show true coverage from this many simulated broadcasts"
-    )
+    simulate: int = Field(0, ge=0, le=100_000_000, description="show true coverage from this many simulated broadcasts")
 
 
 class Solution(distbb.Fields):

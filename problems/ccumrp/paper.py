@@ -58,14 +58,10 @@ class PaperProblem(BroadcastProblem):
     def oracle(self, node: distbb.LagrangianNode, multipliers: Floats) -> distbb.Evaluation:
         return self._evaluate(node.lower, node.upper, multipliers)
 
-    def repair(
-        self, node: distbb.LagrangianNode, evaluation: distbb.Evaluation, context: distbb.Context
-    ) -> None:
+    def repair(self, node: distbb.LagrangianNode, evaluation: distbb.Evaluation, context: distbb.Context) -> None:
         self._offer_repaired(np.asarray(evaluation.primal), context)
 
-    def heuristics(
-        self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context
-    ) -> None:
+    def heuristics(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
         """Round the convexified solution, keeping each stage's largest grants, and repair it."""
         rounded = dual.primal >= 0.5
         ranked = np.argsort(-dual.primal[1:], axis=1)

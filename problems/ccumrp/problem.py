@@ -69,9 +69,7 @@ class CoveringProblem(BroadcastProblem):
         value = solve_cover(node.scratch, self._cover, np.array(multipliers))
         return distbb.Evaluation(value, self._cover.subgradient.copy())
 
-    def heuristics(
-        self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context
-    ) -> None:
+    def heuristics(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
         self._annealing_due += self._annealing_share * dual.iterations / _BUNDLE_ITERATIONS
 
     def branch(
