@@ -1,0 +1,54 @@
+"""The `gap` kind."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import distbb
+
+from . import orlib
+from .check import check, describe
+from .generate import Settings, generate
+from .instance import Instance, Options, Solution
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+class GapKind(distbb.Kind):
+    name = "gap"
+    summary = "Generalized assignment: give each job to one agent, within the agents' capacities"
+    layout = (
+        "OR-Library text: whole numbers in any white space. An instance is m agents, n jobs, an m × n table\n"
+        "of costs, an m × n table of uses, and m capacities. A file may start with a count of instances.\n"
+        'JSON also works: {"kind": "gap", "cost": [[...]], "use": [[...]], "capacity": [...]}.\n'
+        'Solution: {"agent": [2, 0, 1, ...]}, one entry per job.'
+    )
+    instance_type = Instance
+    solution_type = Solution
+    options_type = Options
+    generator_type = Settings
+
+    def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        from .problem import GeneralizedAssignment
+
+        return GeneralizedAssignment(instance, options.sense)
+
+    def check(self, instance: Instance, solution: Solution) -> float:
+        return check(instance, solution.agent)
+
+    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
+        return describe(instance, solution.agent, options)
+
+    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
+        return generate(settings, rng)
+
+    def read(self, path: Path, options: Options) -> dict[str, Any]:
+        return orlib.read(path, options.index)
+
+    def write(self, instance: Instance) -> str:
+        return orlib.write(instance)
+
+
+KIND = GapKind()
