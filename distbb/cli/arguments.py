@@ -9,29 +9,21 @@ from ..errors import InputError
 
 File = Annotated[
     str,
-    Argument(
-        metavar="FILE", help="An instance file, or MODEL.py:FUNCTION for a function that returns a Problem."
-    ),
+    Argument(metavar="FILE", help="An instance file, or MODEL.py:FUNCTION for a function that returns a Problem."),
 ]
 KindName = Annotated[
     str | None, Option("--kind", metavar="KIND", help="The kind of problem, where the file does not say.")
 ]
 Settings = Annotated[
     list[str] | None,
-    Option(
-        "--set", metavar="KEY=VALUE", help="An option, a field of the instance or an argument. Repeatable."
-    ),
+    Option("--set", metavar="KEY=VALUE", help="An option, a field of the instance or an argument. Repeatable."),
 ]
 Workers = Annotated[
     int | None,
-    Option(
-        min=0, metavar="N", help="Ray actors, or 0 for in-process. Default: all CPUs after the first second."
-    ),
+    Option(min=0, metavar="N", help="Ray actors, or 0 for in-process. Default: all CPUs after the first second."),
 ]
 Address = Annotated[str | None, Option(metavar="HOST:PORT", help="Join this running Ray cluster.")]
-TimeLimit = Annotated[
-    float | None, Option(min=0, metavar="SECONDS", help="Stop after this long, start-up included.")
-]
+TimeLimit = Annotated[float | None, Option(min=0, metavar="SECONDS", help="Stop after this long, start-up included.")]
 NodeLimit = Annotated[int | None, Option(min=0, metavar="N", help="Stop after this many nodes.")]
 Gap = Annotated[float | None, Option(min=0, metavar="G", help="Stop at this relative gap. Default: 1e-6.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="The seed for random choices.")]

@@ -12,9 +12,7 @@ from . import arguments as arg
 
 def check(
     file: arg.File,
-    result: Annotated[
-        Path, typer.Argument(metavar="RESULT.json", help="The output of solve --json, or a solution.")
-    ],
+    result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="The output of solve --json, or a solution.")],
     kind: arg.KindName = None,
     settings: arg.Settings = None,
 ) -> None:

@@ -34,6 +34,4 @@ def generate(
     if output is None:
         print(text, end="")
     else:
-        write_output(
-            output, gzip.compress(text.encode()) if output.suffix.lower() == ".gz" else text.encode()
-        )
+        write_output(output, gzip.compress(text.encode()) if output.suffix.lower() == ".gz" else text.encode())

@@ -27,9 +27,7 @@ def problems(
     _print_fields("Fields of an instance", kind.instance_type)
     if kind.columns:
         optional = "".join(f" [{name}]" for name in kind.optional_columns)
-        print(
-            f"\nColumns of a CSV or Parquet table (--set gives the rest):\n  {' '.join(kind.columns)}{optional}"
-        )
+        print(f"\nColumns of a CSV or Parquet table (--set gives the rest):\n  {' '.join(kind.columns)}{optional}")
     _print_fields("Fields of a solution", kind.solution_type)
     _print_fields("Options (--set)", kind.options_type)
     _print_fields("Settings of the generator (--set)", kind.generator_type)

@@ -20,6 +20,7 @@ def solve(
     """Solve a problem to proven optimality."""
     started = time.monotonic()
     from ..runtime import solve as runtime
+    from ..search.pruning import DEFAULT_GAP
     from .output import finish, stdout_to_stderr
     from .subject import open_subject
 
@@ -32,7 +33,7 @@ def solve(
             address=address,
             time_limit=time_limit and max(0.0, time_limit - (time.monotonic() - started)),
             node_limit=node_limit,
-            gap=runtime.DEFAULT_GAP if gap is None else gap,
+            gap=DEFAULT_GAP if gap is None else gap,
             seed=seed,
             progress=True,
         )

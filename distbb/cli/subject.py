@@ -25,9 +25,7 @@ class FileSubject:
         return self.case.kind.check(self.case.instance, self._typed(solution, source))
 
     def describe(self, solution: Any) -> str:
-        return self.case.kind.describe(
-            self.case.instance, self._typed(solution, "solution"), self.case.options
-        )
+        return self.case.kind.describe(self.case.instance, self._typed(solution, "solution"), self.case.options)
 
     def _typed(self, solution: Any, source: str) -> Any:
         if not isinstance(solution, dict):

@@ -21,9 +21,7 @@ def parse_object(text: str, path: Path) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         ends_early = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the file is truncated" if ends_early else error.msg.lower()
-        raise InputError(
-            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {cause}"
-        ) from None
+        raise InputError(f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
     except RecursionError:
         raise InputError(f"{path}: the JSON is nested too deeply") from None
     except InputError:

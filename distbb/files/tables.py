@@ -104,20 +104,14 @@ def _parquet_cells(path: Path, required: Sequence[str], optional: Sequence[str])
         file = pq.ParquetFile(pa.BufferReader(read_bytes(path)))
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         if file.metadata.num_rows > MAX_ROWS or sum(group.total_byte_size for group in groups) > MAX_BYTES:
-            raise InputError(
-                f"{path}: the table is past the limit of {MAX_ROWS:,} rows or {MAX_BYTES >> 20} MiB"
-            )
+            raise InputError(f"{path}: the table is past the limit of {MAX_ROWS:,} rows or {MAX_BYTES >> 20} MiB")
         header = file.schema_arrow.names
         positions = _locate(path, "schema", header, required, optional)
         table = file.read([header[position] for position in positions.values()])
         columns = {name: table[header[position]].to_pylist() for name, position in positions.items()}
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"{path}: not a readable Parquet file: {error}") from None
-    rows = [
-        row
-        for row, cells in enumerate(zip(*columns.values(), strict=True))
-        if any(c is not None for c in cells)
-    ]
+    rows = [row for row, cells in enumerate(zip(*columns.values(), strict=True)) if any(c is not None for c in cells)]
     return {
         name: [(f"row {row + 1}", "" if column[row] is None else str(column[row]).strip()) for row in rows]
         for name, column in columns.items()
@@ -145,9 +139,7 @@ def _number(path: Path, name: str, place: str, text: str, mark: str) -> float:
     if not text:
         raise InputError(f"{where}: the cell is empty")
     if ("." if mark == "," else ",") in text and text.strip("+-0123456789.,") == "":
-        raise InputError(
-            f"{where}: '{text}' has a thousands separator, or a decimal mark other than '{mark}'"
-        )
+        raise InputError(f"{where}: '{text}' has a thousands separator, or a decimal mark other than '{mark}'")
     plain = text.replace(mark, ".").replace("−", "-")
     if not _NUMBER.fullmatch(plain) or math.isinf(number := float(plain)):
         raise InputError(f"{where}: {text!r:.40} is not a finite number")

@@ -24,24 +24,18 @@ def run_script(path: Path, function_name: str, arguments: Mapping[str, Any]) -> 
     module = _import(path)
     function = getattr(module, function_name, None)
     if not callable(function):
-        defined = [
-            name for name, item in vars(module).items() if getattr(item, "__module__", "") == module.__name__
-        ]
+        defined = [name for name, item in vars(module).items() if getattr(item, "__module__", "") == module.__name__]
         raise InputError(f"{path}: there is no function '{function_name}'; {suggest(function_name, defined)}")
     signature = inspect.signature(function)
     try:
         signature.bind(**arguments)
     except TypeError as error:
         unknown = [name for name in arguments if name not in signature.parameters]
-        cause = (
-            f"no argument '{unknown[0]}'; {suggest(unknown[0], signature.parameters)}" if unknown else error
-        )
+        cause = f"no argument '{unknown[0]}'; {suggest(unknown[0], signature.parameters)}" if unknown else error
         raise InputError(f"{path}: {function_name}: {cause} (--set gives its arguments)") from None
     problem = function(**arguments)
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"{path}: {function_name} should return a distbb.Problem, but returned {problem!r:.80}"
-        )
+        raise InputError(f"{path}: {function_name} should return a distbb.Problem, but returned {problem!r:.80}")
     return problem
 
 

@@ -28,7 +28,5 @@ def summarise(result: Result) -> str:
         f"{_STOPS[result.stop_reason]}.",
     ]
     if result.rejected:
-        lines.append(
-            f"Offers dropped as infeasible: {result.rejected:,}. The first: {result.first_rejection}"
-        )
+        lines.append(f"Offers dropped as infeasible: {result.rejected:,}. The first: {result.first_rejection}")
     return "\n".join(lines)

@@ -104,18 +104,14 @@ class Crew:
         while not self._closing.is_set():
             cpus = int(ray.cluster_resources().get("CPU", 0))
             # An actor that finds no free CPU stays pending, and pending actors are what the autoscaler serves.
-            wanted = (
-                max(1, cpus) if plan.workers is None else min(plan.workers, max(1, cpus, self.open_nodes))
-            )
+            wanted = max(1, cpus) if plan.workers is None else min(plan.workers, max(1, cpus, self.open_nodes))
             while len(self._actors) < wanted and not self._closing.is_set():
                 self._hire(RemoteWorker.remote(), shipment)
             if self.starting:
                 self.starting = False
                 started()
             if not self._ready and time.monotonic() > complain_at:
-                log.warning(
-                    "Waiting for a worker: the Ray cluster has %d CPUs, and none has started one.", cpus
-                )
+                log.warning("Waiting for a worker: the Ray cluster has %d CPUs, and none has started one.", cpus)
                 complain_at += 15 * _PATIENCE
             self._closing.wait(_MUSTER_EVERY)
 
@@ -135,9 +131,7 @@ class Crew:
 
         self._call(worker, "start", shipment, (self._plan.epoch, worker), then=on_start)
 
-    def _call(
-        self, worker: int, method: str, *arguments: Any, then: Callable[[Any], None] | None = None
-    ) -> None:
+    def _call(self, worker: int, method: str, *arguments: Any, then: Callable[[Any], None] | None = None) -> None:
         """Call an actor without waiting. `then` gets the answer, on one of Ray's threads."""
         if (actor := self._actors.get(worker)) is None or self._closing.is_set():
             return

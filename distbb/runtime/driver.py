@@ -94,9 +94,7 @@ class Driver:
             return
         delay = _RAY_AFTER if options.starts_in_process else 0.0
         module, epoch = type(self._problem).__module__, self._coordinator.books.leases
-        self._crew = Crew(
-            CrewPlan(shipped, module, options.address, options.workers, delay, epoch), self._events
-        )
+        self._crew = Crew(CrewPlan(shipped, module, options.address, options.workers, delay, epoch), self._events)
 
     def _stop_reason(self) -> StopReason | None:
         if self._coordinator.finished:

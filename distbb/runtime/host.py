@@ -42,9 +42,7 @@ def _serve(node_arguments: dict[str, Any]) -> None:
         from ray.cluster_utils import Cluster
 
         if node_arguments["num_cpus"] is None:
-            node_arguments["num_cpus"] = (
-                get_num_cpus()
-            )  # unlike the system's count, it heeds a container's quota
+            node_arguments["num_cpus"] = get_num_cpus()  # unlike the system's count, it heeds a container's quota
         cluster = Cluster(initialize_head=True, head_node_args=node_arguments, shutdown_at_exit=False)
         print(json.dumps({"address": cluster.address}), file=answer, flush=True)
     except Exception as error:

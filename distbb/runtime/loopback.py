@@ -84,8 +84,6 @@ def _reread() -> None:
     ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", sys.platform == "linux"
     )
-    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = ray_constants.env_bool(
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV", True
-    )
+    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = ray_constants.env_bool("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)
     ray._raylet.Config.initialize("")
     ray._raylet.AuthenticationTokenLoader.instance().reset_cache()

@@ -62,9 +62,7 @@ def _neighbours(module: str, file: Path) -> dict[str, Path]:
     }
     # A neighbour must not hide a module of the same name that this process took from elsewhere.
     taken = {*sys.modules, *sys.stdlib_module_names, "distbb"}
-    return {
-        name: path for name, path in names.items() if name not in taken and not name.startswith("distbb.")
-    }
+    return {name: path for name, path in names.items() if name not in taken and not name.startswith("distbb.")}
 
 
 class _Finder(MetaPathFinder):
@@ -80,9 +78,7 @@ class _Finder(MetaPathFinder):
         if not source.path:
             return self._bare_package(fullname, path)
         file = Path(source.path)
-        if not _holds(
-            file, source.code
-        ):  # the original is better: data files and numba's cache lie beside it
+        if not _holds(file, source.code):  # the original is better: data files and numba's cache lie beside it
             stem = self._folder.joinpath(*fullname.split("."))
             file = stem / "__init__.py" if source.is_package else stem.with_suffix(".py")
             file.parent.mkdir(parents=True, exist_ok=True)

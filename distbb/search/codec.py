@@ -61,11 +61,7 @@ class _PlainPickler(pickle.Pickler):
         if value is _array:
             return NotImplemented
         is_array = type(value) is np.ndarray
-        if (
-            (is_array or isinstance(value, np.generic))
-            and value.dtype.kind in _SIMPLE_DTYPES
-            and value.itemsize
-        ):
+        if (is_array or isinstance(value, np.generic)) and value.dtype.kind in _SIMPLE_DTYPES and value.itemsize:
             return _array, (value.dtype.str, value.shape if is_array else None, value.tobytes())
         raise _NotPlain
 

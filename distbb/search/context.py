@@ -72,9 +72,7 @@ class WorkerContext:
             raise SearchError("the objective of an offered solution is NaN")
         if not self._pruning.is_attainable(value):
             step = self._pruning.granularity
-            raise SearchError(
-                f"the objective {self.sign * value} is not a multiple of the granularity {step}"
-            )
+            raise SearchError(f"the objective {self.sign * value} is not a multiple of the granularity {step}")
         try:
             encoded = encode(solution)  # also a snapshot: heuristics go on changing what they offered
         except Exception as error:
@@ -94,7 +92,7 @@ class WorkerContext:
         with self._lock:
             if value < self._best:
                 self._best = value
-                self._cutoff = self._pruning.cutoff(value)
+                self._cutoff = min(self._cutoff, self._pruning.cutoff(value))
                 self.threshold = self._pruning.threshold(value)
 
     def halt(self) -> None:

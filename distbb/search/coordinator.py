@@ -63,9 +63,7 @@ class Coordinator:
     @property
     def bound(self) -> float:
         leased = min((bundle.bound for bundle in self._leased()), default=math.inf)
-        return self._pruning.proven(
-            min(self.pool.bound, leased, self.books.floor), self.books.incumbent.value
-        )
+        return self._pruning.proven(min(self.pool.bound, leased, self.books.floor), self.books.incumbent.value)
 
     @property
     def finished(self) -> bool:

@@ -1,11 +1,13 @@
 """The node loop. Every worker runs it, in-process or on an actor."""
 
 import copy
+import gc
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from heapq import heappop, heappush
+from heapq import heappop, heappush, heappushpop
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,14 +18,16 @@ from .context import WorkerContext
 from .messages import Incumbent, Lease, Report
 from .nodes import Node, NodeBundle, name_node, split, unpack
 from .pruning import Pruning
-from .selection import PLUNGING, Selection, plunge, reordering
+from .selection import PLUNGING, Selection, ranking
 
 # Each lease numbers its new nodes downwards in a range of its own. So ties are unique, the newest node wins
 # them, and the order does not depend on where slices happen to end.
 _TIES_PER_LEASE = 1 << 28
 
 # A plunge spends one credit a node; other nodes earn it back, slowly once there is an incumbent.
-_CREDIT_BEFORE_INCUMBENT, _CREDIT_AFTER_INCUMBENT, _MAX_DEBT = 1.0, 0.1, 5000
+_CREDIT_BEFORE_INCUMBENT, _CREDIT_AFTER_INCUMBENT, _MAX_DEBT = 1.0, 0.1, 5000.0
+
+_COLLECT_AFTER = 10_000
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class Explorer:
         rng = np.random.default_rng([rules.seed, *stream])
         self.context = WorkerContext(problem, rules.pruning, rng, announce)
         self._expand = problem.expand
-        self._reorder = reordering(rules.selection, self.context.sign)
+        self._rank = ranking(rules.selection, self.context.sign)
         self._plunges = rules.selection == "best-first"
         self._credit = 0.0
 
@@ -78,11 +82,12 @@ class Explorer:
         context.begin_slice(lease.seconds, time_left)
         report = Report(lease.id)
         if context.time_left > 0:
-            heap = self._search(lease, supply or _LeasedSupply(lease), report)
-            packing = time.monotonic()
-            nodes = [node for node in heap if node[3] >= 0]
-            report.bundles = split(self._drop_pruned(nodes, report), lease.pieces, report.nodes // 4)
-            report.packing_seconds += time.monotonic() - packing
+            with _rare_collections():
+                heap = self._search(lease, supply or _LeasedSupply(lease), report)
+                packing = time.monotonic()
+                report.bundles = split(self._still_open(heap, report), lease.pieces, report.nodes // 4)
+                heap.clear()
+                report.packing_seconds += time.monotonic() - packing
         report.floor = min(report.floor, context.cutoff_seen)
         if context.found.value < lease.incumbent:  # sent until acknowledged, since a report can be lost
             report.incumbent = context.found
@@ -93,13 +98,15 @@ class Explorer:
     def _search(self, lease: Lease, supply: Supply, report: Report) -> list[Node]:
         """The hot loop, written out flat: a call per node would cost a tenth of the throughput."""
         context, expand, clock = self.context, self._expand, time.monotonic
-        sign, reorder, plunges, credit = context.sign, self._reorder, self._plunges, self._credit
-        max_nodes, max_open = lease.max_nodes, lease.max_open
+        sign, rank, plunges, credit = context.sign, self._rank, self._plunges, self._credit
+        max_nodes, max_open, inf = lease.max_nodes, lease.max_open, math.inf
         last_tie, expanded, floor = -lease.id * _TIES_PER_LEASE, 0, math.inf
         heap: list[Node] = []
         _mark_next(heap, supply)
-        while heap:
-            node = heappop(heap)
+        ahead: Node | None = None  # the last node's best child, which often goes next without entering the heap
+        while heap or ahead:
+            node = heappop(heap) if ahead is None else heappushpop(heap, ahead)
+            ahead = None
             priority, _, bound, depth, state = node
             if bound >= context.threshold:
                 if depth < 0:
@@ -124,38 +131,45 @@ class Explorer:
                 yielded = []
             expanded += 1
 
-            tie = last_tie = last_tie - len(yielded)
-            children = []
-            for child in yielded:
-                try:
-                    child_bound = sign * float(child.bound)
-                except (AttributeError, TypeError, ValueError):
-                    raise _bad_child(child, depth, state) from None
-                if not child_bound >= bound:
-                    if child_bound != child_bound:
-                        raise SearchError(f"{name_node(depth, state)} gave a child a bound that is NaN")
-                    child_bound = bound
-                children.append((child_bound, tie, child_bound, depth + 1, child.state))
-                tie += 1
-
+            plunging = False
             if plunges:
                 if priority == PLUNGING:
-                    credit -= 1
-                    if credit > -_MAX_DEBT:
-                        plunge(children)
+                    credit -= 1.0
+                    plunging = credit > -_MAX_DEBT
                 else:
-                    has_incumbent = context.threshold < math.inf
-                    credit += _CREDIT_AFTER_INCUMBENT if has_incumbent else _CREDIT_BEFORE_INCUMBENT
-                    if credit >= 0:
-                        credit = 0
-                        plunge(children)
-            elif reorder:
-                children = reorder(children)
-            for node in children:
-                heappush(heap, node)
+                    credit += _CREDIT_AFTER_INCUMBENT if context.threshold < inf else _CREDIT_BEFORE_INCUMBENT
+                    plunging = credit >= 0.0
+                    if plunging:
+                        credit = 0.0
+
+            if yielded:
+                tie = last_tie = last_tie - len(yielded)
+                best = None
+                for child in yielded:
+                    try:
+                        child_bound = sign * float(child.bound)
+                    except (AttributeError, TypeError, ValueError):
+                        raise _bad_child(child, depth, state) from None
+                    if not child_bound >= bound:
+                        if child_bound != child_bound:
+                            raise SearchError(f"{name_node(depth, state)} gave a child a bound that is NaN")
+                        child_bound = bound
+                    priority = child_bound if rank is None else rank(child.state, child_bound, depth + 1)
+                    node = (priority, tie, child_bound, depth + 1, child.state)
+                    tie += 1
+                    if best is None:
+                        best = node
+                        continue
+                    if priority < best[0]:
+                        best, node = node, best
+                    heappush(heap, node)
+                assert best is not None
+                ahead = (PLUNGING, best[1], best[2], best[3], best[4]) if plunging else best
 
             if expanded >= max_nodes or clock() >= context.slice_end or len(heap) > max_open:
                 break
+        if ahead is not None:
+            heap.append(ahead)
         self._credit, report.nodes, report.floor = credit, expanded, floor
         return heap
 
@@ -168,12 +182,11 @@ class Explorer:
             _mark_next(heap, supply)
         report.packing_seconds += time.monotonic() - started
 
-    def _drop_pruned(self, nodes: list[Node], report: Report) -> list[Node]:
+    def _still_open(self, heap: list[Node], report: Report) -> list[Node]:
+        """The nodes that cannot be pruned. The marker goes too, and its infinite bound leaves the floor alone."""
         threshold = self.context.threshold
-        kept = [node for node in nodes if node[2] < threshold]
-        if len(kept) < len(nodes):
-            report.floor = min(report.floor, min(node[2] for node in nodes if node[2] >= threshold))
-        return kept
+        report.floor = min([report.floor, *[node[2] for node in heap if node[2] >= threshold]])
+        return [node for node in heap if node[2] < threshold]
 
     def _handle(self, error: BaseException, depth: int, state: Any) -> None:
         """Accept a proof of unboundedness; raise anything else again, naming the node."""
@@ -185,6 +198,20 @@ class Explorer:
         else:
             error.add_note(f"while expanding {name_node(depth, state)}")
         raise error
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """At its usual rate, Python's cycle collector spends a quarter of a fast search on scanning open nodes."""
+    usual = gc.get_threshold()
+    if not 0 < usual[0] < _COLLECT_AFTER:
+        yield
+        return
+    gc.set_threshold(_COLLECT_AFTER, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _mark_next(heap: list[Node], supply: Supply) -> None:

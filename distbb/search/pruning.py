@@ -10,7 +10,7 @@ DEFAULT_GAP = 1e-6
 
 @dataclass(frozen=True)
 class Pruning:
-    """The requested gap and the objective's granularity. Neither limit ever rises as the incumbent falls."""
+    """The requested gap and the objective's granularity."""
 
     gap: float = DEFAULT_GAP
     granularity: float = 0.0
@@ -23,7 +23,9 @@ class Pruning:
         target = incumbent - min(self.gap, 1.0) * max(1.0, abs(incumbent))
         while relative_gap(incumbent, target) > self.gap:
             target = math.nextafter(target, math.inf)
-        return self._least_reaching(target)
+        least = self._least_reaching(target)
+        # Rounding can land a last digit short of the target, and so just outside the gap.
+        return least if relative_gap(incumbent, self.proven(least, incumbent)) <= self.gap else target
 
     def cutoff(self, incumbent: float) -> float:
         """What `expand` may prune against.

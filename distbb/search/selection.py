@@ -5,13 +5,12 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from ..errors import InputError, SearchError, suggest
-from .nodes import Node, name_node
+from .nodes import name_node
 
 Priority = Callable[[Any, float, int], float]
 """A user's rule: (state, bound, depth) to a number. The node with the least goes first."""
 
 Selection = Literal["best-first", "best-bound", "depth-first"] | Priority
-Reorder = Callable[[list[Node]], list[Node]]
 
 RULES = ("best-first", "best-bound", "depth-first")
 PLUNGING = -math.inf
@@ -23,28 +22,17 @@ def check_selection(selection: Selection) -> None:
         raise InputError(f"selection: unknown rule '{selection}'; {suggest(str(selection), RULES)}")
 
 
-def reordering(selection: Selection, sign: float) -> Reorder | None:
-    """What gives a node's children their priorities, or None where their bounds serve."""
+def ranking(selection: Selection, sign: float) -> Priority | None:
+    """What gives a node its priority, from the search's own bound; None where that bound is the priority."""
     if selection == "depth-first":
-        return lambda children: [
-            (float(-depth), tie, b, depth, state) for _, tie, b, depth, state in children
-        ]
+        return lambda state, bound, depth: float(-depth)
     if not callable(selection):
         return None
 
-    def by_user_priority(node: Node) -> Node:
-        _, tie, bound, depth, state = node
+    def users_priority(state: Any, bound: float, depth: int) -> float:
         priority = float(selection(state, sign * bound, depth))
         if math.isnan(priority):
             raise SearchError(f"the priority of {name_node(depth, state)} is NaN")
-        return priority, tie, bound, depth, state
+        return priority
 
-    return lambda children: [by_user_priority(child) for child in children]
-
-
-def plunge(children: list[Node]) -> list[Node]:
-    """Put the best child ahead of every other open node."""
-    if children:
-        children.sort()
-        children[0] = (PLUNGING, *children[0][1:])
-    return children
+    return users_priority

@@ -1,0 +1,111 @@
+"""Solves a folder of instances through the command line, and holds each result against the folder's values.csv.
+
+The columns of values.csv are file, args, sense, best (a known solution's value) and bound (a proven bound).
+"""
+
+import csv
+import json
+import math
+import shlex
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+_TOLERANCE = 1e-5
+_DISTBB = (sys.executable, "-m", "distbb")
+
+
+@dataclass(frozen=True)
+class Reference:
+    path: Path
+    arguments: list[str]
+    sign: float
+    best: float
+    """As a minimisation, like `bound`; infinite where unknown or infeasible."""
+    bound: float
+
+    @property
+    def name(self) -> str:
+        return " ".join([self.path.name, *(word for word in self.arguments if word.startswith("index="))])
+
+
+@dataclass(frozen=True)
+class Outcome:
+    reference: Reference
+    result: dict[str, Any]
+
+    @property
+    def proved(self) -> bool:
+        return self.result["status"] in ("optimal", "infeasible")
+
+    @property
+    def seconds(self) -> float:
+        return float(self.result["seconds"])
+
+    @property
+    def objective(self) -> float:
+        """As a minimisation."""
+        return math.inf if self.result["objective"] is None else self.reference.sign * float(self.result["objective"])
+
+    @property
+    def matches_best(self) -> bool:
+        return not _passes(self.objective, self.reference.best)
+
+    @property
+    def contradicts(self) -> bool:
+        unset = math.inf if self.result["status"] == "infeasible" else -math.inf
+        bound = unset if self.result["bound"] is None else self.reference.sign * self.result["bound"]
+        return _passes(bound, self.reference.best) or _passes(self.reference.bound, self.objective)
+
+
+def references(folder: Path, pattern: str = "*") -> Iterator[Reference]:
+    with (folder / "values.csv").open(newline="") as file:
+        for row in csv.DictReader(file):
+            sign = 1.0 if row["sense"] == "min" else -1.0
+            best, bound = (
+                math.inf if row[name] == "infeasible" else sign * float(row[name]) if row[name] else unknown
+                for name, unknown in (("best", math.inf), ("bound", -math.inf))
+            )
+            if fnmatch(row["file"], pattern):
+                yield Reference(folder.absolute() / row["file"], shlex.split(row["args"]), sign, best, bound)
+
+
+def solve(reference: Reference, seconds: float, *extra: str) -> Outcome:
+    """Solve with the default workers, then have `distbb check` confirm the solution. Raises if it is wrong."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*_DISTBB, "solve", str(reference.path), *reference.arguments, *extra]
+        saved = Path(folder, "result.json")
+        saved.write_text(_run([*command, "--time-limit", str(seconds), "--json"], folder))
+        outcome = Outcome(reference, json.loads(saved.read_text()))
+        if outcome.result["solution"] is not None:
+            pairs = zip(reference.arguments[::2], reference.arguments[1::2], strict=True)
+            reading = [word for pair in pairs if pair[0] in ("--kind", "--set") for word in pair]
+            _run([*_DISTBB, "check", str(reference.path), str(saved), *reading], folder)
+    shown = {name: outcome.result[name] for name in ("status", "objective", "bound", "nodes")}
+    print(
+        f"{reference.name}: {outcome.seconds:.2f} s, {shown}, best {reference.sign * reference.best}", file=sys.stderr
+    )
+    if outcome.contradicts:
+        raise RuntimeError(f"{reference.name}: the result contradicts values.csv")
+    return outcome
+
+
+def warm_up(reference: Reference) -> None:
+    """Fill numba's cache, so that no measured run pays for compiling."""
+    solve(reference, 120, "--workers", "0", "--node-limit", "20")
+
+
+def _run(command: list[str], folder: str) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
+    if done.returncode:
+        raise RuntimeError(f"{shlex.join(command)} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def _passes(value: float, limit: float) -> bool:
+    return value > limit + (_TOLERANCE * max(1.0, abs(limit)) if math.isfinite(limit) else 0.0)
