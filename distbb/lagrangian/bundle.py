@@ -3,7 +3,7 @@
 import numpy as np
 
 from .master import solve_master
-from .method import Box, Cut, first_gain
+from .method import TINY, Box, Cut, first_gain
 from .records import Vector
 
 _SERIOUS = 0.1  # the share of the predicted gain that moves the centre
@@ -32,11 +32,14 @@ class Bundle:
         self._put(0, first.subgradient, first.primal, 0.0, 1.0)
 
     def propose(self, cutoff: float, tolerance: float) -> Vector | None:
-        if self.step is None:
+        if self.step is None or self._size == 1:
             slope = self._box.tangent(self._centre, self._subgradients[0])
-            if not slope.any():
+            length = float(slope @ slope)
+            if length < TINY:
                 return None
-            self.step = first_gain(self._value, cutoff) / float(slope @ slope)
+            # An inherited step may have shrunk so far that the solve would end before it began.
+            inherited = self.step or first_gain(self._value, cutoff) / length
+            self.step = max(inherited, 10.0 * tolerance / length)
         step = self.step
         # A short step predicts little even far from the optimum.
         for _ in range(_STRETCHES + 1):
@@ -76,9 +79,7 @@ class Bundle:
         size = self._size
         subgradients, errors = self._subgradients[:size], self._errors[:size]
         limits = (self._box.lower - self._centre, self._box.upper - self._centre) if self._boxed else None
-        weights = solve_master(
-            self._gram[:size, :size], subgradients, errors, step, limits, self._weights[:size]
-        )
+        weights = solve_master(self._gram[:size, :size], subgradients, errors, step, limits, self._weights[:size])
         if weights is None:
             weights = self._blend_newest(step)
         self._weights[:size] = weights
@@ -117,9 +118,7 @@ class Bundle:
         weight = float(self._weights[pair].sum())
         shares = self._weights[pair] / weight
         error = float(shares @ self._errors[pair])
-        self._put(
-            int(pair[0]), shares @ self._subgradients[pair], shares @ self._primals[pair], error, weight
-        )
+        self._put(int(pair[0]), shares @ self._subgradients[pair], shares @ self._primals[pair], error, weight)
         return int(pair[1])
 
     def _put(self, slot: int, subgradient: Vector, primal: Vector, error: float, weight: float) -> None:

@@ -123,20 +123,14 @@ def _cut(evaluation: Evaluation, point: Vector, sign: float) -> tuple[Cut, float
     bound = value if evaluation.bound is None else sign * float(evaluation.bound)
     subgradient = np.multiply(evaluation.subgradient, sign, dtype=np.float64)
     if not math.isfinite(value):
-        raise SearchError(
-            f"the oracle's value is {evaluation.value}; it must be finite, or else raise Infeasible"
-        )
+        raise SearchError(f"the oracle's value is {evaluation.value}; it must be finite, or else raise Infeasible")
     if not bound <= value + 1e-6 * max(1.0, abs(value)):
-        raise SearchError(
-            f"the oracle's bound is {evaluation.bound}, which its value {evaluation.value} refutes"
-        )
+        raise SearchError(f"the oracle's bound is {evaluation.bound}, which its value {evaluation.value} refutes")
     if subgradient.shape != point.shape:
         raise SearchError(f"the oracle's subgradient has shape {subgradient.shape}, not {point.shape}")
     if not math.isfinite(subgradient @ subgradient):
         raise SearchError("the oracle's subgradient holds a NaN or an infinity")
-    primal = (
-        _NO_PRIMAL if evaluation.primal is None else np.array(evaluation.primal, dtype=np.float64).ravel()
-    )
+    primal = _NO_PRIMAL if evaluation.primal is None else np.array(evaluation.primal, dtype=np.float64).ravel()
     if not math.isfinite(primal.sum()):
         raise SearchError("the oracle's primal holds a NaN or an infinity")
     return Cut(point, value, subgradient, primal), min(bound, value)

@@ -7,6 +7,8 @@ import numpy as np
 
 from .records import Vector
 
+TINY = 1e-100  # a squared length below which a subgradient counts as zero, since steps divide by it
+
 
 class Cut(NamedTuple):
     """An oracle's answer: dual(y) <= value + subgradient · (y - point) for every y."""

@@ -104,9 +104,7 @@ class LagrangianProblem(Problem):
     def root(self) -> State:
         lower, upper = np.broadcast_arrays(*(np.asarray(side, np.float64) for side in self.variable_bounds()))
         if lower.ndim == 0 or not ((np.abs(lower) <= 2**53) & (np.abs(upper) <= 2**53)).all():
-            raise InputError(
-                "variable_bounds: should give arrays of finite numbers, of at most 2**53 in size"
-            )
+            raise InputError("variable_bounds: should give arrays of finite numbers, of at most 2**53 in size")
         shape = np.broadcast(*self.multiplier_bounds()).shape
         if len(shape) != 1:
             raise InputError(f"multiplier_bounds: should give one-dimensional arrays, not shape {shape}")
@@ -137,7 +135,8 @@ class LagrangianProblem(Problem):
         if not self.__is_pruned(node, context):
             if context.time_left <= 0.0:
                 return [Child(node.bound, pack(node))]
-            self.heuristics(node, dual, context)
+            with suppress(Infeasible):
+                self.heuristics(node, dual, context)
         if self.__is_pruned(node, context):
             return []
         try:

@@ -5,7 +5,7 @@ Both take Polyak steps towards a level above the best value. Their `step` is the
 
 import math
 
-from .method import Box, Cut, first_gain
+from .method import TINY, Box, Cut, first_gain
 from .records import Vector
 
 _PATIENCE = 12  # iterations without progress, after which the level is lowered
@@ -27,7 +27,7 @@ class Subgradient:
     def propose(self, cutoff: float, tolerance: float) -> Vector | None:
         origin = self._last
         slope = self._box.tangent(origin.point, origin.subgradient)
-        if not slope.any():
+        if slope @ slope < TINY:
             self._primal, self._residual = origin.primal, origin.subgradient
             return None
         return self._polyak(origin, slope / float(slope @ slope), cutoff, tolerance)
@@ -77,11 +77,11 @@ class Volume(Subgradient):
     def propose(self, cutoff: float, tolerance: float) -> Vector | None:
         best = self._best
         own = self._box.tangent(best.point, best.subgradient)
-        if not own.any():
+        if own @ own < TINY:
             self._primal, self._residual = best.primal, best.subgradient
             return None
         slope = self._box.tangent(best.point, self._residual)
-        if not slope.any():
+        if slope @ slope < TINY:
             slope = own
         # The residual gives only the direction: it can vanish far from the optimum, and inflate the step.
         return self._polyak(best, slope / math.sqrt((slope @ slope) * (own @ own)), cutoff, tolerance)

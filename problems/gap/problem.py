@@ -163,7 +163,8 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         choices = np.argsort(bounds, axis=0)[:_TABU_CHOICES].copy()
         start = (dual.primal + 0.1 * context.rng.random(dual.primal.shape)).argmax(axis=0)
         unit_price = float((self._cost.mean() + 1.0) / (self._use.mean() + 1.0))
-        agent = tabu_search(self._cost, self._use, self._capacity, choices, start, unit_price, _TABU_WORK)
+        work = min(_TABU_WORK, 10 * self._cost.size**2)
+        agent = tabu_search(self._cost, self._use, self._capacity, choices, start, unit_price, work)
         if len(agent):
             self._offer(agent, context)
 
