@@ -53,7 +53,7 @@ def optimum(instance):
 
 
 def with_margins(plans):
-    """Plans in the shape of a box: each stage's total in a last column, each device's grants in a last row."""
+    """Plans in a box's shape: each stage's total in a last column, each device's grants in a last row."""
     count, stages, devices = plans.shape
     tables = np.zeros((count, stages + 1, devices + 1), dtype=np.int8)
     tables[:, :-1, :-1] = plans
