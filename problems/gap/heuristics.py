@@ -1,4 +1,4 @@
-"""Tabu search over shifts and swaps of jobs, with overloads allowed at a price that adapts."""
+"""Greedy placement, and tabu search. Both return each job's agent, with a -1 in it if they fail."""
 
 import numpy as np
 from numba import njit
@@ -10,13 +10,27 @@ _RAISE, _LOWER = 1.1, 0.8
 
 
 @njit(cache=True, nogil=True)
+def greedy(score: Floats, use: Integers, capacity: Integers, order: Integers) -> Integers:
+    """Give the jobs, in this order, to the agent with the least score that still has room."""
+    room, agent = capacity.copy(), np.empty(len(order), np.int64)
+    for job in order:
+        least, agent[job] = np.inf, -1
+        for index in range(len(room)):
+            if use[index, job] <= room[index] and score[index, job] < least:
+                least, agent[job] = score[index, job], index
+        if agent[job] >= 0:
+            room[agent[job]] -= use[agent[job], job]
+    return agent
+
+
+@njit(cache=True, nogil=True)
 def tabu_search(
     cost: Floats, use: Integers, capacity: Integers, choices: Integers, agent: Integers, unit_price: float, work: int
 ) -> Integers:
-    """The cheapest feasible assignment met on a walk from `agent`, which is overwritten; empty if none.
+    """The cheapest feasible assignment met on a walk of shifts and swaps from `agent`, which is overwritten.
 
-    Job j moves among the agents choices[:, j]. `unit_price` is the first price of a unit of overload.
-    The walk ends after about `work` moves have been looked at.
+    Job j moves among the agents choices[:, j]. Overloads are allowed, at a price per unit that starts at
+    `unit_price` and adapts. The walk ends after about `work` moves have been looked at.
     """
     agents, jobs = cost.shape
     excess = np.empty(agents, np.int64)
@@ -28,6 +42,7 @@ def tabu_search(
     for index in range(agents):
         excess[index], price[index] = -capacity[index], unit_price
     for job in range(jobs):
+        best[job] = -1
         excess[agent[job]] += use[agent[job], job]
         total += cost[agent[job], job]
         for rank in range(len(choices)):
@@ -84,4 +99,4 @@ def tabu_search(
                 excess[new] += use[new, job]
                 total += cost[new, job] - cost[old, job]
                 barred_until[old, job] = turn + _TENURE + turn % _TENURE  # a varying tenure breaks cycles
-    return best[: jobs if best_total < np.inf else 0]
+    return best

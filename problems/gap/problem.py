@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -16,9 +17,10 @@ from numpy.typing import ArrayLike
 import distbb
 
 from .check import check
-from .heuristics import tabu_search
+from .heuristics import greedy, tabu_search
 from .instance import Instance
 from .knapsacks import Floats, Integers, Knapsacks, gather, pack, pair_bounds, propagate
+from .linear import capacity_prices
 from .probing import probe
 
 _ROOT_DUAL = distbb.DualSettings(iteration_limit=300, time_limit=1.0, tolerance=1e-5)
@@ -31,6 +33,7 @@ _PROBE_CELLS = 1 << 24  # a probe cannot be interrupted, so larger nodes are not
 _PROBES, _COMPLETION_PROBES = 300, 80  # per expansion
 _PROBE_SECONDS = 0.001  # the time allowed per probe, on average
 _TRIAL_GROWTH = 0.25
+_BISECTIONS = 10
 _TABU_CHOICES, _TABU_WORK = 4, 2_000_000
 _ABOVE = 0.01  # totals are whole, so a bound this far above a total excludes it
 
@@ -57,6 +60,7 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         self._most_excess = int(self._cost.max(axis=0).sum())
         self._use = np.array(self.instance.use, np.int64)
         self._capacity = np.array(self.instance.capacity, np.int64)
+        self._unit_price = float((self._cost.mean() + 1.0) / (self._use.mean() + 1.0))
         jobs = self._cost.shape[1]
         self._width = min(int(self._capacity.max()), _MAX_WIDTH, _TABLE_CELLS // jobs, _ORACLE_CELLS // self._cost.size)
         self._table = np.zeros((jobs + 1, self._width + 1))
@@ -73,8 +77,8 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         return np.full(len(self.instance.cost[0]), -math.inf), math.inf
 
     def initial_multipliers(self) -> ArrayLike:
-        """Each job's second cheapest cost, at which only its cheapest agent wants it."""
-        return np.asarray(np.sort(self._excess_table(), axis=0)[:2].max(axis=0))
+        """The linear relaxation's duals, at which the knapsacks' bound is at least as strong as its own."""
+        return np.asarray((self._excess_table() + self._rent).min(axis=0))
 
     def decode(self, values: Integers) -> dict[str, list[int]]:
         if (values.sum(axis=0) != 1).any() or ((values * self._use).sum(axis=1) > self._capacity).any():
@@ -101,6 +105,8 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
 
     def heuristics(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
         # A trial tree meets no solution until the last one, so a search cut short depends on these.
+        if context.depth == 0:
+            self._place_greedily(context)
         if context.depth == 0 or math.isinf(context.cutoff):
             self._tabu_search(dual, context)
         if math.isfinite(context.cutoff):
@@ -146,8 +152,7 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
             bound, agent, job, share = probe(
                 self._cost, self._use, self._capacity, node.lower, node.upper, prices, self._table, cutoff, assignment
             )
-            if assignment.min() >= 0:
-                self._offer(assignment, context)
+            self._offer(assignment, context)
             if agent >= 0:
                 self._strengthen(node, bound)
                 given, refused = node.child((agent, job), lower=1), node.child((agent, job), upper=0)
@@ -156,17 +161,27 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
                 break
         return stack[::-1]
 
+    def _place_greedily(self, context: distbb.Context) -> None:
+        """Finds a solution even where an instance is too large for the other heuristics to get far."""
+        # A surcharge on capacity makes the jobs fit and the total worse, so bisect for the least that works.
+        # It may be negative, as the rent is inexact; sinh spans many sizes on both sides of zero.
+        low, high = -8.0, 16.0
+        for _ in range(_BISECTIONS):
+            middle = 0.5 * (low + high)
+            score = self._cost + self._rent + 1e-3 * math.sinh(middle) * self._unit_price * self._use
+            best_two = np.sort(score, axis=0)[:2]
+            order = np.argsort(best_two[0] - best_two[-1])  # greatest regret first
+            fits = self._offer(greedy(score, self._use, self._capacity, order), context)
+            low, high = (low, middle) if fits else (middle, high)
+            if context.time_left <= 0.0:
+                break
+
     def _tabu_search(self, dual: distbb.DualResult, context: distbb.Context) -> None:
-        """Walk from the convexified solution, among each job's best agents by reduced cost with nothing fixed."""
-        lower, upper = np.zeros_like(self._use), np.ones_like(self._use)
-        bounds = self._pair_bounds(self._subproblem(lower, upper), dual.multipliers, 0.0)
-        choices = np.argsort(bounds, axis=0)[:_TABU_CHOICES].copy()
+        """Walk from the convexified solution, among each job's best agents by cost and rent."""
+        choices = np.argsort(self._cost + self._rent, axis=0)[:_TABU_CHOICES].copy()
         start = (dual.primal + 0.1 * context.rng.random(dual.primal.shape)).argmax(axis=0)
-        unit_price = float((self._cost.mean() + 1.0) / (self._use.mean() + 1.0))
         work = min(_TABU_WORK, 10 * self._cost.size**2)
-        agent = tabu_search(self._cost, self._use, self._capacity, choices, start, unit_price, work)
-        if len(agent):
-            self._offer(agent, context)
+        self._offer(tabu_search(self._cost, self._use, self._capacity, choices, start, self._unit_price, work), context)
 
     def _complete(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
         """Place the jobs that the convexified solution is surest of, and search briefly for the rest."""
@@ -179,12 +194,15 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         unfinished = self._search_below(around, context, _COMPLETION_PROBES, math.inf)
         self._loose_jobs = max(1.0, min(self._loose_jobs, loose + 1) * (0.8 if unfinished else 1.05))
 
-    def _offer(self, assignment: Integers, context: distbb.Context) -> None:
-        """Offer an assignment if it fits, which rounded weights do not promise."""
+    def _offer(self, assignment: Integers, context: distbb.Context) -> bool:
+        """Offer an assignment if it is complete and fits, which rounded weights do not promise."""
+        if assignment.min() < 0:
+            return False
         loads = np.zeros_like(self._capacity)
         np.add.at(loads, assignment, self._use[assignment, np.arange(len(assignment))])
-        if (loads <= self._capacity).all():
+        if fits := bool((loads <= self._capacity).all()):
             context.offer({"agent": assignment.tolist()})
+        return fits
 
     def _propagate(self, lower: Integers, upper: Integers) -> Integers:
         room = np.empty_like(self._capacity)
@@ -208,6 +226,12 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
 
     def _cutoff(self, node: distbb.LagrangianNode, context: distbb.Context) -> float:
         return min(self._excess(node.cutoff), self._excess(context.cutoff))
+
+    @cached_property
+    def _rent(self) -> Floats:
+        """By agent and job, what the capacity that the job takes is worth."""
+        use, capacity = np.array(self.instance.use, np.int64), np.array(self.instance.capacity, np.int64)
+        return capacity_prices(self._excess_table(), use, capacity)[:, None] * use
 
     def _excess_table(self) -> Floats:
         cost = self._sign * np.array(self.instance.cost, np.float64)
