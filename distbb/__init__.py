@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .lagrangian.records import DualResult, DualSettings, Evaluation
     from .result import Progress, Result
     from .runtime.connection import local_ray
-    from .runtime.solve import solve
+    from .runtime.solve import resume, solve
 
 __all__ = [
     "Child",
@@ -39,6 +39,7 @@ __all__ = [
     "load",
     "local_ray",
     "read_text",
+    "resume",
     "solve",
     "solve_dual",
 ]
@@ -57,6 +58,7 @@ _HOMES = {
     "load": "kinds.loading",
     "local_ray": "runtime.connection",
     "read_text": "files.text",
+    "resume": "runtime.solve",
     "solve": "runtime.solve",
     "solve_dual": "lagrangian.dual",
 }

@@ -1,13 +1,24 @@
 """What a search reports, while it runs and when it ends. All values are in the problem's own sense."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypeVar
 
+from . import formats
+from .files.plain import to_json
 from .problem import Sense
 
 Status = Literal["optimal", "infeasible", "unbounded", "feasible", "unknown"]
 StopReason = Literal["finished", "time_limit", "node_limit", "interrupted", "error"]
+
+_STOPS = {
+    "finished": "",
+    "time_limit": ", stopped by the time limit",
+    "node_limit": ", stopped by the node limit",
+    "interrupted": ", interrupted",
+    "error": ", stopped by an error",
+}
 
 
 def relative_gap(objective: float | None, bound: float) -> float:
@@ -30,6 +41,7 @@ class Progress:
     gap: float
     workers: int
     """The number of Ray actors at work; 0 while the search runs in-process."""
+    sense: Sense
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,3 +60,43 @@ class Result:
     rejected: int = 0
     """How many offered solutions `objective` found infeasible."""
     first_rejection: str | None = None
+    description: str | None = None
+    """The solution in the problem's own words, for a problem that came from an instance file."""
+    run_dir: str | None = None
+
+    def to_json(self) -> str:
+        """One strict JSON object with these fields, and null for what is missing or infinite."""
+        return to_json(self)
+
+    def __str__(self) -> str:
+        aim = "minimum" if self.sense == "min" else "maximum"
+        proof = f"bound {formats.value(self.bound)}"
+        found = f"{formats.value(self.objective)}, {proof}, gap {formats.percent(self.gap)}"
+        verdicts = {
+            "optimal": f"Optimal: {aim} {found}.",
+            "feasible": f"Feasible, not proved the {aim}: {found}.",
+            "infeasible": "Infeasible: there is no solution.",
+            "unbounded": f"Unbounded: there is no finite {aim}.",
+            "unknown": f"Unknown: no solution found; {proof} on the {aim}.",
+        }
+        effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)} in {formats.duration(self.seconds)}"
+        lines = [verdicts[self.status], f"{effort}{_STOPS[self.stop_reason]}."]
+        if self.rejected:
+            lines.append(f"Offers dropped as infeasible: {self.rejected:,}. The first: {self.first_rejection}")
+        if self.solution is not None:
+            lines.append(self.description or f"Solution: {formats.shortened(repr(self.solution))}")
+        return "\n".join(lines)
+
+
+Record = TypeVar("Record", Progress, Result)
+
+
+def from_json(record: type[Record], document: Mapping[str, Any]) -> Record:
+    """The inverse of writing a record as JSON, which turns infinities into null."""
+    values = {field.name: document[field.name] for field in fields(record) if field.name in document}
+    if values["gap"] is None:
+        values["gap"] = math.inf
+    if values["bound"] is None:
+        hopeless = document.get("status") == "infeasible"
+        values["bound"] = -math.inf if (document["sense"] == "min") != hopeless else math.inf
+    return record(**values)

@@ -69,3 +69,11 @@ class Family:
             for process in processes
             if (process.info["environ"] or {}).get("FAMILY") == self.mark and process.info["status"] != "zombie"
         ]
+
+
+def status_of(run):
+    """The run's status.json, or a stand-in until there is one."""
+    try:
+        return json.loads((run / "status.json").read_text())
+    except FileNotFoundError:
+        return {"nodes": 0, "workers": 0}

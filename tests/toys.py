@@ -1,7 +1,9 @@
 """Small problems whose answers are known without the search."""
 
 import itertools
+import os
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -86,3 +88,19 @@ class Scripted(distbb.Problem):
         if solution == "guess":
             raise distbb.Infeasible("only a guess")
         return solution
+
+
+class Gated(Tree):
+    """Slow while the file `gate` exists, so that a test decides how long it lasts. Workers sign in beside it."""
+
+    def __init__(self, depth, gate, padding=0):
+        super().__init__(depth, padding=padding)
+        self.gate = Path(gate)
+
+    def setup(self):
+        self.gate.with_name(f"worker-{os.getpid()}").touch()
+
+    def expand(self, state, context):
+        if self.gate.exists():
+            time.sleep(0.02)
+        return super().expand(state, context)

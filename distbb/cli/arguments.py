@@ -1,11 +1,13 @@
 """Arguments that several commands share."""
 
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from ..errors import InputError
+from ..problem import Problem
 
 File = Annotated[
     str,
@@ -27,6 +29,11 @@ TimeLimit = Annotated[float | None, Option(min=0, metavar="SECONDS", help="Stop 
 NodeLimit = Annotated[int | None, Option(min=0, metavar="N", help="Stop after this many nodes.")]
 Gap = Annotated[float | None, Option(min=0, metavar="G", help="Stop at this relative gap. Default: 1e-6.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="The seed for random choices.")]
+MemoryLimit = Annotated[
+    str | None,
+    Option(metavar="SIZE", help="Spill the worst nodes to disk past this, such as 500MB. Default: half the RAM."),
+]
+CheckpointEvery = Annotated[float, Option(min=0, metavar="SECONDS", help="The time between checkpoints.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of a summary.")]
 
 
@@ -42,3 +49,16 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
         except (ValueError, RecursionError):
             settings[key.strip()] = text
     return settings
+
+
+def open_problem(file: str, kind: str | None, settings: list[str] | None) -> Problem:
+    """The problem that FILE, --kind and --set name."""
+    from ..kinds.script import run_script, split_script
+
+    if (script := split_script(file)) is None:
+        from ..kinds.loading import load_file
+
+        return load_file(Path(file), kind, parse_settings(settings))
+    if kind is not None:
+        raise InputError(f"{file}: --kind is for instance files, not for scripts")
+    return run_script(*script, parse_settings(settings))

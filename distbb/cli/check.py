@@ -6,6 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from .. import formats
 from ..errors import Infeasible, InputError
 from . import arguments as arg
 
@@ -19,10 +20,10 @@ def check(
     """Recompute a solution's feasibility and value. Exits with 1 if either is wrong."""
     from ..files.json_file import parse_object
     from ..files.text import read_text
-    from ..monitor import formats
-    from .subject import open_subject
+    from ..kinds.loading import read_case
+    from ..kinds.script import split_script
 
-    subject = open_subject(file, kind, arg.parse_settings(settings))
+    case = None if split_script(file) else read_case(Path(file), kind, arg.parse_settings(settings))
     document = parse_object(read_text(result), result)
     solution, claimed = document.get("solution", document), document.get("objective")
     if solution is None:
@@ -30,13 +31,19 @@ def check(
     if not isinstance(claimed, int | float | None):
         raise InputError(f"{result}: objective: should be a number, but is {claimed!r:.40}")
     try:
-        value = subject.check(solution, f"{result}: solution")
+        if case is not None:
+            value = case.check(solution, f"{result}: solution")
+        else:
+            problem = arg.open_problem(file, kind, settings)
+            problem.setup()
+            value = float(problem.objective(solution))
     except Infeasible as reason:
         _reject(f"Infeasible: {reason}")
     if claimed is not None and not math.isclose(value, claimed, rel_tol=1e-6, abs_tol=1e-6):
         _reject(f"Wrong value: the solution is worth {formats.value(value)}, not {formats.value(claimed)}.")
     print(f"Feasible, with value {formats.value(value)}.")
-    print(subject.describe(solution))
+    if case is not None:
+        print(case.describe(solution))
 
 
 def _reject(message: str) -> NoReturn:

@@ -1,11 +1,13 @@
 """The `distbb` command: its subcommands and its exit codes."""
 
+import logging
 import sys
+from importlib.metadata import entry_points
 
 import typer
 
 from ..errors import InputError, SearchError
-from . import check, generate, problems, solve
+from . import check, generate, problems, report, resume, solve, watch
 
 BAD_INPUT, FAILED = 2, 1
 
@@ -19,12 +21,28 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for command in (solve.solve, check.check, generate.generate, problems.problems):
+    commands = (
+        solve.solve,
+        resume.resume,
+        check.check,
+        generate.generate,
+        problems.problems,
+        watch.watch,
+        report.report,
+    )
+    for command in commands:
         app.command()(command)
+    for entry in entry_points(group="distbb.commands"):
+        app.add_typer(entry.load())
     return app
 
 
 def main() -> None:
+    notices = logging.StreamHandler()
+    # On a terminal, a notice first clears the progress line.
+    notices.setFormatter(logging.Formatter("\x1b[K" * sys.stderr.isatty() + "%(message)s"))
+    logging.getLogger("distbb").addHandler(notices)
+    logging.getLogger("distbb").setLevel(logging.INFO)
     try:
         build_app()(prog_name="distbb")
     except (InputError, SearchError) as error:

@@ -1,22 +1,21 @@
 """Prints the end of a search."""
 
+import ctypes
 import os
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
 
 import typer
 
-from ..files.plain import to_json
-from ..monitor.summary import summarise
 from ..result import Result
 
 INTERRUPTED = 130
 
 
 @contextmanager
-def stdout_to_stderr() -> Iterator[None]:
+def _stdout_to_stderr() -> Iterator[None]:
     """Keep standard output for the result, whatever the user's code or a solver's C library prints."""
     sys.stdout.flush()
     saved = os.dup(1)
@@ -30,18 +29,25 @@ def stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def finish(result: Result, describe: Callable[[Any], str], as_json: bool) -> None:
-    if as_json:
-        print(to_json(result))
-    else:
-        print(summarise(result))
-        if result.solution is not None:
-            print(describe(result.solution))
+def search_and_print(search: Callable[[], Result], as_json: bool) -> None:
+    """Run `search` and print its result. After an error, print what was proved until then, and raise it."""
+    try:
+        with _stdout_to_stderr():
+            result = search()
+    except Exception as error:
+        if isinstance(partial := getattr(error, "result", None), Result):
+            _print(partial, as_json)
+        raise
+    _print(result, as_json)
     if result.stop_reason == "interrupted":
         raise typer.Exit(INTERRUPTED)
 
 
-def _flush_c_buffers() -> None:
-    import ctypes
+def _print(result: Result, as_json: bool) -> None:
+    print(result.to_json() if as_json else result, flush=True)
+    if result.run_dir is not None and result.stop_reason != "finished":
+        print(f"To carry on: distbb resume {shlex.quote(result.run_dir)}", file=sys.stderr)
 
+
+def _flush_c_buffers() -> None:
     ctypes.CDLL(None).fflush(None)

@@ -1,8 +1,17 @@
 """`distbb solve`."""
 
 import time
+from pathlib import Path
+from typing import Annotated
 
+import typer
+
+from ..result import Result
+from ..runtime.options import CHECKPOINT_EVERY, Options
+from ..search.pruning import DEFAULT_GAP
 from . import arguments as arg
+
+LASTING_RUNS = Path("distbb-runs")
 
 
 def solve(
@@ -15,26 +24,25 @@ def solve(
     node_limit: arg.NodeLimit = None,
     gap: arg.Gap = None,
     seed: arg.Seed = 0,
+    run_dir: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help=f"A new folder for checkpoints. Default: one in {LASTING_RUNS}/, if it lasts."
+        ),
+    ] = None,
+    checkpoint_every: arg.CheckpointEvery = CHECKPOINT_EVERY,
+    memory_limit: arg.MemoryLimit = None,
     as_json: arg.AsJson = False,
 ) -> None:
     """Solve a problem to proven optimality."""
-    started = time.monotonic()
-    from ..runtime import solve as runtime
-    from ..search.pruning import DEFAULT_GAP
-    from .output import finish, stdout_to_stderr
-    from .subject import open_subject
+    options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
+    from ..monitor.terminal import ProgressDisplay
+    from ..runtime import launch
+    from .output import search_and_print
 
-    with stdout_to_stderr():
-        subject = open_subject(file, kind, arg.parse_settings(settings))
-        problem = subject.problem
-        result = runtime.solve(
-            problem,
-            workers=workers,
-            address=address,
-            time_limit=time_limit and max(0.0, time_limit - (time.monotonic() - started)),
-            node_limit=node_limit,
-            gap=DEFAULT_GAP if gap is None else gap,
-            seed=seed,
-            progress=True,
-        )
-    finish(result, subject.describe, as_json)
+    def search() -> Result:
+        problem = arg.open_problem(file, kind, settings)
+        rules = launch.make_rules(problem, DEFAULT_GAP if gap is None else gap, "best-first", seed)
+        return launch.begin(problem, rules, options, [ProgressDisplay()], run_dir=run_dir, lasting_runs=LASTING_RUNS)
+
+    search_and_print(search, as_json)

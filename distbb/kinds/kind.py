@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 class Kind(ABC):
     """A family of problems with a file format. An instance of it registers under `distbb.kinds` entry points.
 
-    Importing a kind should be quick: import numba and solvers inside `build`.
+    Importing a kind should be quick: import numba and solvers inside `build`. The problem's states and solutions
+    must be plain data (built-in containers and scalars, and NumPy arrays), so that its checkpoints run no code.
     """
 
     name: ClassVar[str]

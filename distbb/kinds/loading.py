@@ -1,7 +1,6 @@
 """From a file and settings to a problem. Every kind is read through here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,27 +10,21 @@ from ..files import tables
 from ..files.json_file import parse_object
 from ..files.text import read_text, suffix
 from ..problem import Problem
-from .fields import Fields, validate
+from .case import Case
+from .fields import validate
 from .kind import Kind
+from .origin import Origin, remember
 from .registry import all_kinds, find_kind, kind_names
-
-
-@dataclass(frozen=True)
-class Case:
-    """An instance of a kind, with the options for solving it."""
-
-    kind: Kind
-    instance: Fields
-    options: Fields
-    path: Path
-
-    def build(self) -> Problem:
-        return self.kind.build(self.instance, self.options)
 
 
 def load(path: str | PathLike[str], /, kind: str | None = None, **settings: Any) -> Problem:
     """The problem in an instance file. `kind` and `settings` are the command line's `--kind` and `--set`."""
-    return read_case(Path(path), kind, settings).build()
+    return load_file(Path(path), kind, settings)
+
+
+def load_file(path: Path, kind: str | None, settings: Mapping[str, Any]) -> Problem:
+    case = read_case(path, kind, settings)
+    return remember(case.build(), Origin(path.name, path, case))
 
 
 def read_case(path: Path, kind_name: str | None, settings: Mapping[str, Any]) -> Case:
@@ -54,7 +47,7 @@ def read_case(path: Path, kind_name: str | None, settings: Mapping[str, Any]) ->
     for name, value in settings.items():
         if name not in option_names:
             _assign(fields, name, value)
-    return Case(kind, validate(kind.instance_type, fields, str(path)), options, path)
+    return Case(kind, validate(kind.instance_type, fields, str(path)), options)
 
 
 def _read_json(path: Path) -> dict[str, Any] | None:

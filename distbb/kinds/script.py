@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from ..problem import Problem
+from .origin import Origin, remember
 
 
 def split_script(target: str) -> tuple[Path, str] | None:
@@ -36,7 +37,7 @@ def run_script(path: Path, function_name: str, arguments: Mapping[str, Any]) -> 
     problem = function(**arguments)
     if not isinstance(problem, Problem):
         raise InputError(f"{path}: {function_name} should return a distbb.Problem, but returned {problem!r:.80}")
-    return problem
+    return remember(problem, Origin(f"{path.name}:{function_name}", path))
 
 
 def _import(path: Path) -> ModuleType:

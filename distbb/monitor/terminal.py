@@ -3,8 +3,8 @@
 import sys
 from contextlib import suppress
 
+from .. import formats
 from ..result import Progress, Result
-from . import formats
 from .observer import Observer
 
 _COLUMNS = {
@@ -39,9 +39,11 @@ class ProgressDisplay(Observer):
         self._in_place = sys.stderr.isatty()
         self._next_line = 0.0
         self._unprinted: Progress | None = None
-        self._write(HEADER + "\n")
+        self._header = HEADER + "\n"
 
     def progress(self, progress: Progress) -> None:
+        self._write(self._header)
+        self._header = ""
         self._unprinted = progress
         if self._in_place:
             # Wrapping is off for the line, and the cursor returns to its start, where a warning can replace it.

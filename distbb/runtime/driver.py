@@ -49,7 +49,7 @@ class Driver:
         self._coordinator = coordinator
         self._options = options
         self._observers = observers
-        self._standing = Standing(coordinator, problem.sense, rules.pruning.gap, options.started)
+        self._standing = Standing(coordinator, problem, rules.pruning.gap, options.started)
         self._events: SimpleQueue[Event] = SimpleQueue()
         self._interrupts = Interrupts(options.deadline, self._on_signal, self._in_expand)
         self._local: Explorer | None = None
@@ -73,6 +73,7 @@ class Driver:
 
     def _begin(self) -> None:
         self._coordinator.books.leases += 1  # so that no two runs of one search share an epoch
+        self._tick()
         if self._stop_reason():
             return
         if self._options.workers != 0:

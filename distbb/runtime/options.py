@@ -1,10 +1,14 @@
-"""The checked arguments of one call to `solve`."""
+"""The checked arguments of one call to `solve` or `resume`."""
 
 import math
+import os
+import re
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 from ..errors import InputError
+
+CHECKPOINT_EVERY = 30.0
 
 
 @dataclass(frozen=True)
@@ -17,17 +21,32 @@ class Options:
     address: str | None = None
     time_limit: float | None = None
     node_limit: int | None = None
+    memory_limit: float | str | None = None
+    checkpoint_every: float = CHECKPOINT_EVERY
 
     def __post_init__(self) -> None:
         require_number("workers", self.workers, whole=True)
         require_number("time_limit", self.time_limit)
         require_number("node_limit", self.node_limit, whole=True)
+        require_number("checkpoint_every", self.checkpoint_every)
+        if not self.memory_bytes >= 1:
+            raise InputError(f"memory_limit: should be a size such as 500MB or 2GB, but is {self.memory_limit!r}")
         if self.workers == 0 and self.address:
             raise InputError("address: workers=0 runs in-process, and cannot use a cluster")
 
     @property
     def deadline(self) -> float:
         return math.inf if self.time_limit is None else self.started + self.time_limit
+
+    @property
+    def memory_bytes(self) -> float:
+        """NaN for a limit that is no size."""
+        if self.memory_limit is None:
+            return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2
+        if isinstance(self.memory_limit, Real):
+            return float(self.memory_limit)
+        size = re.fullmatch(r"(\d+\.?\d*) ?([kmgt]?)(i?)b?", str(self.memory_limit).strip().lower())
+        return float(size[1]) * float(1024 if size[3] else 1000) ** " kmgt".index(size[2] or " ") if size else math.nan
 
     @property
     def starts_in_process(self) -> bool:

@@ -1,22 +1,18 @@
-"""`distbb.solve`."""
+"""`distbb.solve` and `distbb.resume`."""
 
-import math
 import time
 from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..monitor.observer import Callbacks, Observer
 from ..problem import Problem
 from ..result import Progress, Result
-from ..search.coordinator import Books, Coordinator
-from ..search.explorer import Explorer, Rules
-from ..search.messages import Incumbent
-from ..search.nodes import NodeBundle, pack
-from ..search.pruning import DEFAULT_GAP, Pruning
-from ..search.selection import Selection, check_selection
-from .driver import Driver
-from .options import Options, require_number
+from ..search.pruning import DEFAULT_GAP
+from ..search.selection import Selection
+from . import launch
+from .options import CHECKPOINT_EVERY, Options
 
 
 def solve(
@@ -28,6 +24,9 @@ def solve(
     node_limit: int | None = None,
     gap: float = DEFAULT_GAP,
     seed: int = 0,
+    run_dir: str | PathLike[str] | None = None,
+    checkpoint_every: float = CHECKPOINT_EVERY,
+    memory_limit: float | str | None = None,
     start: Any = None,
     selection: Selection = "best-first",
     on_incumbent: Callable[[float, Any], object] | None = None,
@@ -43,42 +42,42 @@ def solve(
         node_limit: the most nodes to expand.
         gap: stop once |objective - bound| / max(1, |objective|) is within this.
         seed: seeds `context.rng`.
+        run_dir: a new or empty folder for checkpoints, the incumbent, telemetry and the result.
+        checkpoint_every: seconds between checkpoints.
+        memory_limit: bytes, or a size such as "2GB", past which the worst open nodes spill to disk.
+            By default, half the machine's memory.
         start: a feasible solution to begin with.
         selection: "best-first" (with plunging), "best-bound" (without), "depth-first", or a function of
             (state, bound, depth) whose least value goes first.
         on_incumbent: called with the objective and the solution each time a better one arrives.
         progress: True prints progress to standard error; a function is called with each `Progress`.
     """
-    options = Options(time.monotonic(), workers, address, time_limit, node_limit)
-    rules = _rules(problem, gap, selection, seed)
-    books = Books(incumbent=Incumbent() if start is None else _evaluate_start(problem, rules, start))
-    limit = math.inf if node_limit is None else node_limit
-    coordinator = Coordinator(books, [_root(problem)], rules.pruning, limit)
-    return Driver(problem, rules, coordinator, options, _observers(on_incumbent, progress)).run()
+    options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
+    rules = launch.make_rules(problem, gap, selection, seed)
+    folder = None if run_dir is None else Path(run_dir)
+    return launch.begin(problem, rules, options, _observers(on_incumbent, progress), start=start, run_dir=folder)
 
 
-def _rules(problem: Problem, gap: float, selection: Selection, seed: int) -> Rules:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem: should be an instance of a distbb.Problem, but is {problem!r:.80}")
-    if problem.sense not in ("min", "max"):
-        raise InputError(f"sense: should be 'min' or 'max', but is {problem.sense!r}")
-    require_number("granularity", problem.granularity)
-    require_number("gap", gap)
-    require_number("seed", seed, whole=True)
-    check_selection(selection)
-    return Rules(Pruning(float(gap), float(problem.granularity or 0)), selection, int(seed))
+def resume(
+    run_dir: str | PathLike[str],
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    gap: float | None = None,
+    checkpoint_every: float = CHECKPOINT_EVERY,
+    memory_limit: float | str | None = None,
+    on_incumbent: Callable[[float, Any], object] | None = None,
+    progress: bool | Callable[[Progress], object] = False,
+) -> Result:
+    """Carry on the search in `run_dir` from its last checkpoint. The arguments are those of `solve`.
 
-
-def _root(problem: Problem) -> NodeBundle:
-    return pack([(-math.inf, 0, -math.inf, 0, problem.root())])
-
-
-def _evaluate_start(problem: Problem, rules: Rules, start: Any) -> Incumbent:
-    context = Explorer(problem, rules, (), announce=lambda _: None).context
-    context.offer(start)
-    if context.rejected:
-        raise InputError(f"start: the solution is infeasible: {context.first_rejection}")
-    return context.found
+    Limits count from this call, and `gap` defaults to the run's own. Unless the problem came from an instance
+    file, the folder holds pickled code, which this runs: resume only a folder that you trust.
+    """
+    options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
+    return launch.carry_on(Path(run_dir), options, _observers(on_incumbent, progress), gap)
 
 
 def _observers(

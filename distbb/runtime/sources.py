@@ -45,9 +45,10 @@ def gather(problem_module: str) -> dict[str, Source]:
     return sources
 
 
-def install(sources: dict[str, Source], folder: Path) -> None:
+def install(sources: dict[str, Source], folder: Path) -> MetaPathFinder:
     """Make `sources` importable. Those that differ or are missing on this machine are written to `folder`."""
-    sys.meta_path.insert(0, _Finder(sources, folder))
+    sys.meta_path.insert(0, finder := _Finder(sources, folder))
+    return finder
 
 
 def _neighbours(module: str, file: Path) -> dict[str, Path]:

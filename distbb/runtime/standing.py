@@ -4,7 +4,8 @@ import math
 import time
 from collections import deque
 
-from ..problem import Sense
+from ..kinds.origin import origin_of
+from ..problem import Problem
 from ..result import Progress, Result, Status, StopReason, relative_gap
 from ..search.codec import decode
 from ..search.coordinator import Coordinator
@@ -13,10 +14,11 @@ _RATE_WINDOW = 3.0
 
 
 class Standing:
-    def __init__(self, coordinator: Coordinator, sense: Sense, gap: float, started: float) -> None:
+    def __init__(self, coordinator: Coordinator, problem: Problem, gap: float, started: float) -> None:
         self._coordinator = coordinator
-        self._sense = sense
-        self._sign = 1.0 if sense == "min" else -1.0
+        self._sense = problem.sense
+        self._case = origin_of(problem).case
+        self._sign = 1.0 if problem.sense == "min" else -1.0
         self._gap = gap
         self._started = started
         self._recent = deque([(0.0, coordinator.books.nodes)])
@@ -42,24 +44,27 @@ class Standing:
             bound=bound,
             gap=relative_gap(self.objective, bound),
             workers=actors,
+            sense=self._sense,
         )
 
     def result(self, stop_reason: StopReason) -> Result:
         books = self._coordinator.books
         bound = self._own_sense(self._coordinator.bound)
         gap = relative_gap(self.objective, bound)
+        solution = books.incumbent.solution and decode(books.incumbent.solution)
         return Result(
             status=self._status(gap),
             stop_reason=stop_reason,
             objective=self.objective,
             bound=bound,
             gap=gap,
-            solution=books.incumbent.solution and decode(books.incumbent.solution),
+            solution=solution,
             nodes=books.nodes,
             seconds=time.monotonic() - self._started,
             sense=self._sense,
             rejected=books.rejected,
             first_rejection=books.first_rejection,
+            description=self._case.describe(solution) if self._case and solution is not None else None,
         )
 
     def _status(self, gap: float) -> Status:

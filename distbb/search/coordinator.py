@@ -13,14 +13,13 @@ from ..errors import SearchError
 from .messages import Incumbent, Lease, Report
 from .nodes import NodeBundle, name_node, unpack
 from .pacing import Pacing
-from .pool import Pool
+from .pool import Memory, Pool
 from .pruning import Pruning
 
 MAX_DEATHS = 3
 """A node that was alone in a lease when this many workers died is taken to have killed them."""
 
 _MAX_BUNDLES = 32
-_MAX_OPEN = 100_000
 
 
 @dataclass
@@ -38,14 +37,19 @@ class Books:
 
 class Coordinator:
     def __init__(
-        self, books: Books, bundles: Iterable[NodeBundle], pruning: Pruning, node_limit: float = math.inf
+        self,
+        books: Books,
+        bundles: Iterable[NodeBundle],
+        pruning: Pruning,
+        node_limit: float = math.inf,
+        memory: Memory | None = None,
     ) -> None:
         self.books = books
-        self.pool = Pool()
+        self.pool = Pool(memory)
         self.leases: dict[int, Lease] = {}
         self._pruning = pruning
         self._threshold = pruning.threshold(books.incumbent.value)
-        self._pacing = Pacing()
+        self._pacing = Pacing(memory.for_leases if memory else math.inf)
         self._allowance = node_limit  # expansions neither committed nor promised to a lease
         self._held: dict[int, list[int]] = {}  # each worker's leases, oldest first
         self._holding: tuple[dict[int, None], ...] = ({}, {}, {})  # workers by how many they hold, in order
@@ -85,7 +89,8 @@ class Coordinator:
     def leave(self, worker: int) -> None:
         """Forget a worker and take back its leases. Whatever it still reports of them is ignored."""
         for lease_id in list(self._held.get(worker, ())):
-            self._take_back(self._close(lease_id, expanded=0).bundles)
+            self._take_back(self.leases[lease_id].bundles)
+            self._close(lease_id, expanded=0)
         if self._held.pop(worker, None) is not None:
             del self._holding[0][worker]
 
@@ -121,11 +126,12 @@ class Coordinator:
             self.improve(report.incumbent)
         if report.lease not in self.leases:
             return False
-        lease = self._close(report.lease, report.nodes)
-        self._take_back([*lease.bundles[report.opened :], *report.bundles])
+        # In this order, not even an exception half-way can leave a node out of the books.
         books = self.books
-        books.nodes += report.nodes
         books.floor = min(books.floor, report.floor)
+        self._take_back([*self.leases[report.lease].bundles[report.opened :], *report.bundles])
+        self._close(report.lease, report.nodes)
+        books.nodes += report.nodes
         books.rejected += report.rejected
         if books.first_rejection is None:
             books.first_rejection = report.first_rejection
@@ -144,11 +150,14 @@ class Coordinator:
         bundles = [self.pool.pop()]
         scarce = len(self.pool) < max(1, len(self._holding[0]) - 1)
         seconds = 0.0 if bundles[0].tie in self._deaths else self._pacing.slice(self.workers, scarce)
-        wanted = min(share, seconds / self._pacing.node_seconds) - bundles[0].size
+        wanted = (
+            min(share, seconds / self._pacing.node_seconds, self._pacing.max_open(self.workers) / 2) - bundles[0].size
+        )
+        lease = self._open(worker, bundles, seconds)  # first, since reading a spilled bundle can fail
         while (bundle := self.pool.peek()) and bundle.size <= 2 * wanted and len(bundles) < _MAX_BUNDLES:
             bundles.append(self.pool.pop())
             wanted -= bundle.size
-        return self._open(worker, bundles, seconds)
+        return lease
 
     def _open(self, worker: int, bundles: list[NodeBundle], seconds: float) -> Lease:
         self.books.leases += 1
@@ -157,18 +166,17 @@ class Coordinator:
             max_nodes = min(max_nodes, math.ceil(self._allowance / self.workers))
             self._allowance -= max_nodes
         pieces = max(4, 2 * len(self._holding[0]))
-        value = self.books.incumbent.value
-        lease = Lease(self.books.leases, worker, bundles, value, seconds, max_nodes, _MAX_OPEN, pieces)
+        value, max_open = self.books.incumbent.value, self._pacing.max_open(self.workers)
+        lease = Lease(self.books.leases, worker, bundles, value, seconds, max_nodes, max_open, pieces)
         self.leases[lease.id] = lease
         self._hold(worker, [*self._held[worker], lease.id])
         return lease
 
-    def _close(self, lease_id: int, expanded: int) -> Lease:
+    def _close(self, lease_id: int, expanded: int) -> None:
         lease = self.leases.pop(lease_id)
         if self._allowance < math.inf:
             self._allowance += lease.max_nodes - expanded
         self._hold(lease.worker, [held for held in self._held[lease.worker] if held != lease_id])
-        return lease
 
     def _hold(self, worker: int, lease_ids: list[int]) -> None:
         del self._holding[len(self._held[worker])][worker]

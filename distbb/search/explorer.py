@@ -28,6 +28,7 @@ _TIES_PER_LEASE = 1 << 28
 _CREDIT_BEFORE_INCUMBENT, _CREDIT_AFTER_INCUMBENT, _MAX_DEBT = 1.0, 0.1, 5000.0
 
 _COLLECT_AFTER = 10_000
+_MAX_BUNDLE = 4096
 
 
 @dataclass(frozen=True)
@@ -84,8 +85,8 @@ class Explorer:
         if context.time_left > 0:
             with _rare_collections():
                 heap = self._search(lease, supply or _LeasedSupply(lease), report)
-                packing = time.monotonic()
-                report.bundles = split(self._still_open(heap, report), lease.pieces, report.nodes // 4)
+                packing, largest = time.monotonic(), min(_MAX_BUNDLE, lease.max_open // 16 + 1)
+                report.bundles = split(self._still_open(heap, report), lease.pieces, report.nodes // 4, largest)
                 heap.clear()
                 report.packing_seconds += time.monotonic() - packing
         report.floor = min(report.floor, context.cutoff_seen)
@@ -110,7 +111,7 @@ class Explorer:
             priority, _, bound, depth, state = node
             if bound >= context.threshold:
                 if depth < 0:
-                    self._open_next(heap, supply, report)
+                    max_open -= self._open_next(heap, supply, report) // 2  # the lease keeps their bytes
                 elif bound < floor:
                     floor = bound
                 continue
@@ -173,14 +174,18 @@ class Explorer:
         self._credit, report.nodes, report.floor = credit, expanded, floor
         return heap
 
-    def _open_next(self, heap: list[Node], supply: Supply, report: Report) -> None:
+    def _open_next(self, heap: list[Node], supply: Supply, report: Report) -> int:
+        """Unpack the next bundle into the heap, and return its size."""
+        if supply.peek() is None:  # a new incumbent has emptied the supply since it was marked
+            return 0
         started = time.monotonic()
-        if supply.peek() is not None:  # a new incumbent may have emptied the supply since it was marked
-            for node in unpack(supply.pop()):
-                heappush(heap, node)
-            report.opened += 1
-            _mark_next(heap, supply)
+        bundle = supply.pop()
+        for node in unpack(bundle):
+            heappush(heap, node)
+        _mark_next(heap, supply)
+        report.opened += 1
         report.packing_seconds += time.monotonic() - started
+        return bundle.size
 
     def _still_open(self, heap: list[Node], report: Report) -> list[Node]:
         """The nodes that cannot be pruned. The marker goes too, and its infinite bound leaves the floor alone."""

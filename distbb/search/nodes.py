@@ -9,7 +9,14 @@ from .codec import decode, encode
 Node = tuple[float, int, float, int, Any]
 """(priority, tie, bound, depth, state). The least goes first; ties are unique, so states are never compared."""
 
-MAX_BUNDLE = 4096
+
+class Spilled(NamedTuple):
+    """Where on disk a bundle's bytes are."""
+
+    segment: int
+    offset: int
+    length: int
+    checksum: int
 
 
 class NodeBundle(NamedTuple):
@@ -20,7 +27,8 @@ class NodeBundle(NamedTuple):
     bound: float
     """The least bound among the nodes."""
     size: int
-    data: bytes
+    data: bytes | Spilled
+    """Spilled only while the bundle is in the pool."""
 
 
 def name_node(depth: int, state: Any) -> str:
@@ -39,23 +47,24 @@ def pack(nodes: list[Node]) -> NodeBundle:
 
 
 def unpack(bundle: NodeBundle) -> list[Node]:
+    assert isinstance(bundle.data, bytes)
     return list(zip(*decode(bundle.data), strict=True))
 
 
-def split(nodes: list[Node], pieces: int, grain: int) -> list[NodeBundle]:
+def split(nodes: list[Node], pieces: int, grain: int, largest: int) -> list[NodeBundle]:
     """Pack nodes so that the best can be shared among `pieces` workers, at most `grain` to a bundle.
 
     Worse nodes will wait longer, so their bundles grow geometrically and stay few.
     """
     nodes.sort()
-    size = max(1, min(grain, len(nodes) // pieces, MAX_BUNDLE))
+    size = max(1, min(grain, len(nodes) // pieces, largest))
     bundles: list[NodeBundle] = []
     start = 0
     while start < len(nodes):
         bundles.append(pack(nodes[start : start + size]))
         start += size
         if len(bundles) % pieces == 0:
-            size = min(2 * size, MAX_BUNDLE)
+            size = min(2 * size, largest)
     return bundles
 
 

@@ -11,12 +11,17 @@ _SLICE_PER_WORKER = 0.002  # a lease costs the coordinator under 1 ms, so it sta
 _SHORTENING = 20
 _ONE_NODE_BELOW = 3e-4
 _RECOVERY = 1.02
+_MIN_OPEN, _MAX_OPEN = 32, 100_000
+_UNPACKED_NODE_BYTES = 200
+_UNPACKED_GROWTH = 4  # a state is held as objects and as bytes, and objects are the larger
 
 
 class Pacing:
     """Learns the cost of a node from reports, and sizes leases to match."""
 
-    def __init__(self) -> None:
+    def __init__(self, memory: float) -> None:
+        self._memory = memory
+        self._node_bytes = 0.0
         self._seconds = 0.0
         self._nodes = 0.0
         self._worked = 0.0
@@ -31,6 +36,9 @@ class Pacing:
         if report.nodes:
             self._seconds = 0.8 * self._seconds + report.seconds
             self._nodes = 0.8 * self._nodes + report.nodes
+        if report.bundles:
+            latest = sum(len(bundle.data) for bundle in report.bundles) / sum(bundle.size for bundle in report.bundles)
+            self._node_bytes = max(latest, (self._node_bytes + latest) / 2)
         self._worked += report.seconds
         self._caution *= _RECOVERY
 
@@ -45,6 +53,11 @@ class Pacing:
             seconds /= _SHORTENING
         seconds = min(seconds, self._worked, self._caution)
         return seconds if seconds > max(_ONE_NODE_BELOW, self.node_seconds) else 0.0
+
+    def max_open(self, workers: int) -> int:
+        """How many nodes a worker may hold unpacked, so that all leases together keep within their memory."""
+        fitting = self._memory / workers / (_UNPACKED_NODE_BYTES + _UNPACKED_GROWTH * self._node_bytes)
+        return int(min(max(fitting, _MIN_OPEN), _MAX_OPEN))
 
     def worth_queueing(self, workers: int) -> bool:
         """A queued lease hides a round trip, but behind a slow node it would keep good nodes waiting."""

@@ -2,18 +2,51 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 from operator import attrgetter
+from typing import Protocol
 
-from .nodes import NodeBundle
+from .nodes import NodeBundle, Spilled
+
+
+class Overflow(Protocol):
+    """Somewhere other than memory for the bytes of bundles."""
+
+    def put(self, payloads: list[bytes]) -> list[Spilled] | None:
+        """Store them all, or return None if that cannot be done."""
+
+    def get(self, place: Spilled) -> bytes: ...
+
+    def release(self, place: Spilled) -> None:
+        """The pool no longer refers to this place."""
+
+
+@dataclass(frozen=True)
+class Memory:
+    """The bytes that open nodes may take, and where the rest go."""
+
+    limit: float
+    overflow: Overflow
+
+    @property
+    def for_pool(self) -> float:
+        return 0.6 * self.limit
+
+    @property
+    def for_leases(self) -> float:
+        return 0.4 * self.limit
 
 
 class Pool:
-    """A priority queue of bundles."""
+    """A priority queue of bundles. A spilled bundle keeps its place in the queue, so the order never changes."""
 
-    def __init__(self) -> None:
-        self._heap: list[NodeBundle] = []
+    def __init__(self, memory: Memory | None = None) -> None:
         self.nodes = 0
+        self._heap: list[NodeBundle] = []
+        self._memory = memory
+        self._resident = 0
+        self._spill_above = memory.for_pool if memory else math.inf
 
     def __len__(self) -> int:
         return len(self._heap)
@@ -31,10 +64,17 @@ class Pool:
     def push(self, bundle: NodeBundle) -> None:
         heappush(self._heap, bundle)
         self.nodes += bundle.size
+        if isinstance(bundle.data, bytes):
+            self._resident += len(bundle.data)
+            if self._resident > self._spill_above:
+                self._spill()
 
     def pop(self) -> NodeBundle:
-        bundle = heappop(self._heap)
-        self.nodes -= bundle.size
+        bundle = self._heap[0]
+        if isinstance(bundle.data, Spilled):  # read first: if that fails, the nodes are still in the books
+            assert self._memory is not None
+            bundle = bundle._replace(data=self._memory.overflow.get(bundle.data))
+        self._forget(heappop(self._heap))
         return bundle
 
     def prune(self, threshold: float) -> float:
@@ -44,5 +84,30 @@ class Pool:
             return math.inf
         self._heap = [bundle for bundle in self._heap if bundle.bound < threshold]
         heapify(self._heap)
-        self.nodes -= sum(bundle.size for bundle in dropped)
+        for bundle in dropped:
+            self._forget(bundle)
         return min(bundle.bound for bundle in dropped)
+
+    def _forget(self, bundle: NodeBundle) -> None:
+        self.nodes -= bundle.size
+        if isinstance(bundle.data, bytes):
+            self._resident -= len(bundle.data)
+        elif self._memory is not None:
+            self._memory.overflow.release(bundle.data)
+
+    def _spill(self) -> None:
+        """Move the worse half of the resident bytes out."""
+        assert self._memory is not None
+        self._heap.sort()  # a sorted list is still a heap
+        chosen: dict[int, bytes] = {}
+        kept = self._resident
+        for position in reversed(range(len(self._heap))):
+            if kept > self._memory.for_pool / 2 and isinstance(data := self._heap[position].data, bytes):
+                chosen[position] = data
+                kept -= len(data)
+        if (places := self._memory.overflow.put(list(chosen.values()))) is None:
+            self._spill_above = 1.25 * self._resident
+            return
+        for position, place in zip(chosen, places, strict=True):
+            self._heap[position] = self._heap[position]._replace(data=place)
+        self._resident, self._spill_above = kept, self._memory.for_pool

@@ -1,0 +1,45 @@
+"""A run directory on its way to a job. Ray refuses uploads past 100 MiB, so it goes as parts of one archive."""
+
+import shutil
+import tempfile
+import zipfile
+from importlib.util import find_spec
+from pathlib import Path
+
+PART_BYTES = 48 << 20
+
+
+def split(run: Path, folder: Path) -> list[Path]:
+    """Make packages under `folder` that together hold `run`, to be a job's `py_modules`."""
+    packages: list[Path] = []
+    with tempfile.TemporaryFile() as archive:
+        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as writer:
+            for path in sorted(run.rglob("*")):
+                writer.write(path, path.relative_to(run))
+        archive.seek(0)
+        while part := archive.read(PART_BYTES):
+            packages.append(package := folder / _package(len(packages)))
+            package.mkdir()
+            (package / "__init__.py").touch()
+            (package / "part").write_bytes(part)
+    return packages
+
+
+def join(parts: int, run: Path) -> None:
+    """Inside the job: rebuild the run directory, whole or not at all."""
+    run.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=run.parent) as archive:
+        for number in range(parts):
+            spec = find_spec(_package(number))
+            if spec is None or spec.origin is None:
+                raise FileNotFoundError(f"part {number} of the upload did not arrive")
+            with Path(spec.origin).with_name("part").open("rb") as part:
+                shutil.copyfileobj(part, archive)
+        draft = Path(tempfile.mkdtemp(dir=run.parent, prefix="."))
+        with zipfile.ZipFile(archive) as reader:
+            reader.extractall(draft)
+    draft.rename(run)
+
+
+def _package(number: int) -> str:
+    return f"distbb_payload_{number}"

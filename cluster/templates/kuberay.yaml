@@ -1,0 +1,52 @@
+# A distbb cluster on Kubernetes, with the KubeRay operator. Never applied to a real cluster.
+# Build one image from rayproject/ray:2.61.0-py311 with distbb's wheel installed, and name it below.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: distbb-runs
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: {storage: 200Gi}
+---
+apiVersion: ray.io/v1
+kind: RayCluster
+metadata:
+  name: distbb
+spec:
+  rayVersion: 2.61.0
+  authOptions: {mode: token}
+  enableInTreeAutoscaling: true
+  headGroupSpec:
+    serviceType: ClusterIP # the dashboard is reached with kubectl port-forward
+    rayStartParams: {num-cpus: "0", disable-usage-stats: "true"}
+    template:
+      spec:
+        securityContext: {fsGroup: 100} # the group of the image's user, who must write to the volume
+        containers:
+          - name: ray-head
+            image: YOUR_IMAGE
+            env:
+              - {name: DISTBB_HOME, value: /distbb} # run directories outlast the head's pod
+            resources:
+              requests: {cpu: "2", memory: 16Gi}
+              limits: {cpu: "2", memory: 16Gi}
+            volumeMounts:
+              - {name: runs, mountPath: /distbb}
+        volumes:
+          - name: runs
+            persistentVolumeClaim: {claimName: distbb-runs}
+  workerGroupSpecs:
+    - groupName: workers
+      replicas: 0
+      minReplicas: 0
+      maxReplicas: 32
+      rayStartParams: {}
+      template:
+        spec:
+          containers:
+            - name: ray-worker
+              image: YOUR_IMAGE
+              resources:
+                requests: {cpu: "8", memory: 16Gi}
+                limits: {cpu: "8", memory: 16Gi}

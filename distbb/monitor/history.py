@@ -1,0 +1,54 @@
+"""All that a report knows of a run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..result import Result, from_json
+from ..store.directory import RESULT, Manifest, RunDirectory
+from ..store.telemetry import Row, read_table
+
+
+@dataclass(frozen=True)
+class History:
+    manifest: Manifest
+    result: Result | None
+    running: bool
+    search: list[Row]
+    spans: list[Row]
+    events: list[Row]
+
+    @classmethod
+    def read(cls, path: Path) -> "History":
+        directory = RunDirectory(path)
+        manifest, result = directory.read_manifest(), directory.read_optional(RESULT)
+        search, spans, events = (read_table(path, name) for name in ("search", "workers", "events"))
+        return cls(
+            manifest, from_json(Result, result) if result else None, directory.is_running(), search, spans, events
+        )
+
+    @property
+    def seconds(self) -> float:
+        return max((row["seconds"] for row in self.search), default=0.0)
+
+    def events_named(self, name: str) -> list[Row]:
+        return [row for row in self.events if row["event"] == name]
+
+    def worker_seconds(self) -> dict[str, float]:
+        """Where the workers' time went, summed over them."""
+        busy, packing = (sum(span[name] for span in self.spans) for name in ("busy", "packing"))
+        present = sum(span["end"] - span["start"] for span in self.spans)
+        return {
+            "Expanding nodes": busy - packing,
+            "Packing nodes": packing,
+            "Waiting or lost": max(0.0, present - busy),
+        }
+
+    def startup_seconds(self) -> float:
+        """The time from each start or resume until a first worker was ready."""
+        total, began = 0.0, None
+        for row in self.events:
+            if row["event"] in ("started", "resumed"):
+                began = row["seconds"]
+            elif row["event"] in ("joined", "ended") and began is not None:
+                total, began = total + row["seconds"] - began, None
+        return total

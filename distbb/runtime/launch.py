@@ -1,0 +1,157 @@
+"""Assembles a search, new or from a run directory, and runs it."""
+
+import logging
+import math
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..kinds.origin import origin_of
+from ..monitor.meter import Meter
+from ..monitor.metrics import RayMetrics
+from ..monitor.observer import Observer
+from ..problem import Problem
+from ..result import Result, relative_gap
+from ..search.codec import is_plain
+from ..search.coordinator import Books, Coordinator
+from ..search.explorer import Explorer, Rules
+from ..search.messages import Incumbent
+from ..search.nodes import NodeBundle, pack
+from ..search.pool import Memory
+from ..search.pruning import Pruning
+from ..search.selection import Selection, check_selection
+from ..store.directory import RESULT, Manifest, RunDirectory
+from ..store.sealed import Damaged
+from .driver import Driver
+from .loopback import restore_home
+from .options import Options, require_number
+from .recorder import Recorder
+from .saved_problem import SavedProblem, restore
+
+log = logging.getLogger("distbb")
+
+
+def make_rules(problem: Problem, gap: float, selection: Selection, seed: int) -> Rules:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: should be an instance of a distbb.Problem, but is {problem!r:.80}")
+    if problem.sense not in ("min", "max"):
+        raise InputError(f"sense: should be 'min' or 'max', but is {problem.sense!r}")
+    require_number("granularity", problem.granularity)
+    require_number("gap", gap)
+    require_number("seed", seed, whole=True)
+    check_selection(selection)
+    return Rules(Pruning(float(gap), float(problem.granularity or 0)), selection, int(seed))
+
+
+def begin(
+    problem: Problem,
+    rules: Rules,
+    options: Options,
+    observers: list[Observer],
+    *,
+    start: Any = None,
+    run_dir: Path | None = None,
+    lasting_runs: Path | None = None,
+) -> Result:
+    """A new search. With no `run_dir`, one that lasts gets a folder under `lasting_runs`, if that is given."""
+    restore_home()
+    meter = Meter(options.started, earlier_seconds=0.0)
+    books = Books(incumbent=Incumbent() if start is None else _evaluate_start(problem, rules, start))
+    with closing(Recorder(meter, rules.pruning.gap, options.checkpoint_every)) as recorder:
+        recorder.coordinator = _coordinator(books, [_root(problem)], rules, options, recorder)
+        if run_dir is not None:
+            recorder.create(run_dir, SavedProblem(problem, rules))
+        elif lasting_runs is not None:
+            try:
+                recorder.create_if_lasting(lasting_runs, SavedProblem(problem, rules))
+            except InputError as error:
+                log.warning("This run cannot be resumed: %s", error)
+        if books.incumbent.solution is not None:
+            recorder.incumbent(_sign(problem) * books.incumbent.value, books.incumbent.solution)
+        return _drive(problem, rules, options, meter, recorder, observers)
+
+
+def carry_on(path: Path, options: Options, observers: list[Observer], gap: float | None) -> Result:
+    """The search in a run directory, from its last checkpoint."""
+    from ..store.checkpoints import Checkpoints
+    from ..store.telemetry import read_table
+
+    restore_home()
+    directory = RunDirectory(path)
+    manifest = directory.read_manifest()
+    directory.require_same_source(manifest)
+    directory.lock()
+    earlier = max((row["seconds"] for row in read_table(directory.path, "search")), default=0.0)
+    meter = Meter(options.started, earlier)
+    with closing(Recorder(meter, 0.0, options.checkpoint_every)) as recorder:
+        checkpoints: Checkpoints = recorder.reopen(directory)
+        checkpoint = checkpoints.load(plain_only=manifest.kind is not None)
+        books = checkpoint.books
+        books.incumbent = _best_incumbent(directory, manifest, books.incumbent)
+        with restore(directory, manifest) as (problem, selection):
+            rules = make_rules(problem, checkpoint.gap if gap is None else gap, selection, manifest.seed)
+            recorder.gap = rules.pruning.gap
+            bundles: Iterable[NodeBundle] = checkpoints.bundles(checkpoint)
+            if rules.pruning.gap < checkpoint.gap and _pruned_too_much(books, rules.pruning):
+                log.warning(
+                    "The earlier gap discarded nodes that this one needs: the tree restarts, with its incumbent."
+                )
+                books.floor, bundles = math.inf, [_root(problem)]
+            recorder.coordinator = _coordinator(books, bundles, rules, options, recorder)
+            (directory.path / RESULT).unlink(missing_ok=True)
+            return _drive(problem, rules, options, meter, recorder, observers)
+
+
+def _drive(
+    problem: Problem, rules: Rules, options: Options, meter: Meter, recorder: Recorder, observers: list[Observer]
+) -> Result:
+    metrics = RayMetrics(meter, recorder.directory.path.name if recorder.directory else origin_of(problem).name)
+    try:
+        result = Driver(problem, rules, recorder.coordinator, options, [meter, recorder, metrics, *observers]).run()
+    except BaseException as error:
+        if isinstance(partial := getattr(error, "result", None), Result):
+            error.result = recorder.stamp(partial)  # type: ignore[attr-defined]
+        raise
+    return recorder.stamp(result)
+
+
+def _coordinator(
+    books: Books, bundles: Iterable[NodeBundle], rules: Rules, options: Options, recorder: Recorder
+) -> Coordinator:
+    node_limit = math.inf if options.node_limit is None else options.node_limit
+    return Coordinator(books, bundles, rules.pruning, node_limit, Memory(options.memory_bytes, recorder.spill))
+
+
+def _sign(problem: Problem) -> float:
+    return 1.0 if problem.sense == "min" else -1.0
+
+
+def _root(problem: Problem) -> NodeBundle:
+    return pack([(-math.inf, 0, -math.inf, 0, problem.root())])
+
+
+def _evaluate_start(problem: Problem, rules: Rules, start: Any) -> Incumbent:
+    context = Explorer(problem, rules, (), announce=lambda _: None).context
+    context.offer(start)
+    if context.rejected:
+        raise InputError(f"start: the solution is infeasible: {context.first_rejection}")
+    return context.found
+
+
+def _best_incumbent(directory: RunDirectory, manifest: Manifest, checkpointed: Incumbent) -> Incumbent:
+    """The incumbent's own file is often newer than the checkpoint."""
+    best = checkpointed
+    try:
+        best = min(best, directory.read_incumbent(manifest.sense), key=lambda incumbent: incumbent.value)
+    except Damaged as damage:
+        log.warning("%s. The checkpoint's incumbent is used.", damage)
+    if manifest.kind is not None and best.solution is not None and not is_plain(best.solution):
+        raise InputError(f"{directory.shown}: the incumbent holds pickled code, which a run of a kind never has")
+    return best
+
+
+def _pruned_too_much(books: Books, pruning: Pruning) -> bool:
+    value = books.incumbent.value
+    return math.isfinite(value) and relative_gap(value, pruning.proven(books.floor, value)) > pruning.gap

@@ -1,0 +1,76 @@
+"""A problem's way into a run directory and back: as data if it is of a kind, and otherwise pickled."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from ..errors import InputError
+from ..kinds.origin import Origin, origin_of, remember
+from ..problem import Problem
+from ..search.codec import decode, encode
+from ..search.explorer import Rules
+from ..search.selection import Selection
+from ..store.directory import Manifest, RunDirectory
+from . import sources
+
+
+class SavedProblem:
+    """Made before the search starts, since `expand` may fill the problem with things that do not pickle."""
+
+    def __init__(self, problem: Problem, rules: Rules) -> None:
+        self.origin = origin_of(problem)
+        self._problem = problem
+        self._rules = rules
+        self._case = None if callable(rules.selection) else self.origin.case
+        try:
+            self._pickled = None if self._case else encode((problem, rules.selection))
+        except Exception as error:
+            raise InputError(f"a run directory needs a problem that can be pickled: {error}") from None
+
+    def write(self, directory: RunDirectory) -> Manifest:
+        """Store the problem, and return the manifest that describes it."""
+        case, rules = self._case, self._rules
+        if case is not None:
+            instance = directory.write_instance("instance.json", case.instance.model_dump_json().encode())
+        else:
+            modules = {name: tuple(source) for name, source in sources.gather(type(self._problem).__module__).items()}
+            instance = directory.write_instance("problem.pickle", encode((modules, self._pickled)))
+        return Manifest(
+            distbb=version("distbb"),
+            created=datetime.now(UTC).isoformat(timespec="seconds"),
+            name=self.origin.name,
+            sense=self._problem.sense,
+            kind=case.kind.name if case else None,
+            instance=instance,
+            source=directory.describe_source(self.origin.path),
+            options=case.options.model_dump(mode="json") if case else {},
+            gap=min(rules.pruning.gap, sys.float_info.max),
+            seed=rules.seed,
+            selection="custom" if callable(rules.selection) else rules.selection,
+        )
+
+
+@contextmanager
+def restore(directory: RunDirectory, manifest: Manifest) -> Iterator[tuple[Problem, Selection]]:
+    """The run's problem and selection rule. Inside the block, the user's modules import as they were stored."""
+    if manifest.kind is not None:
+        from ..store.cases import read_case
+
+        case = read_case(directory, manifest)
+        yield remember(case.build(), Origin(manifest.name, case=case)), manifest.selection  # type: ignore[misc]
+        return
+    modules, pickled = decode(directory.read_instance(manifest))
+    with tempfile.TemporaryDirectory(prefix="distbb-") as folder:
+        finder = sources.install({name: sources.Source(*source) for name, source in modules.items()}, Path(folder))
+        try:
+            try:
+                problem, selection = decode(pickled)
+            except Exception as error:
+                raise InputError(f"{directory.shown}: the stored problem cannot be loaded: {error!r}") from None
+            yield remember(problem, Origin(manifest.name)), selection
+        finally:
+            sys.meta_path.remove(finder)

@@ -1,0 +1,1 @@
+"""The run directory: manifest, incumbent, checkpoints, telemetry and result. See docs/run-directory.md."""

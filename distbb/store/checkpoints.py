@@ -1,0 +1,183 @@
+"""Checkpoints: one Arrow file each, with a row per bundle, the books in its metadata and a checksum in its name."""
+
+import base64
+import json
+import logging
+import os
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from ..errors import InputError, SearchError
+from ..search.codec import is_plain
+from ..search.coordinator import Books
+from ..search.messages import Incumbent
+from ..search.nodes import NodeBundle, Spilled
+from .sealed import Damaged
+from .spill import SpillStore
+
+log = logging.getLogger("distbb")
+
+_NAME = re.compile(r"checkpoint-(\d+)-([0-9a-f]{8})\.arrow")
+_BATCH_BYTES = 1 << 20
+_SCHEMA = pa.schema(
+    [
+        ("priority", pa.float64()),
+        ("tie", pa.int64()),
+        ("bound", pa.float64()),
+        ("size", pa.int64()),
+        ("data", pa.large_binary()),
+        ("spilled", pa.list_(pa.int64())),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    path: Path
+    books: Books
+    gap: float
+    """The gap in force when it was written."""
+    segments: set[int]
+
+
+class Checkpoints:
+    """Keeps the newest checkpoint and the good one before it."""
+
+    def __init__(self, folder: Path, spill: SpillStore) -> None:
+        self._folder = folder
+        self._spill = spill
+        self._latest: Checkpoint | None = None
+
+    def save(self, books: Books, bundles: Sequence[NodeBundle], gap: float) -> None:
+        """Raises `OSError` with the earlier checkpoints untouched if the disk refuses."""
+        segments = {bundle.data.segment for bundle in bundles if isinstance(bundle.data, Spilled)}
+        self._spill.flush(segments)
+        older = self._files()
+        number = 1 + max((number for number, _ in older), default=0)
+        draft = self._folder / ".checkpoint.tmp"
+        try:
+            _write(draft, books, bundles, gap)
+            path = draft.replace(self._folder / f"checkpoint-{number:06}-{_checksum(draft)}.arrow")
+        finally:
+            draft.unlink(missing_ok=True)
+        _flush_folder(self._folder)
+        previous, self._latest = self._latest, Checkpoint(path, books, gap, segments)
+        for _, stale in older:
+            if previous is None or stale != previous.path:
+                stale.unlink()
+        self._spill.pin(segments | (previous.segments if previous else set()))
+
+    def load(self, plain_only: bool) -> Checkpoint:
+        """The newest checkpoint that is whole."""
+        faults = []
+        for _, path in sorted(self._files(), reverse=True):
+            try:
+                self._latest = self._verify(path, plain_only)
+            except Damaged as damage:
+                faults.append(str(damage))
+                continue
+            for fault in faults:
+                log.warning("%s. Falling back to the previous checkpoint, %s.", fault, path.name)
+            self._spill.pinned = self._latest.segments
+            return self._latest
+        raise InputError("; ".join(faults) or f"{self._folder}: there is no checkpoint")
+
+    def bundles(self, checkpoint: Checkpoint) -> Iterator[NodeBundle]:
+        """One at a time, so that a pool with a lower memory limit can spill as it fills."""
+        for bundle in _read(checkpoint.path):
+            if isinstance(bundle.data, Spilled):
+                self._spill.adopt(bundle.data)
+            yield bundle
+
+    def _verify(self, path: Path, plain_only: bool) -> Checkpoint:
+        segments = set()
+        try:
+            if f"-{_checksum(path)}." not in path.name:
+                raise Damaged(f"{path}: the checkpoint is damaged: its checksum does not match")
+            with pa.OSFile(str(path)) as file:
+                header = json.loads(pa.ipc.open_file(file).schema.metadata[b"distbb"])
+            for bundle in _read(path):
+                if isinstance(data := bundle.data, Spilled):
+                    segments.add(data.segment)
+                    data = self._spill.get(data)
+                if plain_only and not is_plain(data):
+                    raise Damaged(f"{path}: the checkpoint holds pickled code, which a run of a kind never has")
+        except (OSError, SearchError, pa.ArrowException) as error:
+            raise Damaged(f"{path}: the checkpoint is damaged: {error}") from None
+        solution = header["solution"] and base64.b64decode(header["solution"])
+        books = Books(
+            incumbent=Incumbent(float(header["incumbent"]), solution),
+            floor=float(header["floor"]),
+            **{name: header[name] for name in ("nodes", "leases", "rejected", "first_rejection")},
+        )
+        return Checkpoint(path, books, float(header["gap"]), segments)
+
+    def _files(self) -> list[tuple[int, Path]]:
+        names = ((_NAME.fullmatch(path.name), path) for path in self._folder.iterdir())
+        return [(int(name[1]), path) for name, path in names if name]
+
+
+def _write(path: Path, books: Books, bundles: Sequence[NodeBundle], gap: float) -> None:
+    value, solution = books.incumbent
+    header = {
+        "incumbent": repr(value),  # as text, since JSON has no infinity
+        "solution": solution and base64.b64encode(solution).decode(),
+        "floor": repr(books.floor),
+        "gap": repr(gap),
+        "nodes": books.nodes,
+        "leases": books.leases,
+        "rejected": books.rejected,
+        "first_rejection": books.first_rejection,
+    }
+    with path.open("wb") as file:
+        with pa.ipc.new_file(file, _SCHEMA.with_metadata({"distbb": json.dumps(header)})) as writer:
+            for rows in _batches(bundles):
+                *keys, data = zip(*rows, strict=True)
+                resident = [item if isinstance(item, bytes) else None for item in data]
+                spilled = [None if isinstance(item, bytes) else list(item) for item in data]
+                writer.write_batch(pa.record_batch([*keys, resident, spilled], schema=_SCHEMA))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _batches(bundles: Sequence[NodeBundle]) -> Iterator[Sequence[NodeBundle]]:
+    """Small batches, so that writing does not hold a second copy of the pool."""
+    start = size = 0
+    for end, bundle in enumerate(bundles, 1):
+        size += len(bundle.data) + 64
+        if size >= _BATCH_BYTES or end == len(bundles):
+            yield bundles[start:end]
+            start, size = end, 0
+
+
+def _read(path: Path) -> Iterator[NodeBundle]:
+    with pa.OSFile(str(path)) as file:
+        reader = pa.ipc.open_file(file)
+        for number in range(reader.num_record_batches):
+            batch = reader.get_batch(number)
+            batch.validate(full=True)
+            columns = [batch[name].to_pylist() for name in _SCHEMA.names]
+            for priority, tie, bound, size, data, spilled in zip(*columns, strict=True):
+                yield NodeBundle(priority, tie, bound, size, Spilled(*spilled) if data is None else data)
+
+
+def _checksum(path: Path) -> str:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(_BATCH_BYTES):
+            checksum = zlib.crc32(block, checksum)
+    return f"{checksum:08x}"
+
+
+def _flush_folder(folder: Path) -> None:
+    """The new name must be on disk before an old checkpoint goes."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

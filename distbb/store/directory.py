@@ -1,0 +1,156 @@
+"""A run's folder: its lock, its manifest, and its small JSON files."""
+
+import base64
+import fcntl
+import os
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from ..errors import InputError
+from ..files.writing import write_atomically
+from ..problem import Sense
+from ..search.codec import decode
+from ..search.messages import Incumbent
+from .sealed import Damaged, file_digest, read_sealed, read_unchecked, write_sealed
+
+FORMAT = 1
+MANIFEST, INCUMBENT, STATUS, RESULT = "manifest.json", "incumbent.json", "status.json", "result.json"
+_LOCK = "lock"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    format: int = FORMAT
+    distbb: str
+    created: str
+    name: str
+    sense: Sense
+    kind: str | None
+    """None if the problem is pickled."""
+    instance: dict[str, str]
+    """The `file` in this folder that holds the problem, and its `sha256`."""
+    source: dict[str, str] | None
+    """The `path`, from this folder, of the file that the user gave, and its `sha256`."""
+    options: dict[str, Any]
+    """The kind's options."""
+    gap: float
+    seed: int
+    selection: str
+
+
+class RunDirectory:
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()  # the user's code may change the working directory
+        self.shown = str(path)
+        self._lock: IO[bytes] | None = None
+
+    def create(self) -> None:
+        """Take a new or empty folder."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._require_empty()
+            self.lock()
+            self._require_empty()
+        except OSError as error:
+            raise InputError(f"{self.shown}: cannot be made a run directory: {error.strerror}") from None
+
+    def lock(self) -> None:
+        """The lock lasts as long as this process at most, so a killed run leaves none behind."""
+        try:
+            self._lock = (self.path / _LOCK).open("ab")
+        except OSError as error:
+            raise InputError(f"{self.shown}: cannot be written: {error.strerror}") from None
+        for _ in range(10):  # `is_running` holds the lock for an instant
+            if _try_lock(self._lock, fcntl.LOCK_EX):
+                for draft in self.path.rglob(".*.tmp"):
+                    draft.unlink()
+                return
+            time.sleep(0.02)
+        self.unlock()
+        raise InputError(f"{self.shown}: another run is using this directory")
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            self._lock.close()
+            self._lock = None
+
+    def is_running(self) -> bool:
+        try:
+            with (self.path / _LOCK).open("rb") as file:
+                return not _try_lock(file, fcntl.LOCK_SH)
+        except OSError:
+            return False
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        write_sealed(self.path / MANIFEST, asdict(manifest))
+
+    def read_manifest(self) -> Manifest:
+        path = self.path / MANIFEST
+        if not path.is_file():
+            cause = f"it has no {MANIFEST}" if self.path.is_dir() else "there is no such folder"
+            raise InputError(f"{self.shown}: not a run directory: {cause}")
+        try:
+            if (version := read_unchecked(path).get("format")) != FORMAT and isinstance(version, int):
+                raise InputError(f"{path}: the run has format {version}, newer than format {FORMAT}; upgrade distbb")
+            return Manifest(**read_sealed(path))
+        except Damaged as damage:
+            raise InputError(str(damage)) from None
+
+    def write_instance(self, name: str, data: bytes) -> dict[str, str]:
+        write_atomically(self.path / name, data)
+        return {"file": name, "sha256": file_digest(self.path / name)}
+
+    def read_instance(self, manifest: Manifest) -> bytes:
+        path = self.path / Path(manifest.instance["file"]).name
+        if not path.is_file() or file_digest(path) != manifest.instance["sha256"]:
+            raise InputError(f"{path}: the instance is missing or has changed since the run began")
+        return path.read_bytes()
+
+    def describe_source(self, source: Path | None) -> dict[str, str] | None:
+        if source is None or not source.is_file():
+            return None
+        return {"path": os.path.relpath(source.resolve(), self.path.resolve()), "sha256": file_digest(source)}
+
+    def require_same_source(self, manifest: Manifest) -> None:
+        """The run has its own copy, but whoever edited the original would take the result for the new one's."""
+        if manifest.source is not None:
+            source = (self.path.resolve() / manifest.source["path"]).resolve()
+            if source.is_file() and file_digest(source) != manifest.source["sha256"]:
+                raise InputError(
+                    f"{source}: the instance has changed since the run in {self.shown} began. Start a new run, "
+                    "or move this file away to carry on with the run's own copy"
+                )
+
+    def write_incumbent(self, objective: float, solution: bytes) -> None:
+        content = {"objective": objective, "solution": decode(solution), "encoded": base64.b64encode(solution).decode()}
+        write_sealed(self.path / INCUMBENT, content, durable=False)
+
+    def read_incumbent(self, sense: Sense) -> Incumbent:
+        if not (self.path / INCUMBENT).exists():
+            return Incumbent()
+        content = read_sealed(self.path / INCUMBENT)
+        if content["objective"] is None:
+            return Incumbent()
+        return Incumbent(content["objective"] * (1 if sense == "min" else -1), base64.b64decode(content["encoded"]))
+
+    def read_optional(self, name: str) -> dict[str, Any] | None:
+        try:
+            return read_sealed(self.path / name)
+        except Damaged:
+            return None
+
+    def _require_empty(self) -> None:
+        if (self.path / MANIFEST).exists():
+            raise InputError(f"{self.shown}: already holds a run; carry it on with resume, or name a new folder")
+        if any(entry.name != _LOCK for entry in self.path.iterdir()):
+            raise InputError(f"{self.shown}: a run directory must be new or empty")
+
+
+def _try_lock(file: IO[bytes], mode: int) -> bool:
+    try:
+        fcntl.flock(file, mode | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -1,0 +1,55 @@
+# A distbb cluster on AWS: an on-demand head, and spot workers that come and go with the work.
+# docs/clusters.md has the steps. This file is validated against Ray's schema, but has never been launched.
+cluster_name: distbb
+max_workers: 16
+upscaling_speed: 4.0
+idle_timeout_minutes: 5
+
+provider:
+  type: aws
+  region: us-west-2
+  cache_stopped_nodes: false
+
+auth:
+  ssh_user: ubuntu
+
+head_node_type: head
+available_node_types:
+  head:
+    # No CPUs for actors: the coordinator has the machine to itself. Its disk holds the run directories.
+    resources: {CPU: 0}
+    node_config:
+      InstanceType: r7i.xlarge
+      BlockDeviceMappings:
+        - DeviceName: /dev/sda1
+          Ebs: {VolumeSize: 300}
+  spot:
+    min_workers: 0
+    max_workers: 16
+    resources: {}
+    node_config:
+      InstanceType: c7i.4xlarge
+      InstanceMarketOptions: {MarketType: spot}
+
+file_mounts:
+  ~/distbb-wheel: ./dist
+  ~/.ray/auth_token: ~/.ray/auth_token
+
+# These replace Ray's defaults, which install a nightly build. Python must match on all nodes to the patch level.
+setup_commands:
+  - python3 -m pip install --user --quiet uv
+  - test -d ~/venv || python3 -m uv venv --seed --python 3.11.11 ~/venv
+  - ~/venv/bin/pip install --quiet ~/distbb-wheel/*.whl boto3
+  - grep -q venv/bin ~/.bashrc || echo 'export PATH=~/venv/bin:$PATH' >> ~/.bashrc
+head_setup_commands: []
+worker_setup_commands: []
+
+# The dashboard listens on the head's loopback only; `ray dashboard ray_cluster.yaml` tunnels to it over SSH.
+head_start_ray_commands:
+  - ray stop
+  - >-
+    RAY_AUTH_MODE=token ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats
+    --metrics-export-port=8080 --autoscaling-config=~/ray_bootstrap_config.yaml
+worker_start_ray_commands:
+  - ray stop
+  - RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -1,0 +1,56 @@
+"""What can be checked of the launch files without a cloud, a Slurm or a Kubernetes."""
+
+import json
+import os
+import re
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+from distbb.monitor.metrics import SEARCH_GAUGES, WORKER_GAUGES
+from tests.support import ROOT
+
+TEMPLATES = ROOT / "cluster/templates"
+
+
+@pytest.mark.parametrize(
+    ("path", "needs"),
+    [(ROOT / "ray_cluster.yaml", {"region"}), (TEMPLATES / "on_premises.yaml", {"head_ip", "worker_ips"})],
+)
+def test_launcher_files_fit_rays_schema_and_keep_the_dashboard_private(path, needs):
+    config = yaml.safe_load(path.read_text())
+    schema = Path(find_spec("ray").origin).parent / "autoscaler/ray-schema.json"
+    jsonschema.validate(config, json.loads(schema.read_text()))
+    assert needs <= config["provider"].keys()  # the schema does not ask for these
+    assert "--dashboard-host=127.0.0.1" in config["head_start_ray_commands"][-1]
+    for role in ("head", "worker"):
+        assert config[f"{role}_start_ray_commands"][-1].startswith("RAY_AUTH_MODE=token ")
+
+
+def test_the_kuberay_manifest_has_a_token_a_private_service_and_its_volume():
+    claim, cluster = yaml.safe_load_all((TEMPLATES / "kuberay.yaml").read_text())
+    head = cluster["spec"]["headGroupSpec"]
+    assert (cluster["spec"]["authOptions"], head["serviceType"]) == ({"mode": "token"}, "ClusterIP")
+    assert head["template"]["spec"]["volumes"][0]["persistentVolumeClaim"]["claimName"] == claim["metadata"]["name"]
+
+
+def test_the_slurm_script_solves_and_then_resumes(tmp_path):
+    for name, body in {"srun": "", "ray": "", "hostname": "echo first", "python": "", "distbb": 'echo "$@"'}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    env = {"PATH": f"{tmp_path}:{os.defpath}", "SLURM_JOB_ID": "7", "SLURM_JOB_NUM_NODES": "3"}
+    command = ["bash", TEMPLATES / "slurm.sh", tmp_path, "a.json", "--gap", "0.1"]
+    solving = subprocess.check_output(command, env=env, text=True)
+    assert solving == f"solve a.json --gap 0.1 --run-dir {tmp_path} --address first:20007\n"
+    (tmp_path / "manifest.json").touch()
+    assert subprocess.check_output(command, env=env, text=True) == f"resume {tmp_path} --address first:20007\n"
+
+
+def test_the_grafana_dashboard_shows_exactly_the_metrics_that_are_sent():
+    panels = json.loads((TEMPLATES / "grafana.json").read_text())["panels"]
+    shown = {re.match(r"ray_distbb_(\w+)", target["expr"])[1] for panel in panels for target in panel["targets"]}
+    assert shown == {*SEARCH_GAUGES, *(f"worker_{name}" for name in WORKER_GAUGES)}
