@@ -164,11 +164,12 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
     def _place_greedily(self, context: distbb.Context) -> None:
         """Finds a solution even where an instance is too large for the other heuristics to get far."""
         # A surcharge on capacity makes the jobs fit and the total worse, so bisect for the least that works.
-        # It may be negative, as the rent is inexact; sinh spans many sizes on both sides of zero.
-        low, high = -8.0, 16.0
+        low, high = 1e-5 * self._unit_price, 1e4 * self._unit_price
+        # Without noise, the least surcharge would turn every tie the same way at once.
+        base = self._cost + self._rent + context.rng.random(self._cost.shape)
         for _ in range(_BISECTIONS):
-            middle = 0.5 * (low + high)
-            score = self._cost + self._rent + 1e-3 * math.sinh(middle) * self._unit_price * self._use
+            middle = math.sqrt(low * high)
+            score = base + middle * self._use
             best_two = np.sort(score, axis=0)[:2]
             order = np.argsort(best_two[0] - best_two[-1])  # greatest regret first
             fits = self._offer(greedy(score, self._use, self._capacity, order), context)
