@@ -3,13 +3,14 @@ BIN := .venv/bin
 READY := .venv/ready
 DEMO := build/demo
 
-.PHONY: demo test lint
+.PHONY: demo test lint benchmarks
 
 demo: $(READY)
-	@mkdir -p $(DEMO)
-	$(BIN)/distbb generate ccumrp -o $(DEMO)/instance.json
-	$(BIN)/distbb solve $(DEMO)/instance.json --workers 2 --json > $(DEMO)/result.json
+	@rm -rf $(DEMO) && mkdir -p $(DEMO)
+	$(BIN)/distbb generate ccumrp --set devices=30 --set radius=700 --seed 2 -o $(DEMO)/instance.json
+	$(BIN)/distbb solve $(DEMO)/instance.json --workers 2 --run-dir $(DEMO)/run --json > $(DEMO)/result.json
 	$(BIN)/distbb check $(DEMO)/instance.json $(DEMO)/result.json
+	$(BIN)/distbb report $(DEMO)/run -o $(DEMO)/report.html
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2
@@ -19,6 +20,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+benchmarks: $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	$(BIN)/python -m benchmarks $(if $(INSTANCES),--instances '$(INSTANCES)') $(ONLY)
 
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -6,7 +6,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("engine", "ccumrp", "gap")
+NAMES = ("engine", "scale", "ccumrp", "gap")
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 
 
@@ -29,4 +29,5 @@ def main() -> None:
         PAGE.write_text(f"{before}<!-- {name} -->\n{text}\n<!-- end -->{after}")
 
 
-main()
+if __name__ == "__main__":
+    main()

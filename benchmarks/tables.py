@@ -13,3 +13,7 @@ def geometric_mean(values: Sequence[float], shift: float = 0.0) -> float:
     if not values:
         return math.nan
     return math.exp(sum(math.log(value + shift) for value in values) / len(values)) - shift
+
+
+def seconds_cell(seconds: float, proved: bool) -> str:
+    return f"{seconds:.2f} s" if proved else "open"

@@ -1,4 +1,4 @@
-# A distbb cluster on Kubernetes, with the KubeRay operator. Never applied to a real cluster.
+# A distbb cluster on Kubernetes, with the KubeRay operator, 1.6 or later. Never applied to a real cluster.
 # Build one image from rayproject/ray:2.61.0-py311 with distbb's wheel installed, and name it below.
 apiVersion: v1
 kind: PersistentVolumeClaim

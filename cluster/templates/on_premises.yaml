@@ -1,7 +1,6 @@
 # A distbb cluster on machines of your own that you reach by SSH. Put in their names and your user.
 # The launcher ends every Ray process of that user on them. Validated against Ray's schema; never launched.
 cluster_name: distbb
-min_workers: 2
 max_workers: 2
 
 provider:

@@ -7,10 +7,12 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
+from .. import formats
 from ..errors import SearchError
 from ..search.messages import Lease
 from . import sources
@@ -51,6 +53,8 @@ class Crew:
         self._ids = itertools.count(1)
         self._failed_starts = 0
         self._closing = threading.Event()
+        # Ray's callback thread deadlocks on a call that waits for Ray, so it leaves its calls to this thread.
+        self._chores: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self._thread = threading.Thread(target=self._manage, name="distbb-crew", daemon=True)
         self._thread.start()
 
@@ -65,10 +69,11 @@ class Crew:
         for worker in workers:
             self._call(worker, "halt")
 
-    def close(self) -> None:
-        """End the actors, and Ray too if it was started for this search."""
+    def close(self, patience: float) -> None:
+        """End the actors, and Ray too if it was started for this search. Past `patience`, that goes on unwatched."""
         self._closing.set()
-        self._thread.join()
+        self._chores.put(lambda: None)
+        self._thread.join(patience)
 
     def _manage(self) -> None:
         if self._closing.wait(self._plan.delay):
@@ -113,7 +118,12 @@ class Crew:
             if not self._ready and time.monotonic() > complain_at:
                 log.warning("Waiting for a worker: the Ray cluster has %d CPUs, and none has started one.", cpus)
                 complain_at += 15 * _PATIENCE
-            self._closing.wait(_MUSTER_EVERY)
+            self._do_chores(until=time.monotonic() + _MUSTER_EVERY)
+
+    def _do_chores(self, until: float) -> None:
+        with suppress(Empty):
+            while not self._closing.is_set() and (left := until - time.monotonic()) > 0:
+                self._chores.get(timeout=left)()
 
     def _hire(self, actor: Any, shipment: Any) -> None:
         worker = next(self._ids)
@@ -121,7 +131,7 @@ class Crew:
 
         def on_incumbent(incumbent: Event) -> None:
             self._events.put(incumbent)
-            self._call(worker, "next_incumbent", then=on_incumbent)
+            self._chores.put(lambda: self._call(worker, "next_incumbent", then=on_incumbent))
 
         def on_start(_: None) -> None:
             self._failed_starts = 0
@@ -148,7 +158,7 @@ class Crew:
         if isinstance(error, ray.exceptions.RayTaskError):  # `Worker` catches the user's, so this is distbb's
             self._events.put(error)
         elif error is not None:
-            self._on_death(worker, str(error).strip().splitlines()[0])
+            self._chores.put(lambda: self._on_death(worker, _cause_of_death(error)))
         elif isinstance(answer := future.result(), Failure):
             self._events.put(answer.rebuild())
         else:
@@ -172,3 +182,8 @@ class Crew:
         if (actor := self._actors.pop(worker, None)) is not None:
             ray.kill(actor)
         return actor is not None
+
+
+def _cause_of_death(error: BaseException) -> str:
+    """Ray's message has the gist in its last line, after a list of the actor's ids."""
+    return formats.shortened(str(error).strip().rpartition("\n")[2], 200)

@@ -32,6 +32,8 @@ LOCAL = 0
 
 _RAY_AFTER = 1.0
 _TICK = 0.25
+_OVERRUN = 2.7  # seconds past the time limit by which even the shutdown must be over
+_CLOSING = 30.0
 _BROADCAST_PER_WORKER = 0.004
 
 
@@ -207,7 +209,7 @@ class Driver:
                 observer.ended(result)
         finally:
             if self._crew is not None:
-                self._crew.close()
+                self._crew.close(min(max(self._options.deadline + _OVERRUN - time.monotonic(), 1.0), _CLOSING))
         return result
 
     def _actors(self) -> int:

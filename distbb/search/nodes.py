@@ -1,6 +1,7 @@
 """Open nodes, and the bundles in which they travel and wait."""
 
 import reprlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..errors import SearchError
@@ -52,20 +53,21 @@ def unpack(bundle: NodeBundle) -> list[Node]:
 
 
 def split(nodes: list[Node], pieces: int, grain: int, largest: int) -> list[NodeBundle]:
-    """Pack nodes so that the best can be shared among `pieces` workers, at most `grain` to a bundle.
+    nodes.sort()
+    return [pack(nodes[start:end]) for start, end in cuts(len(nodes), pieces, grain, largest)]
+
+
+def cuts(count: int, pieces: int, grain: int, largest: int) -> Iterator[tuple[int, int]]:
+    """Where bundles start and end, so that the best nodes can go to `pieces` workers, at most `grain` to each.
 
     Worse nodes will wait longer, so their bundles grow geometrically and stay few.
     """
-    nodes.sort()
-    size = max(1, min(grain, len(nodes) // pieces, largest))
-    bundles: list[NodeBundle] = []
-    start = 0
-    while start < len(nodes):
-        bundles.append(pack(nodes[start : start + size]))
-        start += size
-        if len(bundles) % pieces == 0:
-            size = min(2 * size, largest)
-    return bundles
+    start, size = 0, max(1, min(grain, count // pieces, largest))
+    while start < count:
+        for _ in range(pieces):
+            if start < count:
+                yield start, (start := min(start + size, count))
+        size = min(2 * size, largest)
 
 
 def _pickles(node: Node) -> bool:
