@@ -20,7 +20,7 @@ def run(instances: Path) -> str:
         outcome = solve(case, _LIMIT)
         settings = dict(word.split("=") for word in case.arguments if "=" in word)
         instance = distbb.load(case.path, "gap", **settings).instance  # type: ignore[attr-defined]
-        objective, bound, seconds = solve_compact(instance, _LIMIT, settings.get("sense", "min"))
+        objective, bound, seconds = solve_compact(instance, _LIMIT, "min" if case.sign > 0 else "max")
         peer_proved = objective is not None and math.isclose(objective, bound, abs_tol=0.5)
         ours.append((outcome.seconds, outcome.proved))
         theirs.append((seconds, peer_proved))

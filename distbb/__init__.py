@@ -7,6 +7,9 @@ from .errors import Infeasible, InputError, SearchError, Unbounded
 from .problem import Child, Context, Problem
 
 if TYPE_CHECKING:
+    from .colgen.node import ColumnNode
+    from .colgen.problem import ColumnProblem
+    from .colgen.records import Block, Master, Priced, Pricing
     from .files.text import read_text
     from .kinds.fields import Fields
     from .kinds.kind import Kind
@@ -20,7 +23,10 @@ if TYPE_CHECKING:
     from .runtime.solve import resume, solve
 
 __all__ = [
+    "Block",
     "Child",
+    "ColumnNode",
+    "ColumnProblem",
     "Context",
     "DualResult",
     "DualSettings",
@@ -31,6 +37,9 @@ __all__ = [
     "Kind",
     "LagrangianNode",
     "LagrangianProblem",
+    "Master",
+    "Priced",
+    "Pricing",
     "Problem",
     "Progress",
     "Result",
@@ -46,6 +55,12 @@ __all__ = [
 
 # Loaded on first use, so that `import distbb` and `distbb --help` stay quick.
 _HOMES = {
+    "Block": "colgen.records",
+    "ColumnNode": "colgen.node",
+    "ColumnProblem": "colgen.problem",
+    "Master": "colgen.records",
+    "Priced": "colgen.records",
+    "Pricing": "colgen.records",
     "DualResult": "lagrangian.records",
     "DualSettings": "lagrangian.records",
     "Evaluation": "lagrangian.records",

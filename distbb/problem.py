@@ -56,6 +56,8 @@ class Problem(ABC):
     granularity: float = 0.0
     """If positive, every objective value is a whole multiple of it, and distbb rounds bounds to match."""
 
+    _takes_help = False  # whether `expand` hands calls to idle workers
+
     @abstractmethod
     def root(self) -> Any:
         """The root's state: any picklable value, never mutated."""

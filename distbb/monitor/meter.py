@@ -28,7 +28,7 @@ class _Span:
     def add(self, report: Report, now: float) -> None:
         self.end = now
         self.nodes += report.nodes
-        self.busy += report.seconds
+        self.busy += report.seconds + report.errand_seconds
         self.packing += report.packing_seconds
 
 

@@ -5,13 +5,15 @@ import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import ray
 
-from ..search.codec import decode
+from ..search.codec import decode, encode
 from ..search.explorer import Explorer
 from ..search.messages import Incumbent, Lease, Report
 from . import sources
+from .errands import ActorHelper
 from .failure import Failure
 from .loopback import restore_home
 
@@ -32,6 +34,8 @@ class Worker:
     def __init__(self) -> None:
         self._explorer: Explorer
         self._found = threading.Event()
+        self._working = threading.Lock()  # the problem's methods never run on two threads at once
+        self._errand_seconds = 0.0
 
     def start(self, shipment: Shipment, stream: tuple[int, ...]) -> Failure | None:
         restore_home()
@@ -47,7 +51,10 @@ class Worker:
 
     def run(self, lease: Lease, time_left: float) -> Report | Failure:
         try:
-            return self._explorer.run(lease, time_left)
+            with self._working:
+                report = self._explorer.run(lease, time_left)
+                report.errand_seconds, self._errand_seconds = self._errand_seconds, 0.0
+            return report
         except (Exception, SystemExit) as error:
             return Failure.capture(error)
 
@@ -67,10 +74,28 @@ class Worker:
     def halt(self) -> None:
         self._explorer.context.halt()
 
+    @ray.method(concurrency_group="control")  # type: ignore[untyped-decorator]
+    def take_helpers(self, actors: list[Any]) -> None:
+        self._explorer.context.sharing.helpers = [ActorHelper(actor) for actor in actors]
+
+    @ray.method(concurrency_group="errands")  # type: ignore[untyped-decorator]
+    def run_errand(self, method: str, arguments: bytes) -> bytes | None:
+        """Make calls for another worker's node, unless a lease has come in the meantime."""
+        if not self._working.acquire(blocking=False):
+            return None
+        started = time.monotonic()
+        try:
+            return encode([getattr(self._explorer.problem, method)(argument) for argument in decode(arguments)])
+        except Exception:
+            return None  # the node's own worker repeats the call, and reports the error as its own
+        finally:
+            self._errand_seconds += time.monotonic() - started
+            self._working.release()
+
 
 def _scratch() -> str:
     """Ray's own folder for this cluster. Actors are killed, so they cannot clear up after themselves."""
     return str(ray._private.worker.global_worker.node.get_session_dir_path())
 
 
-RemoteWorker = ray.remote(num_cpus=1, concurrency_groups={"control": 2})(Worker)
+RemoteWorker = ray.remote(num_cpus=1, concurrency_groups={"control": 2, "errands": 2})(Worker)

@@ -50,6 +50,7 @@ class Crew:
         self._events = events
         self._actors: dict[int, Any] = {}
         self._ready: set[int] = set()
+        self._helpers: dict[int, list[int]] = {}
         self._ids = itertools.count(1)
         self._failed_starts = 0
         self._closing = threading.Event()
@@ -64,6 +65,13 @@ class Crew:
     def tighten(self, value: float) -> None:
         for worker in list(self._ready):
             self._call(worker, "tighten", value)
+
+    def assign_helpers(self, helpers: dict[int, list[int]]) -> None:
+        """Tell busy workers which idle ones they may ask for help. Only changes are sent."""
+        for worker in helpers.keys() | self._helpers.keys():
+            if (wanted := helpers.get(worker, [])) != self._helpers.get(worker, []):
+                self._call(worker, "take_helpers", [actor for idle in wanted if (actor := self._actors.get(idle))])
+        self._helpers = helpers
 
     def halt(self, workers: set[int]) -> None:
         for worker in workers:

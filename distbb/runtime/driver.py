@@ -57,7 +57,7 @@ class Driver:
         self._local: Explorer | None = None
         self._crew: Crew | None = None
         self._announced = self._broadcast = coordinator.books.incumbent.value
-        self._next_tick = self._next_broadcast = 0.0
+        self._next_tick = self._next_broadcast = self._next_deal = 0.0
 
     def run(self) -> Result:
         """Search until something stops it. An exception carries the outcome so far as its `result`."""
@@ -119,6 +119,7 @@ class Driver:
             assert self._crew is not None
             for lease in self._coordinator.lend():
                 self._crew.send(lease, self._options.deadline - time.monotonic())
+            self._share_idle_workers(self._crew)
             self._receive(min(time_left, _TICK / 5))
             self._share_incumbent(self._crew)
         if time.monotonic() >= self._next_tick:
@@ -176,6 +177,15 @@ class Driver:
             crew.tighten(value)
             self._broadcast = value
             self._next_broadcast = now + _BROADCAST_PER_WORKER * self._coordinator.workers
+
+    def _share_idle_workers(self, crew: Crew) -> None:
+        """While the tree cannot feed everyone, the idle are dealt out to the busy."""
+        coordinator, now = self._coordinator, time.monotonic()
+        if self._problem._takes_help and now >= self._next_deal and coordinator.leases:
+            self._next_deal = now + max(_TICK / 5, _BROADCAST_PER_WORKER * coordinator.workers)
+            idle = sorted(coordinator.idle)
+            busy = sorted({lease.worker for lease in coordinator.leases.values()})[: len(idle)]
+            crew.assign_helpers({worker: idle[rank :: len(busy)] for rank, worker in enumerate(busy)})
 
     def _tick(self) -> None:
         started = time.monotonic()

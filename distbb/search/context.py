@@ -13,6 +13,7 @@ from ..problem import Problem
 from .codec import encode
 from .messages import Incumbent
 from .pruning import Pruning
+from .sharing import Sharing
 
 
 class WorkerContext:
@@ -35,6 +36,7 @@ class WorkerContext:
         self.threshold = math.inf
         self.cutoff_seen = math.inf
         """The least cutoff that `expand` has read. It may have dropped anything that reaches it."""
+        self.sharing = Sharing()
         self.rejected = 0
         self.first_rejection: str | None = None
         self.deadline = math.inf

@@ -61,6 +61,10 @@ class Coordinator:
         return len(self._held)
 
     @property
+    def idle(self) -> list[int]:
+        return list(self._holding[0])
+
+    @property
     def open_nodes(self) -> int:
         return self.pool.nodes + sum(bundle.size for bundle in self._leased())
 

@@ -70,7 +70,7 @@ class Explorer:
             problem.setup()
         rng = np.random.default_rng([rules.seed, *stream])
         self.context = WorkerContext(problem, rules.pruning, rng, announce)
-        self._expand = problem.expand
+        self.problem = problem
         self._rank = ranking(rules.selection, self.context.sign)
         self._plunges = rules.selection == "best-first"
         self._credit = 0.0
@@ -98,7 +98,7 @@ class Explorer:
 
     def _search(self, lease: Lease, supply: Supply, report: Report) -> list[Node]:
         """The hot loop, written out flat: a call per node would cost a tenth of the throughput."""
-        context, expand, clock = self.context, self._expand, time.monotonic
+        context, expand, clock = self.context, self.problem.expand, time.monotonic
         sign, rank, plunges, credit = context.sign, self._rank, self._plunges, self._credit
         max_nodes, max_open, inf = lease.max_nodes, lease.max_open, math.inf
         last_tie, expanded, floor = -lease.id * _TIES_PER_LEASE, 0, math.inf

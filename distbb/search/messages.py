@@ -49,4 +49,6 @@ class Report:
     seconds: float = 0.0
     packing_seconds: float = 0.0
     """The part of `seconds` spent on packing and unpacking nodes."""
+    errand_seconds: float = 0.0
+    """Time spent on other workers' nodes since the last report."""
     interrupted: bool = False

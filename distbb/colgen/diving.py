@@ -1,0 +1,80 @@
+"""A dive: fix the heaviest columns, generate columns for what is left, and repeat. Its bounds are never used."""
+
+import math
+import time
+
+import numpy as np
+
+from .generation import Generation, Workbench
+from .master import MasterSolution
+from .model import INTEGRAL, Model
+from .node import ColumnNode, Region, copy_node
+from .propagation import propagate
+from .support import Support, fraction, supports
+
+_RETRIES = 3
+
+
+def dive(bench: Workbench, start: Generation, deadline: float) -> None:
+    model, current, rank, retries = bench.model, start, 0, _RETRIES
+    while current.solution is not None and time.monotonic() < deadline:
+        solution = current.solution
+        node = _fix_heaviest(
+            model, current.node, supports(model, current.node, current.master, solution), solution, rank
+        )
+        if node is None:
+            return
+        if propagate(model, node):
+            deeper = Generation(bench, node, current.warmth(current.master.columns, "penalised"))
+            if deeper.run(deadline, lambda solution: 1e-4 * abs(solution.value)) == "solved":
+                assert deeper.solution is not None
+                if bench.offer(deeper.master, node, deeper.solution) is not None:
+                    return
+                current, rank = deeper, 0
+                continue
+        rank, retries = rank + 1, retries - 1
+        if retries < 0:
+            return
+
+
+def _fix_heaviest(
+    model: Model, node: ColumnNode, shares: list[Support], solution: MasterSolution, rank: int
+) -> ColumnNode | None:
+    """Fix the integer variables of the `rank`-th heaviest column; at rank 0, of all that are at a whole weight too."""
+    node = copy_node(node)
+    candidates = sorted(
+        (-weight, position, index)
+        for position, (region, share) in enumerate(zip(node.regions, shares, strict=True))
+        if (region.lower < region.upper)[model.parts[region.block].integer].any()
+        for index, weight in enumerate(share.weights)
+    )
+    fractional = [entry for entry in candidates if fraction(entry[0]) > INTEGRAL]
+    if rank >= len(fractional):
+        return _round_variable(model, node, solution, rank - len(fractional))
+    whole = [entry for entry in candidates if fraction(entry[0]) <= INTEGRAL and entry[0] < -0.5 and rank == 0]
+    for weight, position, index in [*whole, fractional[rank]]:
+        region, copies = node.regions[position], max(1, math.floor(INTEGRAL - weight))
+        integer, point = model.parts[region.block].integer, shares[position].points[index]
+        # The copies leave their quotas for a region of their own, which may overlap the old one.
+        node._quotas = {
+            members: (max(0, least - copies), most - copies) if position in members else (least, most)
+            for members, (least, most) in node._quotas.items()
+        }
+        node._quotas[frozenset([len(node.regions)])] = copies, copies
+        fixed = Region(region.block, np.where(integer, point, region.lower), np.where(integer, point, region.upper))
+        node.regions.append(fixed)
+    return node
+
+
+def _round_variable(model: Model, node: ColumnNode, solution: MasterSolution, rank: int) -> ColumnNode | None:
+    """Round the master's least fractional variable: at rank 0 to the nearer side, at rank 1 to the other."""
+    distance = np.where(model.parts[model.own].integer, fraction(solution.variables), 0.0)
+    if rank > 1 or not (distance > INTEGRAL).any():
+        return None
+    variable = np.where(distance > INTEGRAL, distance, 1.0).argmin()
+    value = solution.variables[variable]
+    if (np.rint(value) > value) == (rank == 0):
+        node.variables.lower[variable] = math.ceil(value)
+    else:
+        node.variables.upper[variable] = math.floor(value)
+    return node

@@ -1,0 +1,189 @@
+"""One node of branch-and-price, from its state to its children."""
+
+import math
+import time
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..errors import Infeasible, SearchError, Unbounded
+from ..problem import Child, Context
+from ..search.pruning import DEFAULT_GAP, Pruning
+from ..search.sharing import share_out
+from .branching import Choice, Lesson, Pseudocosts, any_split, children, choose
+from .columns import Column, ColumnPool
+from .diving import dive
+from .generation import Generation, Warmth, Workbench
+from .master import MasterSolution, RestrictedMaster
+from .model import Model, checked_vector
+from .node import ColumnNode, root_node
+from .pricers import Pricers
+from .problem import ColumnProblem
+from .propagation import propagate
+from .records import Priced, Pricing
+from .state import State, pack, pack_warmth, unpack
+from .support import supports, whole_solution
+
+_HEURISTIC_SHARE = 0.15
+_MIN_INHERITED = 100
+
+
+class Expander:
+    """A worker's side of a `ColumnProblem`. Its pool and pseudocosts only speed things up."""
+
+    def __init__(self, problem: ColumnProblem) -> None:
+        self.problem = problem
+        self._sign = 1.0 if problem.sense == "min" else -1.0
+        self._model = Model(problem.master(), self._sign)
+        self._pool = ColumnPool(self._model)
+        self._pseudocosts = Pseudocosts(self._model)
+        self._heuristic_credit = 0.0
+        self._refusal = ""
+
+    def root(self) -> State:
+        pricers = Pricers(self._model, self._pool, lambda _: [], None)
+        columns = [pricers.initial(block, point) for block, point in self.problem.initial_points()]
+        centre = None
+        if (duals := self.problem.initial_duals()) is not None:
+            centre = self._model.signed(self._sign * checked_vector(duals, self._model.rows, "initial_duals"))
+        return pack(self._model, root_node(self._model), pack_warmth(Warmth(columns, centre)), None)
+
+    def expand(self, state: State | None, context: Context) -> list[Child]:
+        if state is None:  # see `_close`
+            return []
+        started = time.monotonic()
+        node, warmth, lesson = unpack(self._model, state, self._sign * context.bound)
+        bench = self._workbench(context, seeks_any=not warmth.weight)
+        if not self._propagate(node, context) or node.bound >= bench.cutoff:
+            return []
+        if not warmth.weight and bench.cutoff < math.inf:
+            raise Unbounded
+        generation = Generation(bench, node, warmth)
+        outcome = generation.run(started + self.problem.node_seconds, partial(self._slack, bench, generation))
+        self._heuristic_credit += _HEURISTIC_SHARE * (time.monotonic() - started)
+        if lesson is not None and outcome != "paused":
+            self._pseudocosts.learn(
+                lesson, generation.solution.value if generation.solution else min(node.bound, bench.cutoff)
+            )
+        match outcome:
+            case "pruned":
+                return []
+            case "paused":
+                return [self._child(node, pack_warmth(generation.warmth(generation.master.columns)), lesson)]
+            case "unbounded":
+                # With rational data, the problem is then unbounded as soon as it has any solution.
+                return [self._child(node, pack_warmth(Warmth(generation.master.columns, weight=0.0)), None)]
+            case "stuck":
+                return self._branch(generation, None, "its master LP failed, or its pricers proved too little")
+        return self._finish(bench, generation)
+
+    def _workbench(self, context: Context, seeks_any: bool) -> Workbench:
+        problem = self.problem
+
+        def exact(requests: Sequence[Pricing]) -> list[Priced]:
+            return share_out(context, problem, "price", requests)
+
+        def offer(master: RestrictedMaster, node: ColumnNode, solution: MasterSolution) -> float | None:
+            whole = whole_solution(self._model, node, supports(self._model, node, master, solution), solution.variables)
+            if whole is None:
+                return None
+            try:
+                decoded = problem.decode(*whole)
+                value = self._sign * float(problem.objective(decoded))
+            except Infeasible as reason:
+                self._refusal = str(reason)
+                return None
+            if seeks_any:
+                raise Unbounded
+            context.offer(decoded)
+            return value
+
+        quick = None if type(problem).quick_price is ColumnProblem.quick_price else problem.quick_price
+        pricers = Pricers(self._model, self._pool, exact, quick)
+        return Workbench(self._model, pricers, context, self._sign, Pruning(granularity=problem.granularity), offer)
+
+    def _propagate(self, node: ColumnNode, context: Context) -> bool:
+        if not propagate(self._model, node):
+            return False
+        if type(self.problem).propagate is ColumnProblem.propagate:
+            return True
+        node.bound *= self._sign  # the user sees it in the problem's own sense
+        try:
+            self.problem.propagate(node, context)
+        except Infeasible:
+            return False
+        node.bound *= self._sign
+        return propagate(self._model, node)
+
+    def _slack(self, bench: Workbench, generation: Generation, solution: MasterSolution) -> float:
+        """How far the bound may stay below the master's value. The tail is not worth it if the node must branch."""
+        scale = max(1.0, abs(solution.value))
+        loose = min(0.05 * (bench.cutoff - solution.value), 1e-3 * scale)
+        if loose > 1e-9 * scale and solution.value - generation.node.bound <= loose:
+            shares = supports(self._model, generation.node, generation.master, solution)
+            if whole_solution(self._model, generation.node, shares, solution.variables) is None:
+                return loose
+        return 1e-9 * scale
+
+    def _finish(self, bench: Workbench, generation: Generation) -> list[Child]:
+        """Close a node whose master is solved, or run the heuristics and branch."""
+        model, node, solution = self._model, generation.node, generation.solution
+        assert solution is not None
+        value = bench.offer(generation.master, node, solution)
+        if node.bound >= bench.cutoff:
+            return []
+        if value is not None and value - node.bound <= DEFAULT_GAP * max(1.0, abs(value)):
+            return self._close(node, value)
+        shares = supports(model, node, generation.master, solution)
+        choice = choose(model, node, shares, solution.variables, self._pseudocosts)
+        totals = [np.zeros(part.size) for part in model.parts[: model.own]]
+        for region, share in zip(node.regions, shares, strict=True):
+            totals[region.block] += share.total
+        self.problem.heuristics(totals, solution.variables, bench.context)
+        if choice is not None and node.bound < bench.cutoff and self._heuristic_credit >= 0:
+            self._search_for_solutions(bench, generation)
+        if node.bound >= bench.cutoff:
+            return []
+        cause = (
+            f"`objective` refuses its solution ({self._refusal})"
+            if value is None
+            else f"its bound stays below {self._sign * value}"
+        )
+        return self._branch(generation, choice, cause)
+
+    def _close(self, node: ColumnNode, value: float) -> list[Child]:
+        """The node is solved to the LP's tolerance. An empty child carries any visible rest into the search's bound."""
+        if value - node.bound <= 1e-9 * max(1.0, abs(value)):
+            return []
+        return [Child(self._sign * node.bound, None)]
+
+    def _search_for_solutions(self, bench: Workbench, generation: Generation) -> None:
+        started = time.monotonic()
+        seconds = min(self.problem.node_seconds / 2, bench.context.time_left)
+        dive(bench, generation, started + seconds)
+        if generation.node.bound < bench.cutoff and bench.context.time_left > 0:
+            seconds = min(seconds, max(0.05, 2 * (time.monotonic() - started)), bench.context.time_left)
+            if (whole := generation.master.solve_in_integers(seconds, bench.cutoff)) is not None:
+                bench.offer(generation.master, generation.node, whole)
+        self._heuristic_credit = -(time.monotonic() - started)
+
+    def _branch(self, generation: Generation, choice: Choice | None, cause: str) -> list[Child]:
+        node, solution = generation.node, generation.solution
+        if (choice := choice or any_split(self._model, node)) is None:
+            raise SearchError(f"all integer variables are fixed, yet {cause}; the model may be badly scaled")
+        warmth = pack_warmth(generation.warmth(self._worth_keeping(generation), "penalised"))
+        made = children(node, choice, solution.value if solution else node.bound)
+        return [self._child(child, warmth, lesson) for child, lesson in made]
+
+    def _worth_keeping(self, generation: Generation) -> list[Column]:
+        """The columns in use, and those that come closest to it."""
+        columns, solution = generation.master.columns, generation.solution
+        if solution is None:
+            return columns
+        count = max(_MIN_INHERITED, 2 * (self._model.rows + len(generation.node._quotas)))
+        order = np.lexsort((solution.reduced_costs, solution.weights <= 0))
+        return [columns[index] for index in order[:count]] + columns[len(order) :]
+
+    def _child(self, node: ColumnNode, warmth: State, lesson: Lesson | None) -> Child:
+        return Child(self._sign * node.bound, pack(self._model, node, warmth, lesson))

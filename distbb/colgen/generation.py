@@ -1,0 +1,217 @@
+"""Column generation at one node. Only a Lagrangian bound ever raises the node's bound."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..problem import Context
+from ..search.pruning import Pruning
+from .bound import lagrangian_bound
+from .columns import Column
+from .master import MasterSolution, RestrictedMaster
+from .model import Model
+from .node import ColumnNode
+from .pricers import Answer, Pricers
+from .records import Pricing, Vector
+from .smoothing import Smoothing
+
+FEASIBLE = 1e-8
+"""A sum of artificial variables below this counts as 0."""
+
+_COLUMNS_PER_REGION = 10
+
+Outcome = Literal["solved", "pruned", "paused", "unbounded", "stuck"]
+"""After "solved" the master is feasible, and more columns are not worth seeking. "stuck" has proved nothing."""
+
+Phase = Literal["penalised", "feasibility", "plain"]
+"""Artificial variables have a price that is usually high enough; where it is not, a true phase 1 follows."""
+
+
+@dataclass
+class Workbench:
+    """What a node's column generation works with."""
+
+    model: Model
+    pricers: Pricers
+    context: Context
+    sign: float
+    rounding: Pruning
+    offer: Callable[[RestrictedMaster, ColumnNode, MasterSolution], float | None]
+    """Offers the master's solution if it is integral, and returns its true value if it is feasible."""
+
+    @property
+    def cutoff(self) -> float:
+        return self.sign * self.context.cutoff
+
+
+@dataclass
+class Warmth:
+    """What a node takes over from its parent, or from itself after a pause."""
+
+    columns: Iterable[Column]
+    centre: Vector | None = None
+    phase: Phase = "penalised"
+    patience: float = 2.0
+    """The seconds that one pricing problem may take."""
+    weight: float = 1.0
+    """0 once the relaxation is known to be unbounded, and only a feasible solution is sought."""
+
+
+class Generation:
+    def __init__(self, bench: Workbench, node: ColumnNode, warmth: Warmth) -> None:
+        self.node = node
+        self.master = RestrictedMaster(bench.model, node)
+        self.master.inherit(warmth.columns)
+        self.solution: MasterSolution | None = None
+        self._bench = bench
+        self._model = bench.model
+        self._patience, self._true_weight = warmth.patience, warmth.weight
+        self._smoothing = self._main_smoothing = Smoothing(warmth.centre)
+        self._empty: set[int] = set()
+        self._timed_out = False
+        self._activity: Vector | None = None
+        largest_dual = 0.0 if warmth.centre is None else float(np.abs(warmth.centre).max(initial=0.0))
+        self._penalty = max(1.0, min(100 * warmth.weight * self._model.largest_cost, 1e10), 4 * largest_dual)
+        self._enter(warmth.phase)
+
+    def warmth(self, columns: Iterable[Column], phase: Phase | None = None) -> Warmth:
+        return Warmth(columns, self._main_smoothing.centre, phase or self._phase, self._patience, self._true_weight)
+
+    def run(self, pause_at: float, slack: Callable[[MasterSolution], float]) -> Outcome:
+        """Generate columns until the master's value is within `slack` of the bound."""
+        context, phases = self._bench.context, 0
+        while context.time_left > 0:
+            solution = self.master.solve(context.time_left)
+            if isinstance(solution, str):
+                if solution == "unbounded" and self._phase == "plain":
+                    return "unbounded"
+                if context.time_left <= 0:
+                    break
+                if self._phase == "feasibility" or (phases := phases + 1) > 2:
+                    return "stuck"
+                self._enter("feasibility")
+                continue
+            feasible = solution.infeasibility <= FEASIBLE
+            if feasible and self._phase == "feasibility":
+                self._enter("plain")
+                continue
+            self.solution = solution if feasible else None
+            if feasible and np.abs(solution.weights - np.rint(solution.weights)).max(initial=0.0) < 1e-6:
+                self._bench.offer(self.master, self.node, solution)
+            enough = solution.value - slack(solution) if feasible else math.inf
+            added = not self._is_settled(enough) and self._price(solution, enough)
+            if self.node.bound >= self._bench.cutoff:
+                return "pruned"
+            if feasible and self._is_settled(enough):
+                return "solved"
+            if not added and self._timed_out:
+                self._patience *= 2
+            elif not added:
+                if feasible or self._phase == "feasibility":
+                    return "solved" if feasible else "stuck"
+                self._enter("feasibility")
+                continue
+            if time.monotonic() >= pause_at:
+                break
+        return "paused"
+
+    def _enter(self, phase: Phase) -> None:
+        self._phase = phase
+        self._weight = 0.0 if phase == "feasibility" else self._true_weight
+        self._smoothing = Smoothing(None) if phase == "feasibility" else self._main_smoothing
+        self.master.set_objective(self._weight, {"penalised": self._penalty, "feasibility": 1.0, "plain": None}[phase])
+
+    def _is_settled(self, enough: float) -> bool:
+        bound = self.node.bound
+        if not self._true_weight:
+            return enough < math.inf or bound == math.inf
+        return bound >= self._bench.cutoff or self._bench.rounding.proven(bound, math.inf) >= enough
+
+    def _price(self, solution: MasterSolution, enough: float) -> bool:
+        """Add columns from the cheapest source that has any: the pool, the heuristic, the exact pricer."""
+        pricers, regions = self._bench.pricers, self.node.regions
+        costs = self._model.reduced_costs(solution.duals, self._weight)
+        targets = solution.targets - 1e-9 * np.maximum(1.0, np.abs(solution.targets))
+        live = [position for position in range(len(regions)) if position not in self._empty]
+
+        def add_useful(answers: Iterable[tuple[int, Answer]]) -> int:
+            return self.master.add(
+                (position, column)
+                for position, answer in answers
+                for column in answer.columns[:_COLUMNS_PER_REGION] + [c for c in answer.columns if c.is_ray]
+                if costs[column.block] @ column.values < (-1e-9 if column.is_ray else targets[position])
+            )
+
+        self._timed_out = False
+        if self.master.add(
+            (position, Column(regions[position].block, point))
+            for position in live
+            for point in pricers.pool.cheapest(
+                regions[position], costs[regions[position].block], targets[position], _COLUMNS_PER_REGION
+            )
+        ):
+            return True
+        if pricers.has_quick and add_useful((p, pricers.quickly(self._request(p, costs, targets[p]))) for p in live):
+            return True
+        for attempt, point in enumerate(self._smoothing.points(solution.duals)):
+            answers = self._price_exactly(point, live, targets if point is solution.duals else None)
+            if attempt == 0 and point is not solution.duals and (activity := self._activity) is not None:
+                self._smoothing.steer(self._model, solution.duals, point, activity)
+            if add_useful(zip(live, answers, strict=True)):
+                return True
+            if self._is_settled(enough) or self._bench.context.time_left <= 0:
+                break
+        return False
+
+    def _price_exactly(self, duals: Vector, live: list[int], targets: Vector | None) -> list[Answer]:
+        """One exact round, and the bound that follows from it."""
+        model, node = self._model, self.node
+        costs = model.reduced_costs(duals, self._weight)
+        if targets is None:  # away from the master's duals, a point is of use if it beats the known ones
+            targets = np.array([self._best_known(position, costs) for position in range(len(node.regions))])
+        requests = [self._request(position, costs, targets[position]) for position in live]
+        answers, seconds = self._bench.pricers.exactly(requests)
+        self._timed_out = any(seconds >= 0.9 * request.seconds for request in requests)
+        minima = np.full(len(node.regions), math.inf)
+        minima[live] = [answer.bound for answer in answers]
+        self._empty.update(np.flatnonzero(minima == math.inf).tolist())
+        value, counts = lagrangian_bound(model, node, duals, costs[model.own], minima)
+        if self._weight:
+            node.bound = max(node.bound, value + model.offset)
+        elif value > FEASIBLE:  # with no costs, a positive bound is Farkas's proof that nothing is feasible
+            node.bound = math.inf
+        self._smoothing.observe(duals, value)
+        self._activity = self._activity_of(costs[model.own], counts[live], answers) if math.isfinite(value) else None
+        return answers
+
+    def _activity_of(self, own_costs: Vector, counts: Vector, answers: list[Answer]) -> Vector | None:
+        """The rows' values at the Lagrangian subproblem's solution, if the pricers gave all of it."""
+        model, variables = self._model, self.node.variables
+        best = np.where(own_costs > 0, variables.lower, variables.upper)
+        activity: Vector = model.parts[model.own].multiplier @ np.where(np.isfinite(best), best, 0.0)
+        for count, answer in zip(counts, answers, strict=True):
+            if count and not answer.columns:
+                return None
+            if count:
+                activity += count * (model.parts[answer.columns[0].block].multiplier @ answer.columns[0].values)
+        return activity
+
+    def _best_known(self, position: int, costs: list[Vector]) -> float:
+        region = self.node.regions[position]
+        known = self._bench.pricers.pool.cheapest(region, costs[region.block], math.inf, 1)
+        return float(costs[region.block] @ known[0]) - 1e-9 if known else math.inf
+
+    def _request(self, position: int, costs: list[Vector], target: float) -> Pricing:
+        region = self.node.regions[position]
+        return Pricing(
+            block=region.block,
+            costs=costs[region.block],
+            lower=region.lower,
+            upper=region.upper,
+            target=float(target),
+            seconds=min(self._patience, self._bench.context.time_left),
+        )

@@ -1,0 +1,181 @@
+"""The restricted master: one HiGHS LP per node, which grows by columns and keeps its basis."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import SearchError
+from .columns import Column
+from .model import Model
+from .node import ColumnNode, holds, recedes
+from .records import Vector
+
+_STATUS = highspy.HighsModelStatus
+_PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
+
+
+@dataclass(frozen=True)
+class MasterSolution:
+    value: float
+    weights: Vector
+    """Of the columns that were there when it was solved."""
+    variables: Vector
+    infeasibility: float
+    """The sum of the artificial variables."""
+    duals: Vector
+    targets: Vector
+    """By region: the sum of its quotas' duals. A point that costs less has a negative reduced cost."""
+    reduced_costs: Vector
+
+
+class RestrictedMaster:
+    """Its rows are the model's, then the quotas. Its columns: the model's own, the artificials, the generated."""
+
+    def __init__(self, model: Model, node: ColumnNode) -> None:
+        self.columns: list[Column] = []
+        self.positions: list[int] = []
+        """Each column's region."""
+        self._model, self._node = model, node
+        self._known: set[tuple[int, bool, bytes]] = set()
+        self._costs: list[float] = []
+        self._weight = 1.0
+        self._membership = np.zeros((len(node.regions), len(node._quotas)))
+        for index, members in enumerate(node._quotas):
+            self._membership[list(members), index] = 1.0
+        self._lp = lp = highspy.Highs()
+        self._set(output_flag=False, presolve="off", threads=1, simplex_strategy=_PRIMAL_SIMPLEX)
+        self._set(primal_feasibility_tolerance=1e-8, dual_feasibility_tolerance=1e-8)
+
+        least, most = np.array(list(node._quotas.values()), np.float64).reshape(-1, 2).T
+        lower, upper = np.append(model.lower, least), np.append(model.upper, most)
+        lp.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), np.zeros(0, np.int32), np.zeros(0))
+        own = model.parts[model.own]
+        usage = own.usage.tocsc()
+        self._append(
+            own.costs, node.variables.lower, node.variables.upper, usage.indptr[:-1], usage.indices, usage.data
+        )
+        short, over = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(model.upper))
+        zeros, signs = np.zeros(len(short) + len(over)), np.repeat([1.0, -1.0], [len(short), len(over)])
+        self._append(zeros, zeros, zeros, np.arange(len(zeros)), np.append(short, over), signs)
+        self._artificials = slice(own.size, own.size + len(zeros))
+
+    def set_objective(self, weight: float, penalty: float | None) -> None:
+        """Weigh the true costs, and charge `penalty` for the artificial variables, or with None forbid them."""
+        self._weight = weight
+        own, artificials = self._model.parts[self._model.own], np.arange(self._artificials.stop)[self._artificials]
+        count = len(artificials)
+        costs = np.concatenate([weight * own.costs, np.full(count, penalty or 0.0), weight * np.array(self._costs)])
+        self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        upper = np.full(count, 0.0 if penalty is None else np.inf)
+        self._lp.changeColsBounds(count, artificials.astype(np.int32), np.zeros(count), upper)
+
+    def inherit(self, columns: Iterable[Column]) -> None:
+        """Add those of `columns` that belong to a region."""
+        groups: dict[tuple[int, bool], list[Column]] = {}
+        for column in columns:
+            groups.setdefault((column.block, column.is_ray), []).append(column)
+        values = {key: np.array([column.values for column in group]) for key, group in groups.items()}
+        self.add(
+            (position, groups[key][index])
+            for position, region in enumerate(self._node.regions)
+            for key in ((region.block, False), (region.block, True))
+            if key in groups
+            for index in np.flatnonzero((recedes if key[1] else holds)(region, values[key]))
+        )
+
+    def add(self, placed: Iterable[tuple[int, Column]]) -> int:
+        """Add columns to regions, and return how many were new."""
+        costs, entries = [], []
+        for position, column in placed:
+            key = position, column.is_ray, column.values.tobytes()
+            if key not in self._known:
+                self._known.add(key)
+                self.columns.append(column)
+                self.positions.append(position)
+                part = self._model.parts[column.block]
+                costs.append(float(part.costs @ column.values))
+                quotas = self._membership[position] * (not column.is_ray)
+                entries.append(np.concatenate([part.multiplier @ column.values, quotas]))
+        if costs:
+            self._costs += costs
+            matrix = np.array(entries)
+            which, rows = np.nonzero(matrix)
+            starts, zeros = np.searchsorted(which, np.arange(len(costs))), np.zeros(len(costs))
+            self._append(self._weight * np.array(costs), zeros, zeros + np.inf, starts, rows, matrix[which, rows])
+        return len(costs)
+
+    def solve(self, seconds: float) -> MasterSolution | Literal["infeasible", "unbounded", "failed"]:
+        lp = self._lp
+        lp.setOptionValue("time_limit", lp.getRunTime() + seconds)
+        lp.run()
+        if lp.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kModelEmpty, _STATUS.kTimeLimit):
+            self._solve_afresh()
+        match lp.getModelStatus():
+            case _STATUS.kOptimal | _STATUS.kModelEmpty:
+                return self._solution()
+            case _STATUS.kInfeasible:
+                return "infeasible"
+            case _STATUS.kUnbounded:
+                return "unbounded"
+        return "failed"
+
+    def solve_in_integers(self, seconds: float, cutoff: float) -> MasterSolution | None:
+        """The best choice of whole columns found in that time. This spoils the LP."""
+        lp, own = self._lp, self._model.parts[self._model.own]
+        self.set_objective(self._weight, None)
+        points = self._artificials.stop + np.flatnonzero([not column.is_ray for column in self.columns])
+        whole = np.append(np.flatnonzero(own.integer), points).astype(np.int32)
+        lp.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        self._set(presolve="on", simplex_strategy=_DUAL_SIMPLEX, objective_bound=cutoff - self._model.offset)
+        self._set(time_limit=seconds, mip_max_nodes=500)
+        lp.run()
+        return self._solution() if lp.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible else None
+
+    def _set(self, **options: float | str) -> None:
+        for name, value in options.items():
+            self._lp.setOptionValue(name, value)
+
+    def _solve_afresh(self) -> None:
+        """Anything but an optimum is rare, so it is worth a second opinion from another method and no basis."""
+        lp = self._lp
+        for strategy, tolerance in ((_DUAL_SIMPLEX, 1e-8), (_PRIMAL_SIMPLEX, 1e-7), (_DUAL_SIMPLEX, 1e-5)):
+            lp.clearSolver()
+            self._set(simplex_strategy=strategy, dual_feasibility_tolerance=tolerance)
+            lp.run()
+            if lp.getModelStatus() in (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnbounded):
+                break
+        lp.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+
+    def _solution(self) -> MasterSolution:
+        solution, rows, first = self._lp.getSolution(), self._model.rows, self._artificials.stop
+        values, duals = np.array(solution.col_value), np.zeros(rows + self._membership.shape[1])
+        if solution.dual_valid:
+            duals[:] = solution.row_dual
+        return MasterSolution(
+            value=self._lp.getObjectiveValue() + self._weight * self._model.offset,
+            weights=values[first:],
+            variables=values[: self._artificials.start],
+            infeasibility=float(values[self._artificials].sum()),
+            duals=self._model.signed(duals[:rows]),
+            targets=self._membership @ duals[rows:],
+            reduced_costs=np.array(solution.col_dual)[first:],
+        )
+
+    def _append(
+        self,
+        costs: Vector,
+        lower: Vector,
+        upper: Vector,
+        starts: NDArray[np.integer],
+        rows: NDArray[np.integer],
+        data: Vector,
+    ) -> None:
+        status = self._lp.addCols(
+            len(costs), costs, lower, upper, len(data), starts.astype(np.int32), rows.astype(np.int32), data
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SearchError("the master LP refuses a column; its entries may be too large")

@@ -1,0 +1,103 @@
+"""A `Master`, checked and turned into arrays, as a minimisation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from ..errors import InputError
+from .records import Block, Master, Vector
+
+INTEGRAL = 1e-6
+_MAX_DENSE = 50_000
+
+
+@dataclass(frozen=True)
+class Part:
+    """A block's arrays."""
+
+    costs: Vector
+    usage: sparse.coo_array
+    lower: Vector
+    upper: Vector
+    integer: NDArray[np.bool_]
+    priority: Vector
+    copies: int
+    optional: bool
+    multiplier: Any
+    """`usage` in the form that multiplies fastest."""
+
+    @property
+    def size(self) -> int:
+        return len(self.costs)
+
+
+class Model:
+    def __init__(self, master: Master, sign: float) -> None:
+        if not master.blocks and master.variables is None:
+            raise InputError("master: has neither blocks nor variables")
+        self.rows = int(np.shape((master.variables or master.blocks[0]).usage)[0])
+        own = master.variables or Block(costs=[], usage=sparse.coo_array((self.rows, 0)))
+        self.parts = [self._part(block, sign, f"blocks[{index}]") for index, block in enumerate(master.blocks)]
+        self.own = len(self.parts)
+        """The index in `parts` of the master's own variables, which come last."""
+        self.parts.append(self._part(own, sign, "variables"))
+        self.lower = checked_vector(master.lower, self.rows, "lower")
+        self.upper = checked_vector(master.upper, self.rows, "upper")
+        self.offset = sign * float(master.offset)
+        self._costs = np.concatenate([part.costs for part in self.parts])
+        self._transposed = sparse.hstack([part.usage for part in self.parts]).T.tocsr()
+        self._magnitudes = abs(self._transposed)
+        ends = np.cumsum([part.size for part in self.parts])
+        self._slices = [slice(end - part.size, end) for part, end in zip(self.parts, ends, strict=True)]
+        self.largest_cost = float(np.abs(self._costs).max(initial=0.0))
+
+    def reduced_costs(self, duals: Vector, weight: float) -> list[Vector]:
+        """Each part's weight · costs - duals · usage. What is only the noise of that subtraction becomes 0."""
+        costs = weight * self._costs
+        reduced = costs - self._transposed @ duals
+        reduced[np.abs(reduced) <= 1e-13 * (np.abs(costs) + self._magnitudes @ np.abs(duals))] = 0.0
+        return [reduced[part] for part in self._slices]
+
+    def signed(self, duals: Vector) -> Vector:
+        """`duals` without the entries whose sign no row allows, which an LP's tolerance can leave."""
+        return np.where(np.isfinite(np.where(duals > 0, self.lower, self.upper)), duals, 0.0)
+
+    def _part(self, block: Block, sign: float, name: str) -> Part:
+        costs = sign * checked_vector(block.costs, np.size(block.costs), f"{name}.costs")
+        if np.shape(block.usage) != (self.rows, len(costs)):
+            raise InputError(f"master: {name}.usage: has shape {np.shape(block.usage)}, not {self.rows, len(costs)}")
+        usage = sparse.coo_array(block.usage, dtype=np.float64, copy=True)
+        usage.sum_duplicates()
+        usage.eliminate_zeros()
+        if not (np.isfinite(costs).all() and np.isfinite(usage.data).all()):
+            raise InputError(f"master: {name}: costs and usage should be finite")
+        if not (block.copies >= 1 and float(block.copies).is_integer()):
+            raise InputError(f"master: {name}.copies: should be a whole number, at least 1, but is {block.copies}")
+        lower, upper, integer, priority = (
+            checked_vector(getattr(block, field), len(costs), f"{name}.{field}")
+            for field in ("lower", "upper", "integer", "priority")
+        )
+        return Part(
+            costs=costs,
+            usage=usage,
+            lower=np.where(integer, np.ceil(lower - INTEGRAL), lower),
+            upper=np.where(integer, np.floor(upper + INTEGRAL), upper),
+            integer=integer.astype(bool),
+            priority=priority,
+            copies=int(block.copies),
+            optional=block.optional,
+            multiplier=usage.toarray() if self.rows * len(costs) <= _MAX_DENSE else usage.tocsr(),
+        )
+
+
+def checked_vector(values: ArrayLike, size: int, name: str) -> Vector:
+    try:
+        vector = np.broadcast_to(np.asarray(values, np.float64), (size,)).copy()
+    except ValueError:
+        raise InputError(f"master: {name}: should be one number or {size} of them") from None
+    if np.isnan(vector).any():
+        raise InputError(f"master: {name}: holds NaN")
+    return vector

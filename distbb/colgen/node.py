@@ -1,0 +1,119 @@
+"""A node of branch-and-price.
+
+Branching never adds a constraint to a pricing problem, only limits on its variables. Each block's points are
+cut into disjoint boxes, the regions, and a quota limits how many copies take their point from a set of regions.
+Any two quotas are nested or disjoint. A block with one copy thus has one region, whose limits branching narrows.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .model import INTEGRAL, Model
+from .records import Vector
+
+
+@dataclass(eq=False)
+class Region:
+    """A box of one block's points."""
+
+    block: int
+    lower: Vector
+    upper: Vector
+
+    def copy(self) -> "Region":
+        return Region(self.block, self.lower.copy(), self.upper.copy())
+
+
+def holds(region: Region, points: Vector) -> NDArray[np.bool_]:
+    inside = (points >= region.lower - INTEGRAL) & (points <= region.upper + INTEGRAL)
+    return np.asarray(inside.all(axis=1))
+
+
+def recedes(region: Region, rays: Vector) -> NDArray[np.bool_]:
+    blocked = ((rays < 0) & np.isfinite(region.lower)) | ((rays > 0) & np.isfinite(region.upper))
+    return np.asarray(~blocked.any(axis=1))
+
+
+Quotas = dict[frozenset[int], tuple[int, int]]
+"""The least and the most copies, by the positions of the regions that they share."""
+
+
+@dataclass
+class ColumnNode:
+    """What `ColumnProblem.propagate` may narrow: the limits of `variables` and of each region, and `bound`."""
+
+    variables: Region
+    """The limits of the master's own variables."""
+    regions: list[Region]
+    """One per block, in order, as long as every block has one copy and none is optional."""
+    bound: float
+    _quotas: Quotas = field(repr=False)
+
+
+def root_node(model: Model) -> ColumnNode:
+    *regions, variables = (
+        Region(index, part.lower.copy(), part.upper.copy()) for index, part in enumerate(model.parts)
+    )
+    quotas = {
+        frozenset([index]): (0 if part.optional else part.copies, part.copies)
+        for index, part in enumerate(model.parts[: model.own])
+    }
+    return ColumnNode(variables, regions, -math.inf, quotas)
+
+
+def copy_node(node: ColumnNode) -> ColumnNode:
+    return ColumnNode(node.variables.copy(), [region.copy() for region in node.regions], node.bound, dict(node._quotas))
+
+
+def split(node: ColumnNode, position: int, variable: int, threshold: float) -> int:
+    """Move the points with `variable` ≥ `threshold` to a new region, and return its position. Nothing is lost."""
+    low, high = node.regions[position], node.regions[position].copy()
+    low.upper[variable], high.lower[variable] = threshold - 1, threshold
+    node.regions.append(high)
+    new = len(node.regions) - 1
+    node._quotas = {members | {new} if position in members else members: q for members, q in node._quotas.items()}
+    return new
+
+
+def limit(node: ColumnNode, position: int, least: int, most: int) -> None:
+    """Add a quota on one region."""
+    before = node._quotas.get(frozenset([position]), (least, most))
+    node._quotas[frozenset([position])] = max(least, before[0]), min(most, before[1])
+
+
+def copy_ranges(node: ColumnNode) -> tuple[Vector, Vector]:
+    """The least and the most copies of each region, as far as single quotas tell."""
+    least, most = np.zeros(len(node.regions)), np.full(len(node.regions), np.inf)
+    for members, (low, high) in node._quotas.items():
+        for position in members:
+            most[position] = min(most[position], high)
+            if len(members) == 1:
+                least[position] = low
+    return least, most
+
+
+def tidy(node: ColumnNode) -> bool:
+    """Drop the regions that no copy can use. False if the node then has no solution."""
+    dead = {position for position, region in enumerate(node.regions) if (region.lower > region.upper).any()}
+    shared = [(members, high) for members, (_, high) in node._quotas.items() if len(members) > 1]
+    for members, (low, high) in node._quotas.items():
+        if high <= 0:
+            dead |= members
+        for outer, most in shared:
+            if low >= most and members < outer:
+                dead |= outer - members
+    if dead:
+        alive = [position for position in range(len(node.regions)) if position not in dead]
+        moved = {old: new for new, old in enumerate(alive)}
+        quotas: Quotas = {}
+        for members, (low, high) in node._quotas.items():
+            left = frozenset(moved[position] for position in members - dead)
+            before = quotas.get(left, (low, high))
+            quotas[left] = max(low, before[0]), min(high, before[1])
+        node.regions, node._quotas = [node.regions[position] for position in alive], quotas
+    unmet = node._quotas.pop(frozenset(), (0, 0))[0] > 0
+    crossed = any(low > high for low, high in node._quotas.values())
+    return not (unmet or crossed or (node.variables.lower > node.variables.upper).any())

@@ -1,0 +1,63 @@
+"""Narrows integer variables' limits by what the master's rows leave for them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .model import INTEGRAL, Model
+from .node import ColumnNode, copy_ranges, tidy
+from .records import Vector
+
+_PASSES = 8
+
+
+def propagate(model: Model, node: ColumnNode) -> bool:
+    """False if the node has no solution. Pricing then yields no column that could never be part of one."""
+    for _ in range(_PASSES):
+        if not tidy(node):
+            return False
+        if not _narrow(model, node):
+            return True
+    return tidy(node)
+
+
+def _narrow(model: Model, node: ColumnNode) -> bool:
+    regions = [*node.regions, node.variables]
+    parts = [model.parts[region.block] for region in regions]
+    least, most = (np.append(counts, 1.0) for counts in copy_ranges(node))
+    starts = np.cumsum([0, *(part.size for part in parts)])
+    owner = np.repeat(np.arange(len(parts)), [part.usage.nnz for part in parts])
+    row = np.concatenate([part.usage.row for part in parts])
+    variable = np.concatenate([part.usage.col for part in parts]) + starts[owner]
+    usage = np.concatenate([part.usage.data for part in parts])
+    lower, upper = (np.concatenate([getattr(region, side) for region in regions]) for side in ("lower", "upper"))
+    integer = np.concatenate([part.integer for part in parts])[variable]
+    pairs, pair = np.unique(owner * max(model.rows, 1) + row, return_inverse=True)
+    pair_owner, pair_row = np.divmod(pairs, max(model.rows, 1))
+
+    new_lower, new_upper = lower.copy(), upper.copy()
+    for weight, side in ((usage, model.upper), (-usage, -model.lower)):  # each row as "at most"
+        lightest = np.where(weight > 0, lower[variable], upper[variable])
+        one_copy = np.bincount(pair, weight * lightest, len(pairs))
+        all_copies = one_copy * np.where(one_copy > 0, least[pair_owner], most[pair_owner])
+        # A copy in a region that could have stayed empty adds its own load to the row's least.
+        extra = np.where((one_copy > 0) & (least[pair_owner] == 0), one_copy, 0.0)
+        load = _total(pair_row, all_copies, model.rows)[pair_row] + extra
+        magnitude = _total(pair_row, np.abs(all_copies), model.rows)[pair_row] + extra
+        slack = (side[pair_row] - load + INTEGRAL + 1e-12 * magnitude)[pair]
+        bites = integer & np.isfinite(slack)
+        room = np.floor(slack[bites] / np.abs(weight[bites]) + INTEGRAL)
+        rising, at, start = weight[bites] > 0, variable[bites], lightest[bites]
+        np.minimum.at(new_upper, at[rising], (start + room)[rising])
+        np.maximum.at(new_lower, at[~rising], (start - room)[~rising])
+
+    if (new_lower == lower).all() and (new_upper == upper).all():
+        return False
+    for region, start, end in zip(regions, starts, starts[1:], strict=False):
+        region.lower, region.upper = new_lower[start:end], new_upper[start:end]
+    return True
+
+
+def _total(rows: NDArray[Any], values: NDArray[Any], size: int) -> Vector:
+    return np.bincount(rows, values, size).astype(np.float64)

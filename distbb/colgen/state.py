@@ -1,0 +1,71 @@
+"""A node and its warm start as compact plain data. Checkpoints hold this, so its keys are a stored format."""
+
+from typing import Any
+
+import numpy as np
+
+from .branching import Lesson
+from .columns import Column
+from .generation import Warmth
+from .model import Model
+from .node import ColumnNode, Region
+from .records import Vector
+
+State = dict[str, Any]
+
+
+def pack_warmth(warmth: Warmth) -> State:
+    """Siblings share the result, and so a bundle holds it once."""
+    columns = list(warmth.columns)
+    return {
+        "blocks": np.array([column.block for column in columns], np.int32),
+        "rays": np.array([column.is_ray for column in columns], bool),
+        "values": _sparse(np.concatenate([np.zeros(0), *(column.values for column in columns)]), 0.0),
+        "centre": warmth.centre,
+        "phase": warmth.phase,
+        "patience": warmth.patience,
+        "weight": warmth.weight,
+    }
+
+
+def pack(model: Model, node: ColumnNode, warmth: State, lesson: Lesson | None) -> State:
+    regions = [*node.regions, node.variables]
+    blocks = [region.block for region in regions]
+    return {
+        "blocks": np.array(blocks, np.int32),
+        "lower": _sparse(np.concatenate([region.lower for region in regions]), _limits(model, blocks, "lower")),
+        "upper": _sparse(np.concatenate([region.upper for region in regions]), _limits(model, blocks, "upper")),
+        "quotas": [(*limits, *sorted(members)) for members, limits in node._quotas.items()],
+        "warmth": warmth,
+        "lesson": lesson and tuple(lesson),
+    }
+
+
+def unpack(model: Model, state: State, bound: float) -> tuple[ColumnNode, Warmth, Lesson | None]:
+    blocks = state["blocks"].tolist()
+    lower, upper = (_pieces(model, blocks, state[side], _limits(model, blocks, side)) for side in ("lower", "upper"))
+    *regions, variables = map(Region, blocks, lower, upper)
+    quotas = {frozenset(members): (least, most) for least, most, *members in state["quotas"]}
+    warm, owners = state["warmth"], state["warmth"]["blocks"].tolist()
+    values = _pieces(model, owners, warm["values"], np.zeros(sum(model.parts[block].size for block in owners)))
+    columns = list(map(Column, owners, values, warm["rays"].tolist()))
+    warmth = Warmth(columns, warm["centre"], warm["phase"], warm["patience"], warm["weight"])
+    return ColumnNode(variables, regions, bound, quotas), warmth, state["lesson"] and Lesson(*state["lesson"])
+
+
+def _limits(model: Model, blocks: list[int], side: str) -> Vector:
+    return np.concatenate([getattr(model.parts[block], side) for block in blocks])
+
+
+def _sparse(values: Vector, usual: Vector | float) -> tuple[Any, Any]:
+    """The entries that differ from the usual ones, each array in the smallest type that holds it exactly."""
+    where = np.flatnonzero(values != usual)
+    found = values[where]
+    is_small = bool((np.abs(found) < 128).all() and (found == np.rint(found)).all())
+    return where.astype(np.min_scalar_type(len(values))), found.astype(np.int8) if is_small else found
+
+
+def _pieces(model: Model, blocks: list[int], changes: tuple[Any, Any], usual: Vector) -> list[Vector]:
+    usual[changes[0]] = changes[1]
+    ends = np.cumsum([model.parts[block].size for block in blocks], dtype=int)
+    return [usual[end - model.parts[block].size : end] for block, end in zip(blocks, ends, strict=True)]

@@ -1,0 +1,40 @@
+"""Checks a solution against the original model, with SCIP's tolerance."""
+
+import math
+
+import distbb
+
+from .instance import Instance
+
+TOLERANCE = 1e-6
+
+
+def check(instance: Instance, values: dict[str, float]) -> float:
+    if unknown := values.keys() - {variable.name for variable in instance.variables}:
+        raise distbb.Infeasible(f"the model has no variable '{min(unknown)}'")
+    point = [values.get(variable.name, 0.0) for variable in instance.variables]
+    for variable, value in zip(instance.variables, point, strict=True):
+        _require(f"variable '{variable.name}'", value, variable.lower, variable.upper)
+        if variable.integer and abs(value - round(value)) > TOLERANCE:
+            raise distbb.Infeasible(f"variable '{variable.name}' is {value}, not a whole number")
+    for row in instance.rows:
+        terms = zip(row.coefficients, row.variables, strict=True)
+        _require(f"row '{row.name}'", math.fsum(weight * point[index] for weight, index in terms), row.lower, row.upper)
+    costs = (variable.cost * value for variable, value in zip(instance.variables, point, strict=True))
+    return math.fsum([instance.offset, *costs])
+
+
+def describe(instance: Instance, values: dict[str, float]) -> str:
+    blocks = len({row.block for row in instance.rows} - {None})
+    shown = ", ".join(f"{name} = {value:.10g}" for name, value in list(values.items())[:8])
+    return (
+        f"{len(values):,} of {len(instance.variables):,} variables are not 0, in a model of {blocks} blocks"
+        f"{': ' * bool(shown)}{shown}{', ...' * (len(values) > 8)}"
+    )
+
+
+def _require(name: str, value: float, lower: float | None, upper: float | None) -> None:
+    if lower is not None and value < lower - TOLERANCE * max(1.0, abs(lower), abs(value)):
+        raise distbb.Infeasible(f"{name} is {value:.10g}, below {lower:.10g}")
+    if upper is not None and value > upper + TOLERANCE * max(1.0, abs(upper), abs(value)):
+        raise distbb.Infeasible(f"{name} is {value:.10g}, above {upper:.10g}")

@@ -1,0 +1,116 @@
+"""Reads a decomposition in GCG's and SCIP's `.dec` format, and marks the model's rows and variables with it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NoReturn
+
+import distbb
+
+_SPELLINGS = {
+    "PRESOLVED": "PRESOLVED",
+    "INCOMPLETE": "INCOMPLETE CONSDEFAULTMASTER",  # either way, the rows that are not listed go to the master
+    "NBLOCKS": "NBLOCKS",
+    "BLOCK": "BLOCK BLOCKCONS BLOCKCONSS",
+    "MASTERCONSS": "MASTERCONSS MASTERCONS",
+    "BLOCKVARS": "BLOCKVARS BLOCKVAR",
+    "MASTERVARS": "MASTERVARS MASTERVAR STATICVARS STATICVAR LINKINGVARS LINKINGVAR",
+}
+_KEYWORDS = {spelling: keyword for keyword, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_HOW_TO_WRITE = """Write one that lists each block's rows by name; all other rows go to the master:
+
+    NBLOCKS 2
+    BLOCK 1
+    capacity_1
+    BLOCK 2
+    capacity_2
+
+Or name another file with --set decomposition=FILE."""
+
+
+def find(model: Path) -> Path:
+    """STEM.dec beside the model, gzipped or not, with its extension in any case."""
+    stem = re.sub(r"(?i)(\.mps|\.lp)?(\.gz)?$", "", model.name, count=1)
+    for path in sorted(model.parent.iterdir()):
+        if path.name.startswith(stem) and path.name[len(stem) :].lower() in (".dec", ".dec.gz"):
+            return path
+    raise distbb.InputError(f"{model}: there is no decomposition {model.with_name(stem + '.dec')}. {_HOW_TO_WRITE}")
+
+
+def apply(path: Path, fields: dict[str, Any]) -> None:
+    _Reader(path, fields).read()
+
+
+class _Reader:
+    def __init__(self, path: Path, fields: dict[str, Any]) -> None:
+        self._path = path
+        self._line = 1
+        self._tokens = self._split(distbb.read_text(path))
+        self._rows: dict[str, list[dict[str, Any]]] = {}
+        for row in fields["rows"]:
+            self._rows.setdefault(row["name"], []).append(row)
+        self._variables = {variable["name"]: variable for variable in fields["variables"]}
+        self._blocks: dict[int, int] = {}  # by label, since GCG counts from 1 and SCIP from 0
+        self._placed: dict[str, tuple[int | None, int]] = {}
+        self._presolved = False
+
+    def read(self) -> None:
+        keyword, block, declared = None, None, None
+        for token in self._tokens:
+            is_name = token != token.upper() and (token in self._rows or token in self._variables)
+            if token.upper() in _KEYWORDS and not (is_name and keyword):
+                keyword, block = _KEYWORDS[token.upper()], None
+                if keyword == "NBLOCKS":
+                    declared = self._number(token), self._line
+                elif keyword in ("BLOCK", "BLOCKVARS"):
+                    block = self._blocks.setdefault(self._number(token), len(self._blocks))
+                elif keyword in ("PRESOLVED", "INCOMPLETE"):
+                    if (flag := self._number(token)) > 1:
+                        self._fail(f"{token} should be followed by 0 or 1, not {flag}")
+                    self._presolved |= keyword == "PRESOLVED" and flag == 1
+            elif keyword in ("BLOCK", "MASTERCONSS"):
+                self._place_row(token, block)
+            elif keyword in ("BLOCKVARS", "MASTERVARS"):
+                self._place_variable(token, block)
+            elif keyword is not None:
+                self._fail(f"expected a keyword, such as BLOCK, but found '{token}'")
+        if keyword is None:
+            self._fail(f"there is no keyword, so this is no decomposition. {_HOW_TO_WRITE}")
+        if declared is not None and declared[0] != len(self._blocks):
+            self._line = declared[1]
+            self._fail(f"NBLOCKS is {declared[0]}, but the file has {len(self._blocks)} blocks")
+
+    def _split(self, text: str) -> Iterator[str]:
+        for self._line, line in enumerate(text.split("\n"), 1):  # noqa: B020
+            yield from line.partition("\\")[0].split()
+
+    def _number(self, keyword: str) -> int:
+        token = next(self._tokens, None)
+        if token is None or not re.fullmatch(r"[0-9]{1,9}(\.0*)?", token):
+            self._fail(f"{keyword} should be followed by a whole number, not {repr(token) if token else 'the end'}")
+        return int(float(token))
+
+    def _place_row(self, name: str, block: int | None) -> None:
+        if name not in self._rows:
+            self._unknown("row", name)
+        if len(self._rows[name]) > 1:
+            self._fail(f"the model has {len(self._rows[name])} rows called '{name}'")
+        earlier, line = self._placed.setdefault(name, (block, self._line))
+        if earlier != block:
+            places = "a block and the master" if None in (earlier, block) else "two blocks"
+            self._fail(f"row '{name}' is in {places}; it is also on line {line}")
+        self._rows[name][0]["block"] = block
+
+    def _place_variable(self, name: str, block: int | None) -> None:
+        if name not in self._variables:
+            self._unknown("variable", name)
+        variable = self._variables[name]
+        if block is None or variable.setdefault("block", block) != block:
+            variable["shared"] = True
+
+    def _unknown(self, what: str, name: str) -> NoReturn:
+        hint = "; this decomposition is of the presolved model (PRESOLVED 1), and distbb needs one of the original"
+        self._fail(f"the model has no {what} '{name:.100}'{hint * self._presolved}")
+
+    def _fail(self, cause: str) -> NoReturn:
+        raise distbb.InputError(f"{self._path}: line {self._line}: {cause}")

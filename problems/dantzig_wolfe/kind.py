@@ -1,0 +1,51 @@
+"""The `dantzig-wolfe` kind."""
+
+from pathlib import Path
+from typing import Any
+
+import distbb
+
+from . import dec_file
+from .check import check, describe
+from .instance import Instance, Options, Solution
+
+
+class DantzigWolfeKind(distbb.Kind):
+    name = "dantzig-wolfe"
+    summary = "Any block-structured MILP, from an MPS or LP file and a .dec file, by branch-and-price"
+    layout = (
+        "STEM.mps or STEM.lp, with STEM.dec beside it; each may be gzipped. The .dec file lists rows by name:\n"
+        "    NBLOCKS 2   BLOCK 1 capacity_1   BLOCK 2 capacity_2\n"
+        "Rows that it does not list go to the master. With -o FILE.sol, solve saves a solution that SCIP reads.\n"
+        'Solution: {"values": {"x_1": 1, ...}}.'
+    )
+    instance_type = Instance
+    solution_type = Solution
+    options_type = Options
+    suffixes = (".mps", ".lp")
+    solution_suffix = ".sol"
+
+    def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        from .problem import DantzigWolfe
+
+        return DantzigWolfe(instance)
+
+    def check(self, instance: Instance, solution: Solution) -> float:
+        return check(instance, solution.values)
+
+    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
+        return describe(instance, solution.values)
+
+    def read(self, path: Path, options: Options) -> dict[str, Any]:
+        from . import model_file
+
+        fields = model_file.read(path)
+        dec_file.apply(dec_file.find(path) if options.decomposition is None else Path(options.decomposition), fields)
+        return fields
+
+    def write_solution(self, instance: Instance, solution: Solution) -> str:
+        lines = [f"{name} {value!r}" for name, value in solution.values.items()]
+        return "\n".join([f"objective value: {check(instance, solution.values)!r}", *lines, ""])
+
+
+KIND = DantzigWolfeKind()
