@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+GCG := build/gcg/bin/python
 DEMO := build/demo
 
 .PHONY: demo test lint benchmarks
@@ -21,9 +22,14 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmarks: $(READY)
+benchmarks: $(READY) $(GCG)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
-	$(BIN)/python -m benchmarks $(if $(INSTANCES),--instances '$(INSTANCES)') $(ONLY)
+	GCG_PYTHON=$(GCG) $(BIN)/python -m benchmarks $(if $(INSTANCES),--instances '$(INSTANCES)') $(ONLY)
+
+# GCG's Python package needs an older SCIP than distbb does.
+$(GCG):
+	$(PYTHON) -m venv build/gcg
+	build/gcg/bin/pip install --quiet --disable-pip-version-check pygcgopt==0.4.0 pyscipopt==5.2.1
 
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

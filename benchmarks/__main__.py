@@ -6,7 +6,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("engine", "scale", "ccumrp", "gap")
+NAMES = ("engine", "scale", "ccumrp", "gap", "dantzig-wolfe", "aggregation")
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 
 

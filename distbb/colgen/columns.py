@@ -37,8 +37,7 @@ class ColumnPool:
         """Up to `count` points of the region that cost less than `target`."""
         points = self._points[region.block][: len(self._slots[region.block])]
         values = points @ costs
-        useful = np.flatnonzero(values < target)
-        if not len(useful):
+        if not len(useful := (values < target).nonzero()[0]):
             return []
         useful = useful[holds(region, points[useful])]
         return list(points[useful[np.argsort(values[useful])[:count]]])

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -55,7 +56,7 @@ class Expander:
         started = time.monotonic()
         node, warmth, lesson = unpack(self._model, state, self._sign * context.bound)
         bench = self._workbench(context, seeks_any=not warmth.weight)
-        if not self._propagate(node, context) or node.bound >= bench.cutoff:
+        if not self._propagate(node, context) or node.bound >= bench.cutoff - _noise(node.bound):
             return []
         if not warmth.weight and bench.cutoff < math.inf:
             raise Unbounded
@@ -82,7 +83,10 @@ class Expander:
         problem = self.problem
 
         def exact(requests: Sequence[Pricing]) -> list[Priced]:
-            return share_out(context, problem, "price", requests)
+            return share_out(context, problem, "price", requests, within_time_left)
+
+        def within_time_left(request: Pricing) -> Pricing:
+            return request if request.seconds <= context.time_left else replace(request, seconds=context.time_left)
 
         def offer(master: RestrictedMaster, node: ColumnNode, solution: MasterSolution) -> float | None:
             whole = whole_solution(self._model, node, supports(self._model, node, master, solution), solution.variables)
@@ -154,7 +158,7 @@ class Expander:
 
     def _close(self, node: ColumnNode, value: float) -> list[Child]:
         """The node is solved to the LP's tolerance. An empty child carries any visible rest into the search's bound."""
-        if value - node.bound <= 1e-9 * max(1.0, abs(value)):
+        if value - node.bound <= _noise(value):
             return []
         return [Child(self._sign * node.bound, None)]
 
@@ -187,3 +191,8 @@ class Expander:
 
     def _child(self, node: ColumnNode, warmth: State, lesson: Lesson | None) -> Child:
         return Child(self._sign * node.bound, pack(self._model, node, warmth, lesson))
+
+
+def _noise(value: float) -> float:
+    """A difference that floating-point arithmetic in an LP solver cannot resolve."""
+    return 1e-11 * max(1.0, abs(value)) if math.isfinite(value) else 0.0

@@ -73,6 +73,7 @@ class Generation:
         self._smoothing = self._main_smoothing = Smoothing(warmth.centre)
         self._empty: set[int] = set()
         self._timed_out = False
+        self._last_points: dict[int, Column] = {}
         self._activity: Vector | None = None
         largest_dual = 0.0 if warmth.centre is None else float(np.abs(warmth.centre).max(initial=0.0))
         self._penalty = max(1.0, min(100 * warmth.weight * self._model.largest_cost, 1e10), 4 * largest_dual)
@@ -171,11 +172,12 @@ class Generation:
         """One exact round, and the bound that follows from it."""
         model, node = self._model, self.node
         costs = model.reduced_costs(duals, self._weight)
-        if targets is None:  # away from the master's duals, a point is of use if it beats the known ones
-            targets = np.array([self._best_known(position, costs) for position in range(len(node.regions))])
+        if targets is None:  # away from the master's duals, a point is of use if it beats the last round's
+            targets = np.array([self._last_best(position, costs) for position in range(len(node.regions))])
         requests = [self._request(position, costs, targets[position]) for position in live]
         answers, seconds = self._bench.pricers.exactly(requests)
         self._timed_out = any(seconds >= 0.9 * request.seconds for request in requests)
+        self._last_points = {p: answer.columns[0] for p, answer in zip(live, answers, strict=True) if answer.columns}
         minima = np.full(len(node.regions), math.inf)
         minima[live] = [answer.bound for answer in answers]
         self._empty.update(np.flatnonzero(minima == math.inf).tolist())
@@ -200,10 +202,9 @@ class Generation:
                 activity += count * (model.parts[answer.columns[0].block].multiplier @ answer.columns[0].values)
         return activity
 
-    def _best_known(self, position: int, costs: list[Vector]) -> float:
-        region = self.node.regions[position]
-        known = self._bench.pricers.pool.cheapest(region, costs[region.block], math.inf, 1)
-        return float(costs[region.block] @ known[0]) - 1e-9 if known else math.inf
+    def _last_best(self, position: int, costs: list[Vector]) -> float:
+        last = self._last_points.get(position)
+        return math.inf if last is None else float(costs[last.block] @ last.values) - 1e-9
 
     def _request(self, position: int, costs: list[Vector], target: float) -> Pricing:
         region = self.node.regions[position]

@@ -47,7 +47,7 @@ class RestrictedMaster:
         for index, members in enumerate(node._quotas):
             self._membership[list(members), index] = 1.0
         self._lp = lp = highspy.Highs()
-        self._set(output_flag=False, presolve="off", threads=1, simplex_strategy=_PRIMAL_SIMPLEX)
+        self._set(output_flag=False, presolve="off", threads=1, simplex_strategy=_DUAL_SIMPLEX)
         self._set(primal_feasibility_tolerance=1e-8, dual_feasibility_tolerance=1e-8)
 
         least, most = np.array(list(node._quotas.values()), np.float64).reshape(-1, 2).T
@@ -89,29 +89,34 @@ class RestrictedMaster:
 
     def add(self, placed: Iterable[tuple[int, Column]]) -> int:
         """Add columns to regions, and return how many were new."""
-        costs, entries = [], []
+        new: dict[int, list[Column]] = {}
         for position, column in placed:
-            key = position, column.is_ray, column.values.tobytes()
-            if key not in self._known:
+            if (key := (position, column.is_ray, column.values.tobytes())) not in self._known:
                 self._known.add(key)
-                self.columns.append(column)
-                self.positions.append(position)
-                part = self._model.parts[column.block]
-                costs.append(float(part.costs @ column.values))
-                quotas = self._membership[position] * (not column.is_ray)
-                entries.append(np.concatenate([part.multiplier @ column.values, quotas]))
-        if costs:
-            self._costs += costs
-            matrix = np.array(entries)
-            which, rows = np.nonzero(matrix)
-            starts, zeros = np.searchsorted(which, np.arange(len(costs))), np.zeros(len(costs))
-            self._append(self._weight * np.array(costs), zeros, zeros + np.inf, starts, rows, matrix[which, rows])
-        return len(costs)
+                new.setdefault(position, []).append(column)
+        if not new:
+            return 0
+        costs, usages = [], []
+        for position, columns in new.items():
+            part, values = self._model.parts[columns[0].block], np.array([column.values for column in columns]).T
+            costs.append(part.costs @ values)
+            usages.append(part.multiplier @ values)
+            self.columns += columns
+            self.positions += [position] * len(columns)
+        cost = np.concatenate(costs)
+        self._costs += cost.tolist()
+        is_point = np.array([[not column.is_ray] for column in self.columns[-len(cost) :]])
+        matrix = np.hstack([np.hstack(usages).T, self._membership[self.positions[-len(cost) :]] * is_point])
+        which, rows = np.nonzero(matrix)
+        starts, zeros = np.searchsorted(which, np.arange(len(cost))), np.zeros(len(cost))
+        self._append(self._weight * cost, zeros, zeros + np.inf, starts, rows, matrix[which, rows])
+        return len(cost)
 
     def solve(self, seconds: float) -> MasterSolution | Literal["infeasible", "unbounded", "failed"]:
         lp = self._lp
         lp.setOptionValue("time_limit", lp.getRunTime() + seconds)
         lp.run()
+        self._set(simplex_strategy=_PRIMAL_SIMPLEX)  # from now on there is a feasible basis to start from
         if lp.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kModelEmpty, _STATUS.kTimeLimit):
             self._solve_afresh()
         match lp.getModelStatus():

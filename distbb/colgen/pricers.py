@@ -60,8 +60,13 @@ class Pricers:
         points = []
         for given in priced.points:
             raw = _vector(given, part.size, name)
-            point = np.where(part.integer, np.rint(raw), raw).clip(request.lower, request.upper) + 0.0
-            if (np.abs(point - raw) > 10 * INTEGRAL * np.maximum(1.0, np.abs(raw))).any():
+            point = (
+                np.minimum(np.maximum(np.where(part.integer, np.rint(raw), raw), request.lower), request.upper) + 0.0
+            )
+            if (
+                point.tobytes() != raw.tobytes()
+                and (np.abs(point - raw) > 10 * INTEGRAL * np.maximum(1.0, np.abs(raw))).any()
+            ):
                 raise SearchError(f"{name} gave a point that is fractional, or outside the request's lower and upper")
             points.append((float(request.costs @ point), point))
             self.pool.add(request.block, point)

@@ -1,7 +1,7 @@
 """Lets a node hand independent calls to workers that would otherwise be idle."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from ..problem import Context, Problem
@@ -22,12 +22,17 @@ class Helper(Protocol):
     def ask(self, method: str, arguments: Sequence[Any]) -> Errand: ...
 
 
-def share_out(context: Context, problem: Problem, method: str, arguments: Sequence[Any]) -> list[Any]:
-    """`problem.method(argument)` for each argument, in order. The method must give a right answer on any worker."""
+def share_out(
+    context: Context, problem: Problem, method: str, arguments: Sequence[Any], refresh: Callable[[Any], Any]
+) -> list[Any]:
+    """`problem.method(refresh(argument))` for each argument, in order, on whichever worker is free.
+
+    `refresh` runs here, just before each call is made or sent.
+    """
     call = getattr(problem, method)
     sharing: Sharing | None = getattr(context, "sharing", None)
     if sharing is None or len(arguments) < 2:
-        return [call(argument) for argument in arguments]
+        return [call(refresh(argument)) for argument in arguments]
 
     answers: list[Any] = [None] * len(arguments)
     waiting = list(reversed(range(len(arguments))))
@@ -52,10 +57,10 @@ def share_out(context: Context, problem: Problem, method: str, arguments: Sequen
             if count * sharing.seconds_per_call < _WORTH_SENDING:
                 break
             indices, helper = [waiting.pop(0) for _ in range(count)], free.pop()
-            errands[helper] = indices, helper.ask(method, [arguments[index] for index in indices])
+            errands[helper] = indices, helper.ask(method, [refresh(arguments[index]) for index in indices])
         if waiting:
             index, started = waiting.pop(), time.monotonic()
-            answers[index] = call(arguments[index])
+            answers[index] = call(refresh(arguments[index]))
             sharing.seconds_per_call += 0.1 * (time.monotonic() - started - sharing.seconds_per_call)
         elif errands:
             collect(next(iter(errands)))

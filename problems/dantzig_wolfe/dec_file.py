@@ -81,7 +81,7 @@ class _Reader:
             self._fail(f"NBLOCKS is {declared[0]}, but the file has {len(self._blocks)} blocks")
 
     def _split(self, text: str) -> Iterator[str]:
-        for self._line, line in enumerate(text.split("\n"), 1):  # noqa: B020
+        for self._line, line in enumerate(text.split("\n"), 1):
             yield from line.partition("\\")[0].split()
 
     def _number(self, keyword: str) -> int:

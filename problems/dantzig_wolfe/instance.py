@@ -53,7 +53,9 @@ class Instance(distbb.Fields):
             names.add(variable.name)
         for index, row in enumerate(self.rows):
             if len(row.variables) != len(row.coefficients):
-                raise ValueError(f"rows[{index}]: has {len(row.variables)} variables, {len(row.coefficients)} coefficients")
+                raise ValueError(
+                    f"rows[{index}]: has {len(row.variables)} variables, {len(row.coefficients)} coefficients"
+                )
             if max(row.variables, default=0) >= len(self.variables):
                 raise ValueError(f"rows[{index}].variables: there is no variable {max(row.variables)}")
         return self
@@ -61,6 +63,9 @@ class Instance(distbb.Fields):
 
 class Options(distbb.Fields):
     decomposition: str | None = Field(None, description="The .dec file. Default: STEM.dec beside the model")
+    compact_share: float = Field(
+        0.3, ge=0, lt=1, description="The share of the time in which SCIP works on the whole model; 0 for none"
+    )
 
 
 class Solution(distbb.Fields):

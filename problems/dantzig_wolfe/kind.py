@@ -28,7 +28,7 @@ class DantzigWolfeKind(distbb.Kind):
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
         from .problem import DantzigWolfe
 
-        return DantzigWolfe(instance)
+        return DantzigWolfe(instance, options)
 
     def check(self, instance: Instance, solution: Solution) -> float:
         return check(instance, solution.values)

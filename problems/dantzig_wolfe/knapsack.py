@@ -22,7 +22,9 @@ class KnapsackPricer:
         weights = block.matrix.toarray()[0]
         if np.isinf(block.row_lower[0]) == np.isinf(block.row_upper[0]) or (weights != np.rint(weights)).any():
             return None
-        weights, side = (weights, block.row_upper[0]) if np.isinf(block.row_lower[0]) else (-weights, -block.row_lower[0])
+        weights, side = (
+            (weights, block.row_upper[0]) if np.isinf(block.row_lower[0]) else (-weights, -block.row_lower[0])
+        )
         capacity = float(np.floor(side + 1e-9))
         room = capacity - weights @ np.where(weights > 0, block.lower, block.upper)
         items = np.log2(np.maximum(block.upper - block.lower, 0) + 1).sum() + len(weights)

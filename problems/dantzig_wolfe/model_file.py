@@ -22,7 +22,9 @@ def read(path: Path) -> dict[str, Any]:
         suffix = ".mps" if re.search(r"(?m)^ROWS\b", text) else ".lp"
     word, pattern = _ENDINGS[suffix]
     if not re.search(pattern, text):  # SCIP would take a truncated LP file for a smaller model
-        raise distbb.InputError(f"{path}: line {text.count(chr(10)) + 1}: the file ends without {word}; it may be truncated")
+        raise distbb.InputError(
+            f"{path}: line {text.count(chr(10)) + 1}: the file ends without {word}; it may be truncated"
+        )
     model = _load(path, text, suffix)
     variables = sorted(model.getVars(), key=lambda variable: variable.getIndex())
     positions = {variable.getIndex(): position for position, variable in enumerate(variables)}

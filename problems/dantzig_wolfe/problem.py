@@ -9,7 +9,8 @@ import numpy as np
 import distbb
 
 from .check import TOLERANCE
-from .instance import Instance
+from .compact import CompactSearch
+from .instance import Instance, Options
 from .knapsack import KnapsackPricer
 from .milp import Milp, Vector
 from .pricing import ScipPricer
@@ -26,7 +27,8 @@ class Pricer(Protocol):
 
 
 class DantzigWolfe(distbb.ColumnProblem):
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, options: Options) -> None:
+        self._compact_share = options.compact_share
         self.sense = instance.sense
         self._sign = 1.0 if instance.sense == "min" else -1.0
         self._offset = instance.offset
@@ -38,6 +40,7 @@ class DantzigWolfe(distbb.ColumnProblem):
 
     def setup(self) -> None:
         self._pricers: dict[int, Pricer] = {}
+        self._compact = CompactSearch(replace(self._milp, costs=self._sign * self._milp.costs), self._compact_share)
 
     def master(self) -> distbb.Master:
         return self._reformulation.master(self._offset)
@@ -53,13 +56,26 @@ class DantzigWolfe(distbb.ColumnProblem):
             self._pricers[request.block] = KnapsackPricer.recognise(block) or ScipPricer(block)
         return self._pricers[request.block].price(request)
 
+    def propagate(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
+        if not self._compact_share:
+            return
+        cutoff = self._sign * (context.cutoff - self._offset)
+        for point in self._compact.advance(cutoff, context.time_left, int(context.rng.integers(1 << 20))):
+            context.offer(self._named(point))
+        if self._compact.bound >= cutoff:
+            raise distbb.Infeasible("SCIP has searched the whole model")
+        node.bound = self._sign * max(self._sign * node.bound, self._compact.bound + self._sign * self._offset)
+
     def decode(self, points: list[list[Vector]], variables: Vector) -> Values:
         return self._named(self._reformulation.assemble(points, variables))
 
     def objective(self, solution: Values) -> float:
         milp, point = self._milp, np.zeros(len(self._names))
         point[[self._positions[name] for name in solution["values"]]] = list(solution["values"].values())
-        for values, lower, upper in ((point, milp.lower, milp.upper), (milp.matrix @ point, milp.row_lower, milp.row_upper)):
+        for values, lower, upper in (
+            (point, milp.lower, milp.upper),
+            (milp.matrix @ point, milp.row_lower, milp.row_upper),
+        ):
             # A little stricter than the check, so that a different order of summation cannot fail it.
             if (np.maximum(lower - values, values - upper) > 0.99 * TOLERANCE * np.maximum(1.0, np.abs(values))).any():
                 raise distbb.Infeasible("a row or a variable's limit is violated")

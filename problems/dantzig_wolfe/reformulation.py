@@ -131,7 +131,9 @@ def _signature(block: Subproblem) -> object:
     milp = block.milp
     if not milp.is_boxed:
         return object()
-    rows = frozenset((_line(milp.matrix, i), *sides) for i, sides in enumerate(zip(milp.row_lower, milp.row_upper, strict=True)))
+    rows = frozenset(
+        (_line(milp.matrix, i), *sides) for i, sides in enumerate(zip(milp.row_lower, milp.row_upper, strict=True))
+    )
     columns = tuple(_line(block.usage, index) for index in range(len(milp.costs)))
     return rows, columns, *(values.tobytes() for values in (milp.costs, milp.lower, milp.upper, milp.integer))
 

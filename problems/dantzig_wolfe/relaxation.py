@@ -31,7 +31,9 @@ def steepest_ray(milp: Milp, seconds: float) -> Vector | None:
     if not (np.minimum(milp.costs * lower, milp.costs * upper) < 0).any():
         return None
     sides = cone(milp.row_lower, -np.inf), cone(milp.row_upper, np.inf)
-    if (solution := solve_relaxation(Milp(milp.costs, lower, upper, milp.integer, milp.matrix, *sides), seconds)) is None:
+    if (
+        solution := solve_relaxation(Milp(milp.costs, lower, upper, milp.integer, milp.matrix, *sides), seconds)
+    ) is None:
         return None
     ray = np.clip(solution.col_value, lower, upper)
     ray[np.abs(ray) < 1e-11] = 0.0

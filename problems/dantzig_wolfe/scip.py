@@ -10,11 +10,12 @@ from .milp import Milp, Vector
 
 _INFINITY = 1e20
 _LARGEST_COST = 1e6
+_MEGABYTES = 2000
 
 
 class ScipModel:
-    def __init__(self, milp: Milp, light: bool) -> None:
-        """`light` suits a small model that is solved thousands of times, where SCIP's defaults cost most of the time."""
+    def __init__(self, milp: Milp, light: bool, seed: int = 0) -> None:
+        """`light` suits a small model solved thousands of times, where SCIP's defaults cost most of the time."""
         self._model = model = Model()
         model.hideOutput()
         if light:
@@ -23,21 +24,24 @@ class ScipModel:
             model.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.setParams({"conflict/enable": False, "misc/usesymmetry": 0, "branching/pscost/priority": 100_000})
         model.setParams({"misc/catchctrlc": False, "numerics/feastol": 1e-7, "limits/maxorigsol": 5})
+        model.setParams({"randomization/randomseedshift": seed, "limits/memory": _MEGABYTES})
         self._lower, self._upper = milp.lower.copy(), milp.upper.copy()
         self._variables = [
             model.addVar(vtype="I" if integer else "C", lb=max(lower, -_INFINITY), ub=min(upper, _INFINITY))
             for lower, upper, integer in zip(milp.lower, milp.upper, milp.integer, strict=True)
         ]
         self._terms = [Term(variable) for variable in self._variables]
-        self._scale = 1.0
+        self._scale, self._cutoff = 1.0, math.inf
         matrix = milp.matrix
         for row, (lower, upper) in enumerate(zip(milp.row_lower, milp.row_upper, strict=True)):
             span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            terms = {self._terms[i]: value for i, value in zip(matrix.indices[span], matrix.data[span].tolist(), strict=True)}
+            terms = {
+                self._terms[i]: value for i, value in zip(matrix.indices[span], matrix.data[span].tolist(), strict=True)
+            }
             model.addCons(ExprCons(Expr(terms), max(lower, -_INFINITY), min(upper, _INFINITY)))
 
-    def pose(self, costs: Vector, lower: Vector, upper: Vector, cutoff: float = math.inf) -> None:
-        """Minimise `costs` within these limits from now on. With a cutoff, `bound` says nothing beyond it."""
+    def pose(self, costs: Vector, lower: Vector, upper: Vector) -> None:
+        """Minimise `costs` within these limits from now on."""
         model = self._model
         model.freeTransform()
         for index in np.flatnonzero((lower != self._lower) | (upper != self._upper)):
@@ -48,8 +52,12 @@ class ScipModel:
         self._lower, self._upper = lower.copy(), upper.copy()
         self._scale = max(1.0, float(np.abs(costs).max(initial=0.0)) / _LARGEST_COST)
         model.setObjective(Expr(dict(zip(self._terms, (costs / self._scale).tolist(), strict=True))))
-        model.setObjlimit(min(cutoff / self._scale, _INFINITY))
-        self._cutoff = cutoff
+
+    def lower_cutoff(self, cutoff: float) -> None:
+        """Seek only points that cost less than this. `bound` then says nothing beyond it."""
+        if cutoff < self._cutoff:
+            self._cutoff = cutoff
+            self._model.setObjlimit(cutoff / self._scale)
 
     def solve(self, seconds: float, nodes: int = -1) -> bool:
         """Go on for that much longer, up to that many nodes in all. True if SCIP has finished."""

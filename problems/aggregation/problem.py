@@ -1,0 +1,204 @@
+"""Branch-and-price for aggregation: first on the number of slots, then on senders' slots, then on their links.
+
+A state is (slots, None) for all schedules with at least that many slots, or (slots, a `ColumnProblem` state) for
+some with exactly that many. Each number of slots has its own master, held by a copy of the problem.
+"""
+
+import copy
+import math
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+import distbb
+
+from .annealing import anneal
+from .check import check
+from .dropping import price_and_drop
+from .enumeration import Enumeration
+from .formulation import master_of, point_of, prices_of
+from .instance import Instance, Options, Solution
+from .network import Indices, Vector, detours, hops, network_of, spanning_tree, writable
+from .powers import least_powers
+from .scip_pricing import price_by_scip
+from .subsets import best_slots
+
+_ANNEALING_SHARE = 0.15
+_REFILL_STEPS = 200
+_SUBSET_SECONDS = 3.0
+_SWEEP_SECONDS = 1.0
+
+
+class AggregationProblem(distbb.ColumnProblem):
+    def __init__(self, instance: Instance, options: Options) -> None:
+        self._instance, self._options = instance, options
+        self._network = network = network_of(instance)
+        self._tree = spanning_tree(network)
+        self._slots = int(hops(network).max())
+        if self._tree is not None:
+            self._tree_cost = instance.power_cost * float(network.lone_power[self._tree].sum())
+            self._detour_costs = instance.power_cost * detours(network, self._tree)
+        self.setup()
+
+    def setup(self) -> None:
+        self._network = writable(self._network)
+        self._by_slots: dict[int, AggregationProblem] = {}
+        self._subset_senders = self._options.subset_senders
+        self._annealed = math.inf, 0
+        """The cost and the slots of this worker's best annealed schedule."""
+        self._annealing_credit = 0.0
+
+    def objective(self, solution: Any) -> float:
+        return check(self._instance, Solution.model_validate(solution))
+
+    def root(self) -> Any:
+        return self._slots, None
+
+    def expand(self, state: Any, context: distbb.Context) -> Iterable[distbb.Child]:
+        slots, inner = state
+        if inner is None:
+            return self._split_by_slots(slots, context)
+        started = time.monotonic()
+        children = distbb.ColumnProblem.expand(self._with_slots(slots), inner[0], context)
+        made = [distbb.Child(child.bound, (slots, [child.state])) for child in children]
+        self._annealing_credit += _ANNEALING_SHARE * (time.monotonic() - started)
+        if made and self._options.annealing and self._annealing_credit > 0:
+            started = time.monotonic()
+            near_best = (self._annealed[1] or slots) + int(context.rng.choice([-1, 0, 0, 1]))
+            self._anneal(near_best, 4 * len(self._network.gain), context)
+            self._annealing_credit -= time.monotonic() - started
+        return made
+
+    def master(self) -> distbb.Master:
+        return master_of(self._network, self._slots, self._instance.slot_cost)
+
+    def quick_price(self, request: distbb.Pricing) -> list[Vector]:
+        """Price and drop, and then a short search for links that fit into the room this leaves."""
+        prices = prices_of(self._network, request, self._instance.power_cost)
+        if least_powers(self._network, prices.required) is None:
+            return []
+        sets = []
+        for start in price_and_drop(self._network, prices), prices.required:
+            search = Enumeration(self._network, prices, start, request.target)
+            search.advance(_REFILL_STEPS)
+            sets += search.sets
+        return self._points(sets)
+
+    def price(self, request: distbb.Pricing) -> distbb.Priced:
+        prices = prices_of(self._network, request, self._instance.power_cost)
+        if self._options.pricer == "scip":
+            sets, bound = price_by_scip(self._network, prices, request.seconds)
+            return distbb.Priced(self._points(sets), bound)
+        search = Enumeration(self._network, prices, prices.required, request.target)
+        search.run(request.seconds / self._slots)
+        return distbb.Priced(self._points(search.sets), search.bound)
+
+    def decode(self, points: list[list[Vector]], variables: Vector) -> dict[str, Any]:
+        return self._schedule(np.flatnonzero(block[0][: len(self._network.sender)] > 0.5) for block in points)
+
+    def propagate(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
+        """Drop the links that no cheap enough spanning tree has, and close the node if few senders are open."""
+        links = len(self._network.sender)
+        too_dear = self._floor(self._slots) + self._detour_costs >= context.cutoff
+        settled: list[Indices] = []
+        for region in node.regions:
+            region.upper = np.concatenate([region.upper[:links] * ~too_dear, region.upper[links:]])
+        for region in node.regions:
+            if (region.lower[:links] != region.upper[:links]).any():
+                break
+            settled.append(np.flatnonzero(region.lower[:links]))
+        if settled and self._complete(settled, self._slots, context):
+            raise distbb.Infeasible("the best completion has been offered")
+
+    def _split_by_slots(self, slots: int, context: distbb.Context) -> list[distbb.Child]:
+        if self._tree is None:
+            return []
+        if context.depth == 0:
+            context.offer(self._schedule(np.array([link]) for link in self._tree))
+            if self._options.annealing:
+                self._sweep(context)
+            if self._floor(slots) >= context.cutoff or self._complete([], slots, context):
+                return []
+        if slots >= len(self._tree) or self._floor(slots) >= context.cutoff:
+            return []  # the tree, a link at a time, is the best schedule with a slot for each sender
+        exactly = distbb.ColumnProblem.root(self._with_slots(slots))
+        return [
+            distbb.Child(self._floor(slots), (slots, [exactly])),
+            distbb.Child(self._floor(slots + 1), (slots + 1, None)),
+        ]
+
+    def _with_slots(self, slots: int) -> "AggregationProblem":
+        if slots not in self._by_slots:
+            self._by_slots[slots] = problem = copy.copy(self)
+            problem._slots, problem._by_slots = slots, {}
+        return self._by_slots[slots]
+
+    def _floor(self, slots: int) -> float:
+        """No schedule with that many slots costs less."""
+        return slots * self._instance.slot_cost + self._tree_cost
+
+    def _sweep(self, context: distbb.Context) -> None:
+        """A short annealing run for each number of slots that might pay."""
+        nodes, deadline = len(self._network.gain), math.inf
+        for slots in range(self._slots, nodes - 1):
+            self._anneal(slots, 1 + nodes // 4, context)
+            if self._annealed[1]:
+                deadline = min(deadline, time.monotonic() + _SWEEP_SECONDS)
+            if time.monotonic() > deadline:
+                break
+
+    def _anneal(self, slots: int, batches: int, context: distbb.Context) -> None:
+        if slots < 1 or self._floor(slots) >= context.cutoff:
+            return
+        if (found := anneal(self._network, slots, batches, context.rng, lambda: context.time_left > 0)) is not None:
+            try:
+                schedule = self._schedule(found)
+                self._annealed = min(self._annealed, (self.objective(schedule), slots))
+            except distbb.Infeasible:  # rounding, at the very limit of power
+                return
+            context.offer(schedule)
+
+    def _complete(self, settled: list[Indices], slots: int, context: distbb.Context) -> bool:
+        """Offer the best schedule that ends with the `settled` slots, if the dynamic programme can find it."""
+        network, instance = self._network, self._instance
+        is_open = np.arange(len(network.gain)) != network.sink
+        for slot in settled:
+            is_open[network.sender[slot]] = False
+        if not 0 < is_open.sum() <= self._subset_senders:
+            return False
+        floors = np.minimum.reduceat(network.lone_power, np.unique(network.first_link)[:-1])
+        room = context.cutoff - slots * instance.slot_cost
+        excess = room / instance.power_cost - float(floors.sum()) if instance.power_cost else math.inf
+        links = np.flatnonzero(is_open[network.sender] & (self._floor(slots) + self._detour_costs < context.cutoff))
+        deadline = time.monotonic() + _SUBSET_SECONDS
+        costs = instance.slot_cost, instance.power_cost
+        earlier = best_slots(
+            network,
+            np.flatnonzero(is_open),
+            links,
+            costs,
+            excess,
+            lambda: context.time_left > 0 and time.monotonic() < deadline,
+        )
+        if earlier is None:
+            self._subset_senders = int(is_open.sum()) - 2
+            return False
+        if earlier:
+            context.offer(self._schedule(settled + earlier))
+        return True
+
+    def _points(self, sets: list[Indices]) -> list[Vector]:
+        points = (point_of(self._network, links, self._instance.power_cost) for links in sets)
+        return [point for point in points if point is not None]
+
+    def _schedule(self, slots: Iterable[Indices]) -> dict[str, Any]:
+        """The solution with these links in its slots, given last first."""
+        network, schedule = self._network, []
+        for links in (np.sort(slot) for slot in slots if len(slot)):
+            if (powers := least_powers(network, links)) is None:
+                raise distbb.Infeasible("a slot's links do not fit together")
+            rows = zip(network.sender[links].tolist(), network.receiver[links].tolist(), powers.tolist(), strict=True)
+            schedule.append([dict(zip(("sender", "receiver", "power"), row, strict=True)) for row in rows])
+        return {"slots": schedule[::-1]}
