@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from html import escape
 from typing import Any, Literal, TypeVar
 
 from . import formats
@@ -86,6 +87,13 @@ class Result:
         if self.solution is not None:
             lines.append(self.description or f"Solution: {formats.shortened(repr(self.solution))}")
         return "\n".join(lines)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        verdict, _, rest = escape(str(self)).partition("\n")
+        return f"<p><b>{verdict}</b></p><pre>{rest}</pre>"
 
 
 Record = TypeVar("Record", Progress, Result)

@@ -13,4 +13,4 @@ def test_the_knapsack_example(tmp_path):
 
 def test_the_readme_example(tmp_path):
     code = re.findall(r"(?s)```python\n(.*?)```", PAGES[0].read_text())[0]
-    assert "objective=217" in run_script(tmp_path, code)
+    assert "Optimal: maximum 217" in run_script(tmp_path, code)

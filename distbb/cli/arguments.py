@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ..errors import InputError
+from ..files.json_file import plain_number
 from ..problem import Problem
 
 File = Annotated[
@@ -34,6 +35,10 @@ MemoryLimit = Annotated[
     Option(metavar="SIZE", help="Spill the worst nodes to disk past this, such as 500MB. Default: half the RAM."),
 ]
 CheckpointEvery = Annotated[float, Option(min=0, metavar="SECONDS", help="The time between checkpoints.")]
+Output = Annotated[
+    Path | None,
+    Option("-o", "--output", metavar="FILE", help="Save the result as .json, or the plan as .csv, .parquet or .sol."),
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of a summary.")]
 
 
@@ -45,7 +50,7 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
         if not equals or not key.strip():
             raise InputError(f"--set {pair}: expected KEY=VALUE")
         try:
-            settings[key.strip()] = json.loads(text)
+            settings[key.strip()] = json.loads(text, parse_float=plain_number)
         except (ValueError, RecursionError):
             settings[key.strip()] = text
     return settings

@@ -16,14 +16,18 @@ def check(
     result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="The output of solve --json, or a solution.")],
     kind: arg.KindName = None,
     settings: arg.Settings = None,
+    output: arg.Output = None,
 ) -> None:
     """Recompute a solution's feasibility and value. Exits with 1 if either is wrong."""
     from ..files.json_file import parse_object
+    from ..files.plain import to_json
     from ..files.text import read_text
     from ..kinds.loading import read_case
     from ..kinds.script import split_script
+    from .saving import Destination
 
     case = None if split_script(file) else read_case(Path(file), kind, arg.parse_settings(settings))
+    destination = None if output is None else Destination(output, case, Path(file), result)
     document = parse_object(read_text(result), result)
     solution, claimed = document.get("solution", document), document.get("objective")
     if solution is None:
@@ -44,6 +48,8 @@ def check(
     print(f"Feasible, with value {formats.value(value)}.")
     if case is not None:
         print(case.describe(solution))
+    if destination is not None:
+        destination.save(to_json({"objective": value, "solution": solution}), solution)
 
 
 def _reject(message: str) -> NoReturn:

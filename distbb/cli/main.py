@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 import typer
 
 from ..errors import InputError, SearchError
-from . import check, generate, problems, report, resume, solve, watch
+from . import check, export, generate, problems, report, resume, solve, watch
 
 BAD_INPUT, FAILED = 2, 1
 
@@ -26,6 +26,7 @@ def build_app() -> typer.Typer:
         resume.resume,
         check.check,
         generate.generate,
+        export.export,
         problems.problems,
         watch.watch,
         report.report,

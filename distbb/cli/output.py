@@ -6,16 +6,20 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING
 
 import typer
 
 from ..result import Result
 
+if TYPE_CHECKING:
+    from .saving import Destination
+
 INTERRUPTED = 130
 
 
 @contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
+def stdout_to_stderr() -> Iterator[None]:
     """Keep standard output for the result, whatever the user's code or a solver's C library prints."""
     sys.stdout.flush()
     saved = os.dup(1)
@@ -29,16 +33,18 @@ def _stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def search_and_print(search: Callable[[], Result], as_json: bool) -> None:
+def search_and_print(search: Callable[[], Result], as_json: bool, destination: "Destination | None") -> None:
     """Run `search` and print its result. After an error, print what was proved until then, and raise it."""
     try:
-        with _stdout_to_stderr():
+        with stdout_to_stderr():
             result = search()
     except Exception as error:
         if isinstance(partial := getattr(error, "result", None), Result):
             _print(partial, as_json)
         raise
     _print(result, as_json)
+    if destination is not None:
+        destination.save(result.to_json(), result.solution)
     if result.stop_reason == "interrupted":
         raise typer.Exit(INTERRUPTED)
 

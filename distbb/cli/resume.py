@@ -19,6 +19,7 @@ def resume(
     gap: Annotated[float | None, typer.Option(min=0, metavar="G", help="Default: the run's own.")] = None,
     checkpoint_every: arg.CheckpointEvery = CHECKPOINT_EVERY,
     memory_limit: arg.MemoryLimit = None,
+    output: arg.Output = None,
     as_json: arg.AsJson = False,
 ) -> None:
     """Carry on a run from its last checkpoint."""
@@ -27,4 +28,15 @@ def resume(
     from ..runtime import launch
     from .output import search_and_print
 
-    search_and_print(lambda: launch.carry_on(run_dir, options, [ProgressDisplay()], gap), as_json)
+    destination = None
+    if output is not None:
+        from ..store.cases import read_case
+        from ..store.directory import RunDirectory
+        from .saving import Destination
+
+        directory = RunDirectory(run_dir)
+        manifest = directory.read_manifest()
+        source = run_dir / manifest.source["path"] if manifest.source else None
+        case = read_case(directory, manifest) if manifest.kind else None
+        destination = Destination(output, case, source, *run_dir.glob("*.json"))
+    search_and_print(lambda: launch.carry_on(run_dir, options, [ProgressDisplay()], gap), as_json, destination)

@@ -32,17 +32,26 @@ def solve(
     ] = None,
     checkpoint_every: arg.CheckpointEvery = CHECKPOINT_EVERY,
     memory_limit: arg.MemoryLimit = None,
+    output: arg.Output = None,
     as_json: arg.AsJson = False,
 ) -> None:
     """Solve a problem to proven optimality."""
     options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
+    from ..kinds.origin import origin_of
     from ..monitor.terminal import ProgressDisplay
     from ..runtime import launch
-    from .output import search_and_print
+    from .output import search_and_print, stdout_to_stderr
+
+    with stdout_to_stderr():
+        problem = arg.open_problem(file, kind, settings)
+    rules = launch.make_rules(problem, DEFAULT_GAP if gap is None else gap, "best-first", seed)
+    destination = None
+    if output is not None:
+        from .saving import Destination
+
+        destination = Destination(output, origin_of(problem).case, origin_of(problem).path)
 
     def search() -> Result:
-        problem = arg.open_problem(file, kind, settings)
-        rules = launch.make_rules(problem, DEFAULT_GAP if gap is None else gap, "best-first", seed)
         return launch.begin(problem, rules, options, [ProgressDisplay()], run_dir=run_dir, lasting_runs=LASTING_RUNS)
 
-    search_and_print(search, as_json)
+    search_and_print(search, as_json, destination)

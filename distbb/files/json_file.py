@@ -8,6 +8,12 @@ from typing import Any
 from ..errors import InputError
 
 
+def plain_number(text: str) -> float:
+    """An int if the number is whole, so that 12.0 serves where a field takes nothing but whole numbers."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) <= 2**53 else number
+
+
 def parse_object(text: str, path: Path) -> dict[str, Any]:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         fields = dict(pairs)
@@ -17,7 +23,7 @@ def parse_object(text: str, path: Path) -> dict[str, Any]:
         return fields
 
     try:
-        document = json.loads(text, object_pairs_hook=without_repeats)
+        document = json.loads(text, object_pairs_hook=without_repeats, parse_float=plain_number)
     except json.JSONDecodeError as error:
         ends_early = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the file is truncated" if ends_early else error.msg.lower()

@@ -9,6 +9,7 @@ from difflib import SequenceMatcher
 from pathlib import Path
 
 from ..errors import InputError, suggest
+from .json_file import plain_number
 from .text import MAX_BYTES, read_bytes, read_text, suffix
 
 SUFFIXES = (".csv", ".tsv", ".parquet")
@@ -141,6 +142,6 @@ def _number(path: Path, name: str, place: str, text: str, mark: str) -> float:
     if ("." if mark == "," else ",") in text and text.strip("+-0123456789.,") == "":
         raise InputError(f"{where}: '{text}' has a thousands separator, or a decimal mark other than '{mark}'")
     plain = text.replace(mark, ".").replace("−", "-")
-    if not _NUMBER.fullmatch(plain) or math.isinf(number := float(plain)):
+    if not _NUMBER.fullmatch(plain) or math.isinf(number := plain_number(plain)):
         raise InputError(f"{where}: {text!r:.40} is not a finite number")
     return number

@@ -1,12 +1,17 @@
 """One instance of a kind."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ..compiling import announce_compiling
 from ..errors import InputError
+from ..files.table_writing import Table, to_text
 from ..problem import Problem
 from .fields import Fields, validate
 from .kind import Kind
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -18,15 +23,26 @@ class Case:
     options: Fields
 
     def build(self) -> Problem:
+        announce_compiling()
         return self.kind.build(self.instance, self.options)
 
     def check(self, solution: Any, source: str) -> float:
         return self.kind.check(self.instance, self._typed(solution, source))
 
     def describe(self, solution: Any) -> str:
-        return self.kind.describe(self.instance, self._typed(solution, "solution"), self.options)
+        words = self.kind.describe(self.instance, self._typed(solution), self.options)
+        return f"{words}\n{to_text(self.table(solution))}" if self.kind.prints_table else words
 
-    def _typed(self, solution: Any, source: str) -> Fields:
+    def table(self, solution: Any) -> Table:
+        return self.kind.table(self.instance, self._typed(solution))
+
+    def draw(self, solution: Any, axes: "Axes") -> str | None:
+        return self.kind.draw(self.instance, self._typed(solution), axes)
+
+    def write_solution(self, solution: Any) -> str:
+        return self.kind.write_solution(self.instance, self._typed(solution))
+
+    def _typed(self, solution: Any, source: str = "solution") -> Fields:
         if not isinstance(solution, dict):
             raise InputError(f"{source}: should be a JSON object")
         return validate(self.kind.solution_type, solution, source)

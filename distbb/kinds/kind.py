@@ -13,6 +13,7 @@ from .fields import Fields
 
 if TYPE_CHECKING:
     import numpy as np
+    from matplotlib.axes import Axes
 
 
 class Kind(ABC):
@@ -42,6 +43,10 @@ class Kind(ABC):
     columns: ClassVar[tuple[str, ...]] = ()
     """The numeric columns that a CSV or Parquet table must have; none if the kind takes no table."""
     optional_columns: ClassVar[tuple[str, ...]] = ()
+    prints_table: ClassVar[bool] = False
+    """Whether a solution's `table` follows its description."""
+    solution_suffix: ClassVar[str | None] = None
+    """The lower-case extension of what `write_solution` makes."""
 
     @abstractmethod
     def build(self, instance: Any, options: Any) -> Problem:
@@ -54,6 +59,22 @@ class Kind(ABC):
     @abstractmethod
     def describe(self, instance: Any, solution: Any, options: Any) -> str:
         """A few lines on a feasible `solution_type`, in the problem's own words."""
+
+    def table(self, instance: Any, solution: Any) -> dict[str, list[Any]]:
+        """A feasible solution as columns of numbers or texts, for `-o` with a CSV or Parquet file."""
+        raise InputError(f"kind '{self.name}' has no table")
+
+    def draw(self, instance: Any, solution: Any, axes: Axes) -> str | None:
+        """Draw a feasible solution for the report and return its caption, or return None for no picture."""
+        return None
+
+    def write_solution(self, instance: Any, solution: Any) -> str:
+        """The text of a solution file, for a kind that has a `solution_suffix`."""
+        raise InputError(f"kind '{self.name}' has no solution format of its own")
+
+    def export(self, instance: Any, options: Any, suffix: str) -> str:
+        """The instance as a MILP, in the format that `suffix`, ".mps" or ".lp", names."""
+        raise InputError(f"kind '{self.name}' has no model to export")
 
     def generate(self, settings: Any, rng: np.random.Generator) -> Fields:
         """A random instance, for a kind that has a `generator_type`."""

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..kinds.case import Case
+from ..kinds.registry import kind_names
 from ..result import Result, from_json
+from ..store.cases import read_case
 from ..store.directory import RESULT, Manifest, RunDirectory
 from ..store.telemetry import Row, read_table
 
@@ -12,6 +15,8 @@ from ..store.telemetry import Row, read_table
 class History:
     manifest: Manifest
     result: Result | None
+    case: Case | None
+    """The instance, where there is a solution to draw and its kind is installed."""
     running: bool
     search: list[Row]
     spans: list[Row]
@@ -22,9 +27,10 @@ class History:
         directory = RunDirectory(path)
         manifest, result = directory.read_manifest(), directory.read_optional(RESULT)
         search, spans, events = (read_table(path, name) for name in ("search", "workers", "events"))
-        return cls(
-            manifest, from_json(Result, result) if result else None, directory.is_running(), search, spans, events
-        )
+        ended = from_json(Result, result) if result else None
+        drawable = ended is not None and ended.solution is not None and manifest.kind in kind_names()
+        case = read_case(directory, manifest) if drawable else None
+        return cls(manifest, ended, case, directory.is_running(), search, spans, events)
 
     @property
     def seconds(self) -> float:

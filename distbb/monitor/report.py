@@ -109,4 +109,13 @@ def _figures(history: History) -> list[tuple[str, bool, str]]:
         (draw(charts.pool_size, _HALF, 2.1), False, "The pool, with the nodes that are lent out."),
         (draw(charts.timeline, _WIDE, min(1.2 + 0.2 * rows, 4.5)), True, "Each worker's busy share, and its faults."),
         (draw(charts.time_spent, _WIDE, 0.95), True, overheads),
+        *_solution_figure(history),
     ]
+
+
+def _solution_figure(history: History) -> list[tuple[str, bool, str]]:
+    if (case := history.case) is None or (result := history.result) is None:
+        return []
+    captions: list[str | None] = []
+    image = charts.svg(lambda axes: captions.append(case.draw(result.solution, axes)), _WIDE, 3.8)
+    return [(image, True, caption) for caption in captions if caption is not None]

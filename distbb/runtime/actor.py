@@ -1,5 +1,6 @@
 """The worker that runs as a Ray actor."""
 
+import sys
 import tempfile
 import threading
 import time
@@ -9,6 +10,7 @@ from typing import Any
 
 import ray
 
+from ..compiling import announce_compiling
 from ..search.codec import decode, encode
 from ..search.explorer import Explorer
 from ..search.messages import Incumbent, Lease, Report
@@ -43,6 +45,8 @@ class Worker:
         sources.install(shipment.sources, Path(self._folder.name))
         try:
             problem, rules = decode(shipment.problem_and_rules)
+            if "numba" in sys.modules:
+                announce_compiling()
             self._explorer = Explorer(problem, rules, stream, announce=lambda _: self._found.set())
         except Exception as error:
             error.add_note("while setting up the problem on a worker")

@@ -28,6 +28,8 @@ def daemon_environment(home: Path, token: str) -> dict[str, str]:
         REAL_HOME: os.environ.get(REAL_HOME, str(Path.home())),
         "HOME": str(home),
         "RAY_TMPDIR": str(home),
+        # By default Ray frees objects a hundred at a time, and a hundred leases can be larger than the pool.
+        "RAY_free_objects_batch_size": "1",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": token,
         "no_proxy": ",".join(filter(None, ["127.0.0.1,localhost", os.environ.get("no_proxy")])),
@@ -47,7 +49,7 @@ def ensure_token() -> str:
     path = Path(os.environ.get("RAY_AUTH_TOKEN_PATH") or Path.home() / ".ray" / "auth_token")
     try:
         if not path.exists():
-            path.parent.mkdir(parents=True, exist_ok=True)
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             # Linking a complete file into place lets concurrent first runs agree on one token.
             with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft, suppress(FileExistsError):
                 draft.write(secrets.token_hex(32))

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 import distbb
 
 from .check import check
+from .description import describe, draw, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
     import numpy as np
+    from matplotlib.axes import Axes
 
 
 class AggregationKind(distbb.Kind):
@@ -40,13 +42,13 @@ class AggregationKind(distbb.Kind):
         return check(instance, solution)
 
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        slots = [slot for slot in solution.slots if slot]
-        power = sum(link.power for slot in slots for link in slot)
-        lines = [f"{len(slots)} slot{'s' * (len(slots) != 1)} to sink {instance.sink}, with total power {power:.6g}."]
-        for number, slot in enumerate(slots, 1):
-            links = ", ".join(f"{link.sender}→{link.receiver} at {link.power:.3g}" for link in slot)
-            lines.append(f"Slot {number}: {links}")
-        return "\n".join(lines)
+        return describe(instance, solution)
+
+    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
+        return table(solution)
+
+    def draw(self, instance: Instance, solution: Solution, axes: Axes) -> str | None:
+        return draw(instance, solution, axes)
 
     def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
         return generate(settings, rng)

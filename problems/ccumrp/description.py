@@ -1,12 +1,16 @@
-"""A plan in a planner's words."""
+"""A plan in a planner's words, as a table and as a map."""
 
 import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .check import coverage
 from .instance import TOLERANCE, Instance, Solution
 from .simulation import simulate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_LISTED = 20
 _PER_LINE = 8
@@ -26,6 +30,34 @@ def describe(instance: Instance, plan: Solution, runs: int) -> str:
     if runs:
         lines += _simulated(instance, plan, runs)
     return "\n".join(lines)
+
+
+def table(plan: Solution) -> dict[str, list[Any]]:
+    rows = [(stage, device) for stage, devices in enumerate([plan.seeds, *plan.grants], 1) for device in devices]
+    return {
+        "stage": [stage for stage, _ in rows],
+        "device": [device for _, device in rows],
+        "action": ["seed" if stage == 1 else "grant" for stage, _ in rows],
+    }
+
+
+def draw(instance: Instance, plan: Solution, axes: "Axes") -> str | None:
+    if instance.positions is None:
+        return None
+    places, success = np.array(instance.positions), instance.success_matrix()
+    for stage, senders in enumerate(plan.grants):
+        colour = f"C{stage % 10}"
+        for sender in senders:
+            for hearer in np.flatnonzero(success[sender] >= 0.5):
+                axes.plot(*places[[sender, hearer]].T, color=colour, linewidth=0.6, alpha=0.4, zorder=1)
+        if senders:
+            size = 30 + 45 * min(stage, 5)
+            axes.scatter(*places[senders].T, size, facecolors="none", edgecolors=colour, label=f"stage {stage + 2}")
+    axes.scatter(*places.T, 8, color="0.3", label="device")
+    axes.scatter(*places[plan.seeds].T, 70, color="black", marker="*", label="seed", zorder=3)
+    axes.set(aspect="equal", xlabel="metres", ylabel="metres")
+    axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
+    return "The plan. A ring is a grant, and its lines go to the devices that hear it more often than not."
 
 
 def _simulated(instance: Instance, plan: Solution, runs: int) -> list[str]:

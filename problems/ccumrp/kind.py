@@ -11,6 +11,7 @@ from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
     import numpy as np
+    from matplotlib.axes import Axes
 
 
 class BroadcastKind(distbb.Kind):
@@ -49,6 +50,16 @@ class BroadcastKind(distbb.Kind):
         from .description import describe
 
         return describe(instance, solution, options.simulate)
+
+    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
+        from .description import table
+
+        return table(solution)
+
+    def draw(self, instance: Instance, solution: Solution, axes: Axes) -> str | None:
+        from .description import draw
+
+        return draw(instance, solution, axes)
 
     def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
         return generate(settings, rng)

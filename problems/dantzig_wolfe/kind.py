@@ -36,6 +36,9 @@ class DantzigWolfeKind(distbb.Kind):
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
         return describe(instance, solution.values)
 
+    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
+        return {"variable": list(solution.values), "value": list(solution.values.values())}
+
     def read(self, path: Path, options: Options) -> dict[str, Any]:
         from . import model_file
 

@@ -41,6 +41,15 @@ class GapKind(distbb.Kind):
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
         return describe(instance, solution.agent, options)
 
+    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
+        pairs = list(enumerate(solution.agent))
+        return {
+            "job": [job for job, _ in pairs],
+            "agent": solution.agent,
+            "cost": [instance.cost[agent][job] for job, agent in pairs],
+            "use": [instance.use[agent][job] for job, agent in pairs],
+        }
+
     def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
         return generate(settings, rng)
 

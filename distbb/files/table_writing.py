@@ -1,0 +1,50 @@
+"""A table as CSV, as Parquet and as text."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Table = Mapping[str, Sequence[Any]]
+"""Columns of equal length, by name. A cell is a number, a text or None."""
+
+_SHOWN_ROWS = 120
+
+
+def to_csv(table: Table) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_inert, table))
+    writer.writerows(map(_inert, row) for row in zip(*table.values(), strict=True))
+    # Without the mark, Excel takes UTF-8 for a Windows code page.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", errors="replace")
+
+
+def to_parquet(table: Table) -> bytes:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    sink = io.BytesIO()
+    pq.write_table(pa.table(dict(table)), sink)
+    return sink.getvalue()
+
+
+def to_text(table: Table) -> str:
+    columns = [[name, *map(_shown, cells[:_SHOWN_ROWS])] for name, cells in table.items()]
+    widths = [max(map(len, column)) for column in columns]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True)]
+    hidden = max(map(len, table.values())) - _SHOWN_ROWS
+    return "\n".join([*lines, f"and {hidden:,} more rows; -o saves them all"] if hidden > 0 else lines)
+
+
+def _inert(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from taking a text for a formula, a number or a truth value."""
+    if isinstance(cell, str) and cell and (not cell[0].isalpha() or cell.upper() in ("TRUE", "FALSE")):
+        return f"'{cell}"
+    return cell
+
+
+def _shown(cell: Any) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.2f}".rstrip("0").rstrip(".") if abs(cell) >= 0.1 else f"{round(cell, 9) + 0.0:.2g}"
+    return "" if cell is None else str(cell)

@@ -1,0 +1,55 @@
+"""The `completion-time` kind."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import distbb
+
+from .check import check
+from .description import describe, draw, table
+from .generate import Settings, generate
+from .instance import Instance, Options, Solution
+
+if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.axes import Axes
+
+
+class CompletionTimeKind(distbb.Kind):
+    name = "completion-time"
+    summary = "Bilevel scheduling: assign jobs to machines whose order a follower chooses"
+    layout = (
+        'JSON: {"kind": "completion-time", "mode": "optimistic", "machines": 3,\n'
+        '       "processing": [...], "leader_weight": [...], "follower_weight": [...]}\n'
+        'Solution: {"machines": [[4, 0, 2], [1, 3], []]}, each in the order run.'
+    )
+    instance_type = Instance
+    solution_type = Solution
+    options_type = Options
+    generator_type = Settings
+    columns = ("processing", "leader_weight", "follower_weight")
+    prints_table = True
+
+    def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        from .problem import CompletionTime
+
+        return CompletionTime(instance)
+
+    def check(self, instance: Instance, solution: Solution) -> float:
+        return check(instance, solution)
+
+    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
+        return describe(instance, solution)
+
+    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
+        return table(instance, solution)
+
+    def draw(self, instance: Instance, solution: Solution, axes: Axes) -> str | None:
+        return draw(instance, solution, axes)
+
+    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
+        return generate(settings, rng)
+
+
+KIND = CompletionTimeKind()

@@ -1,0 +1,146 @@
+"""The only source of bounds: the Lagrangian of the follower's constraints, solved exactly.
+
+With those constraints priced, the leader has an uncapacitated lot-sizing problem. Some optimal solution has every
+level at a corner of the cost: 0, the total, a cumulative demand of the window, or a corner of the tail. A dynamic
+programme over those levels therefore solves it, set-up costs included.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from .horizon import Horizon, Indices, Vector
+from .simplex import Bases, Rows
+from .window import END, FREE, OFF, ON, START, Tails, Window, request_cost
+
+_ROUNDING = 4e-16
+
+
+class Ladder(NamedTuple):
+    size: Indices
+    levels: Vector
+    costs: Vector
+    """The least cost of ending the window at each level, without the tail."""
+    came_from: Indices
+    unit_costs: Vector
+    delivers: Indices
+    """Whether the best solution has a delivery in each period."""
+
+
+def new_ladder(periods: int, prices: int) -> Ladder:
+    rungs, width = periods + prices + 4, periods + 2
+    came_from = np.zeros((width, rungs), np.int64)
+    return Ladder(np.zeros(2, np.int64), *np.zeros((2, rungs)), came_from, np.zeros(width), np.zeros(width, np.int64))  # type: ignore[call-arg]
+
+
+@njit(cache=True, _nrt=False)
+def place_rungs(horizon: Horizon, window: Window, ladder: Ladder) -> None:
+    period, last, size = window.extent[START], min(window.extent[END], horizon.periods), 1
+    ladder.levels[0] = 0.0
+    for corner in range(window.tail_size[0] + 1):
+        while True:
+            is_demand = period <= last and horizon.due[period] < window.corners[corner]
+            level = horizon.due[period] if is_demand else window.corners[corner]
+            if level > ladder.levels[size - 1]:
+                ladder.levels[size] = level
+                size += 1
+            if not is_demand:
+                break
+            period += 1
+    ladder.size[0] = size
+
+
+@njit(cache=True, _nrt=False)
+def price_constraints(
+    horizon: Horizon, window: Window, ladder: Ladder, rows: Rows, bases: Bases, basis: int, with_spare: bool
+) -> float:
+    """Set the requests' unit costs, and return the Lagrangian's constant, less what rounding may have added."""
+    start, size, constant = window.extent[START], bases.size[basis], 0.0
+    for index in range(1, size):
+        ladder.unit_costs[start + index] = request_cost(horizon, window, start + index)
+    for slot in range(size + with_spare):
+        multiplier = rows.multipliers[slot]
+        if multiplier > 0 and (slot == size or bases.rows[basis, slot] >= 2 * rows.width):
+            limit = bases.limits[basis, slot]
+            constant -= multiplier * (limit + _ROUNDING * size * (abs(limit) + horizon.total))
+            for index in range(1, size):
+                ladder.unit_costs[start + index] += multiplier * bases.weights[basis, slot, index]
+    return constant
+
+
+@njit(cache=True, _nrt=False)
+def lagrangian_bound(
+    horizon: Horizon, tails: Tails, window: Window, ladder: Ladder, price: float, constant: float
+) -> float:
+    start, end = window.extent[START], window.extent[END]
+    size, levels, costs = ladder.size[0], ladder.levels, ladder.costs
+    for rung in range(size):
+        costs[rung] = constant + price * levels[rung] if start or not rung else np.inf
+    unit = np.inf
+    for period in range(start, min(end, horizon.periods) + 1):
+        if period > start:
+            unit = min(unit, ladder.unit_costs[period])
+        if period > start and window.source[period] <= period:
+            status = window.status[period]
+            if status != OFF:
+                setup = horizon.setup[period]
+                _deliver(ladder, period, unit, setup * (status == FREE), setup * (status == ON))
+            unit = np.inf
+        if period < end:
+            due, holding, backlog = horizon.due[period], horizon.holding[period], horizon.backlog[period]
+            for rung in range(size):
+                costs[rung] += max(holding * (levels[rung] - due), backlog * (due - levels[rung]))
+    if end > horizon.periods:
+        ladder.size[1] = size - 1
+        return float(costs[size - 1])
+    best, ladder.size[1] = np.inf, 0
+    for rung in range(size):
+        tail = -np.inf
+        for line in range(tails.prices.shape[1]):
+            tail = max(tail, tails.values[end, line] - tails.prices[end, line] * levels[rung])
+        if costs[rung] + tail < best:
+            best, ladder.size[1] = costs[rung] + tail, rung
+    return best
+
+
+@njit(cache=True, _nrt=False)
+def _deliver(ladder: Ladder, period: int, unit: float, optional_setup: float, paid_setup: float) -> None:
+    levels, costs, came_from = ladder.levels, ladder.costs, ladder.came_from[period]
+    climbing, origin, below = np.inf, 0, 0.0
+    for rung in range(ladder.size[0]):
+        climbing += unit * (levels[rung] - below)
+        staying, below = costs[rung], levels[rung]
+        costs[rung] = min(staying, climbing) + paid_setup
+        came_from[rung] = rung if staying <= climbing else origin
+        if staying + optional_setup < climbing:
+            climbing, origin = staying + optional_setup, rung
+
+
+@njit(cache=True, _nrt=False)
+def trace_deliveries(horizon: Horizon, window: Window, ladder: Ladder) -> None:
+    rung = ladder.size[1]
+    for period in range(min(window.extent[END], horizon.periods), window.extent[START], -1):
+        ladder.delivers[period] = 0
+        if window.source[period] <= period and window.status[period] != OFF:
+            ladder.delivers[period] = ladder.came_from[period, rung] != rung
+            rung = ladder.came_from[period, rung]
+
+
+@njit(cache=True, _nrt=False)
+def bound_arcs(horizon: Horizon, tails: Tails, window: Window, ladder: Ladder, price: float, bounds: Vector) -> None:
+    """Bound each arc that may follow the window, by selling its last level at `price`.
+
+    A suffix's least cost is concave in the price, so a chord between two known prices stays below it.
+    """
+    end = window.extent[END]
+    prices, line = tails.prices[end], 0
+    price = min(max(price, prices[-1]), prices[0])
+    while prices[line + 1] > price:
+        line += 1
+    share, before = (price - prices[line + 1]) / (prices[line] - prices[line + 1]), np.inf
+    for rung in range(ladder.size[0]):
+        before = min(before, ladder.costs[rung] - price * ladder.levels[rung])
+    for arc in range(horizon.first_arc[end], horizon.first_arc[end + 1]):
+        after = share * tails.by_arc[arc, line] + (1 - share) * tails.by_arc[arc, line + 1]
+        bounds[arc - horizon.first_arc[end]] = before + after

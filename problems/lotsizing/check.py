@@ -1,0 +1,59 @@
+"""Checks a plan by solving the follower's problem again, with none of the search's bounds."""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+
+import distbb
+
+from .follower import best_response
+from .instance import Instance, Rates, Solution
+
+_TOLERANCE = 1e-9
+
+
+def check(instance: Instance, plan: Solution) -> float:
+    """The leader's cost. Raises `Infeasible`."""
+    periods, total = len(instance.demand), math.fsum(instance.demand)
+    noise = _TOLERANCE * total
+    for name, amounts in plan:
+        if len(amounts) != periods:
+            raise distbb.Infeasible(f"{name}: has {len(amounts)} entries, but there are {periods} periods")
+        if min(amounts) < 0:
+            raise distbb.Infeasible(f"{name}[{amounts.index(min(amounts))}]: is negative")
+        if abs(sum(amounts) - total) > noise:
+            raise distbb.Infeasible(f"{name}: the total is {sum(amounts):.12g}, but the demand's is {total:.12g}")
+    supplier, undelivered = stocks(plan.production, plan.requests), stocks(plan.requests, plan.deliveries)
+    for period in range(periods):
+        if supplier[period] < -noise and plan.deliveries[period] > 0:
+            raise distbb.Infeasible(f"deliveries[{period}]: the follower is in backlog, and so delivers nothing")
+        if abs(undelivered[period] - max(0.0, -supplier[period])) > noise:
+            raise distbb.Infeasible(f"deliveries[{period}]: is not what is due and made by then")
+    rates = instance.follower.by_period(periods)
+    paid, least = follower_cost(instance, plan), best_response(rates, plan.requests)[0]
+    if paid > least + _TOLERANCE * (least + total * max(rates.unit + rates.holding + rates.backlog)):
+        raise distbb.Infeasible(f"production: costs the follower {paid:.12g}, but it can do with {least:.12g}")
+    return _cost(instance.leader.by_period(periods), plan.deliveries, instance.demand) - payments(instance, plan)
+
+
+def follower_cost(instance: Instance, plan: Solution) -> float:
+    return _cost(instance.follower.by_period(len(instance.demand)), plan.production, plan.requests)
+
+
+def payments(instance: Instance, plan: Solution) -> float:
+    """What the follower pays the leader for being late."""
+    rates, levels = instance.follower.by_period(len(instance.demand)), stocks(plan.production, plan.requests)
+    return math.fsum(rate * max(0.0, -level) for rate, level in zip(rates.backlog[:-1], levels, strict=False))
+
+
+def stocks(inflow: Sequence[float], outflow: Sequence[float]) -> list[float]:
+    """The stock after each period; a backlog is negative."""
+    return list(accumulate(came - went for came, went in zip(inflow, outflow, strict=True)))
+
+
+def _cost(rates: Rates, inflow: Sequence[float], outflow: Sequence[float]) -> float:
+    levels = [*stocks(inflow, outflow)[:-1], 0.0]
+    return math.fsum(
+        setup * (amount > 0) + unit * amount + max(holding * level, -backlog * level)
+        for setup, unit, holding, backlog, amount, level in zip(*rates, inflow, levels, strict=True)
+    )

@@ -1,0 +1,40 @@
+"""A plan in a planner's words, as a table and as a chart."""
+
+from typing import TYPE_CHECKING, Any
+
+from .check import check, follower_cost, payments, stocks
+from .instance import Instance, Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def describe(instance: Instance, plan: Solution) -> str:
+    return (
+        f"The leader's cost is {check(instance, plan):.10g}, after {payments(instance, plan):.10g} received for late "
+        f"deliveries. The follower's is {follower_cost(instance, plan):.10g}. A negative stock is a backlog."
+    )
+
+
+def table(instance: Instance, plan: Solution) -> dict[str, list[Any]]:
+    return {
+        "period": list(range(len(instance.demand))),
+        "demand": instance.demand,
+        "request": plan.requests,
+        "delivery": plan.deliveries,
+        "leader_stock": [round(level, 6) + 0.0 for level in stocks(plan.deliveries, instance.demand)],
+        "production": plan.production,
+        "follower_stock": [round(level, 6) + 0.0 for level in stocks(plan.production, plan.requests)],
+    }
+
+
+def draw(instance: Instance, plan: Solution, axes: "Axes") -> str:
+    columns = table(instance, plan)
+    periods = columns["period"]
+    axes.bar([period - 0.2 for period in periods], plan.production, 0.4, color="0.75", label="production")
+    axes.bar([period + 0.2 for period in periods], plan.deliveries, 0.4, label="delivery")
+    axes.bar(periods, [min(0.0, level) for level in columns["follower_stock"]], 0.8, color="C3", label="late requests")
+    axes.step(periods, instance.demand, where="mid", color="black", linewidth=1, label="demand")
+    axes.set(xlabel="period", ylabel="units")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+    return "The plan. Below the axis is the follower's backlog, for which it pays the leader."

@@ -1,0 +1,98 @@
+"""Finds a way for the follower to do better than the window's plan.
+
+The follower's plan is optimal only if no other set-ups between two of its own would be cheaper. Each such
+deviation gives a linear constraint on the requests, which holds however the plan goes on outside the window.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from .horizon import Horizon, Indices, Vector
+from .window import END, START, Window
+
+
+class Detours(NamedTuple):
+    """The follower's dynamic programme."""
+
+    settled: Vector
+    """The least cost up to a period after which there is no stock and no backlog."""
+    maker: Indices
+    """The set-up that serves that period."""
+    previous: Indices
+    """For a set-up, the last period that is served by earlier ones."""
+
+
+def new_detours(periods: int) -> Detours:
+    return Detours(np.zeros(periods + 2), np.zeros(periods + 2, np.int64), np.zeros(periods + 2, np.int64))
+
+
+@njit(cache=True, _nrt=False)
+def _unit_cost(horizon: Horizon, period: int, made: int) -> float:
+    carried = horizon.held[period] - horizon.held[made]
+    return float(horizon.their_unit[made] + max(carried, horizon.delayed[made] - horizon.delayed[period]))
+
+
+@njit(cache=True, _nrt=False)
+def find_deviation(
+    horizon: Horizon, window: Window, detours: Detours, levels: Vector, noise: float, weights: Vector
+) -> float:
+    """The limit of a violated constraint `weights` · requests ≤ limit, or NaN if there is none.
+
+    `levels` and `weights` count from the window's start. `noise` is the error allowed in a request.
+    """
+    start, end = window.extent[START], window.extent[END]
+    last, settled = min(end, horizon.periods), detours.settled
+    planned, dearest = 0.0, 0.0
+    for period in range(start, last + 1):
+        settled[period] = np.inf
+    settled[start], detours.maker[start] = 0.0, start
+    for made in range(max(start, 1), last + 1):
+        opened = 0.0
+        if made > start:
+            unit = _unit_cost(horizon, made, window.source[made])
+            planned += unit * (levels[made - start] - levels[made - start - 1])
+            dearest = max(dearest, unit)
+            opened, cost, base = np.inf, horizon.their_setup[made], horizon.their_unit[made] + horizon.delayed[made]
+            for period in range(made, start, -1):
+                cost += (base - horizon.delayed[period]) * (levels[period - start] - levels[period - start - 1])
+                if settled[period - 1] + cost < opened:
+                    opened, detours.previous[made] = settled[period - 1] + cost, period - 1
+            if window.source[made] == made:
+                planned += horizon.their_setup[made]
+                if opened < planned - (noise * dearest + 1e-13 * planned):
+                    return _constraint(horizon, window, detours, made, weights)
+                opened = planned  # so that a deviation is reported from the last set-up that it shares
+            if opened < settled[made]:
+                settled[made], detours.maker[made] = opened, made
+        base = horizon.their_unit[made] - horizon.held[made]
+        for period in range(made + 1, last + 1):
+            opened += (base + horizon.held[period]) * (levels[period - start] - levels[period - start - 1])
+            if opened < settled[period]:
+                settled[period], detours.maker[period] = opened, made
+    if end > last and settled[last] < planned - (noise * dearest + 1e-13 * planned):
+        detours.previous[end] = last
+        return _constraint(horizon, window, detours, end, weights)
+    return np.nan
+
+
+@njit(cache=True, _nrt=False)
+def _constraint(horizon: Horizon, window: Window, detours: Detours, made: int, weights: Vector) -> float:
+    """Follow the cheaper way back from the plan's set-up `made` until it meets another of the plan's."""
+    start, last = window.extent[START], min(window.extent[END], horizon.periods)
+    for index in range(last - start + 1):
+        weights[index] = 0.0
+    period, target, limit = min(made, last), made, 0.0
+    while period > start:
+        if period == detours.previous[made]:
+            made = detours.maker[period]
+            if window.source[made] != made:
+                limit += horizon.their_setup[made]
+        if period < target and window.source[period] == period:
+            if period == made:
+                break
+            limit -= horizon.their_setup[period]
+        weights[period - start] = _unit_cost(horizon, period, window.source[period]) - _unit_cost(horizon, period, made)
+        period -= 1
+    return float(limit)

@@ -1,0 +1,168 @@
+"""A depth-first search below a path: it decides the window's leader set-ups, and then adds an arc."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from . import simplex
+from .bound import Ladder, bound_arcs, lagrangian_bound, new_ladder, place_rungs, price_constraints, trace_deliveries
+from .deviations import Detours, find_deviation, new_detours
+from .horizon import Horizon, Indices, Vector
+from .simplex import INFEASIBLE, SOLVED, STALLED, Bases, Rows
+from .window import ARCS, END, FREE, OFF, ON, START, Tails, Window, decision, lay_out, new_window
+
+NOISE = 1e-12
+"""The error allowed in a request, as a share of the total demand."""
+OPEN, NODES, BASIS, IS_SOLVED = 0, 1, 2, 3
+_BASES = 16
+
+
+class Stack(NamedTuple):
+    """The open nodes. Each is the first `depths` steps of `path`, and then one more."""
+
+    counts: Indices
+    """OPEN nodes and evaluated NODES; the last node's BASIS, and whether it IS_SOLVED."""
+    path: Indices
+    steps: Indices
+    depths: Indices
+    bounds: Vector
+    arcs_of_basis: Indices
+    arc_bounds: Vector
+
+
+class Desk(NamedTuple):
+    """All the memory that a search works in."""
+
+    window: Window
+    rows: Rows
+    bases: Bases
+    ladder: Ladder
+    detours: Detours
+    stack: Stack
+
+
+def new_desk(horizon: Horizon, prices: int) -> Desk:
+    periods = horizon.periods
+    room = len(horizon.arc_end) + 2 * periods + 4
+    indices = (np.zeros(size, np.int64) for size in (4, 2 * periods + 4, room, room))
+    stack = Stack(*indices, np.zeros(room), np.zeros(_BASES, np.int64), np.zeros(np.diff(horizon.first_arc).max()))  # type: ignore[call-arg]
+    parts = simplex.new_rows(periods, prices), simplex.new_bases(periods, _BASES), new_ladder(periods, prices)
+    return Desk(new_window(periods, prices), *parts, new_detours(periods), stack)
+
+
+@njit(cache=True, _nrt=False)
+def begin(stack: Stack, length: int, bound: float) -> None:
+    """Start a search at the first `length` steps of `stack.path`."""
+    stack.counts[OPEN] = 0
+    _push(stack, stack.path[length - 1], length - 1, bound)
+    for basis in range(_BASES):
+        stack.arcs_of_basis[basis] = -1
+
+
+@njit(cache=True, _nrt=False)
+def _push(stack: Stack, step: int, depth: int, bound: float) -> None:
+    top = stack.counts[OPEN]
+    stack.steps[top], stack.depths[top], stack.bounds[top] = step, depth, bound
+    stack.counts[OPEN] += 1
+
+
+@njit(cache=True, _nrt=False)
+def advance(
+    horizon: Horizon, tails: Tails, desk: Desk, start: int, price: float, arcs: int, cutoff: float, until: int
+) -> tuple[float, float]:
+    """Search until a leaf is below the cutoff, the stack is empty, or `until` nodes have been evaluated in all.
+
+    A leaf has that many arcs or reaches the horizon's end, and has a leader's set-up for each delivery. With `arcs`
+    0, every node is a leaf. Returns the leaf's bound, or infinity, and the least bound of the nodes pruned.
+    """
+    stack, window, pruned = desk.stack, desk.window, np.inf
+    while stack.counts[OPEN] and stack.counts[NODES] < until:
+        stack.counts[OPEN] = top = stack.counts[OPEN] - 1
+        depth, bound = stack.depths[top] + 1, stack.bounds[top]
+        if bound < cutoff:
+            stack.path[depth - 1] = stack.steps[top]
+            lay_out(horizon, tails, window, start, stack.path, depth)
+            bound = max(bound, _evaluate(horizon, tails, desk, price, stack.steps[top] >= 0, cutoff))
+        if bound >= cutoff:
+            pruned = min(pruned, bound)
+            continue
+        period = _unpaid_delivery(horizon, desk) if arcs else 0
+        if period:
+            trace_deliveries(horizon, window, desk.ladder)
+            first = ON if desk.ladder.delivers[period] else OFF
+            _push(stack, decision(period, ON + OFF - first), depth, bound)
+            _push(stack, decision(period, first), depth, bound)
+        elif window.extent[ARCS] >= arcs or window.extent[END] > horizon.periods:
+            return bound, pruned
+        else:
+            _push_arcs(horizon, tails, desk, depth, bound)
+    return np.inf, pruned
+
+
+@njit(cache=True, _nrt=False)
+def _evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_arc: bool, cutoff: float) -> float:
+    """The window's bound. Nodes with the same arcs share a basis, and a new arc extends the one before it."""
+    window, rows, bases, ladder, detours, stack = desk
+    arcs, size = window.extent[ARCS], min(window.extent[END], horizon.periods) - window.extent[START] + 1
+    basis, parent = arcs % _BASES, (arcs - 1) % _BASES
+    simplex.pose(horizon, window, rows, price)
+    if is_new_arc or stack.arcs_of_basis[basis] != arcs:
+        simplex.extend(window, rows, bases, parent if stack.arcs_of_basis[parent] == arcs - 1 else -1, basis, size)
+    simplex.restart(rows, bases, basis, horizon.total)
+    place_rungs(horizon, window, ladder)
+    stack.arcs_of_basis[basis], stack.counts[BASIS], stack.counts[IS_SOLVED] = arcs, basis, 0
+    stack.counts[NODES] += 1
+    noise, reach = NOISE * horizon.total, 8 * (horizon.span + abs(price) * horizon.total)
+    best, outcome = -np.inf, SOLVED
+    for _ in range(50 + 20 * size):
+        if outcome == SOLVED:
+            outcome = simplex.optimise(rows, bases, basis, noise, reach)
+        constant = price_constraints(horizon, window, ladder, rows, bases, basis, outcome == INFEASIBLE)
+        best = max(best, lagrangian_bound(horizon, tails, window, ladder, price, constant))
+        if best >= cutoff or outcome != SOLVED:
+            break
+        if window.extent[END] > horizon.periods:
+            simplex.settle(rows, bases, basis)
+        limit = find_deviation(horizon, window, detours, bases.levels[basis], 10 * noise, rows.weights)
+        if np.isnan(limit):
+            stack.counts[IS_SOLVED] = 1
+            break
+        outcome = simplex.add_constraint(rows, bases, basis, limit, reach)
+    if outcome == STALLED:
+        stack.arcs_of_basis[basis] = -1
+    return best
+
+
+@njit(cache=True, _nrt=False)
+def _unpaid_delivery(horizon: Horizon, desk: Desk) -> int:
+    """The first period that delivers while its set-up is free, or 0. With no solved LP, any free period counts."""
+    window, counts = desk.window, desk.stack.counts
+    start, levels = window.extent[START], desk.bases.levels[counts[BASIS]]
+    delivered = levels[0]
+    for period in range(start + 1, min(window.extent[END], horizon.periods) + 1):
+        if window.source[period] <= period:
+            delivers = levels[period - start] - delivered > 4 * NOISE * horizon.total
+            if window.status[period] == FREE and (delivers or not counts[IS_SOLVED]):
+                return period
+            delivered = levels[period - start]
+    return 0
+
+
+@njit(cache=True, _nrt=False)
+def _push_arcs(horizon: Horizon, tails: Tails, desk: Desk, depth: int, bound: float) -> None:
+    """Push the arcs that may follow the window, with the most promising on top."""
+    window, rows, stack = desk.window, desk.rows, desk.stack
+    end, basis, bottom = window.extent[END], stack.counts[BASIS], stack.counts[OPEN]
+    row = end - window.extent[START]
+    slope = rows.multipliers[rows.slot[row]] if rows.slot[row] >= 0 else rows.slopes[row, desk.bases.at[basis, row]]
+    bound_arcs(horizon, tails, window, desk.ladder, -slope, stack.arc_bounds)
+    for arc in range(horizon.first_arc[end + 1] - 1, horizon.first_arc[end] - 1, -1):
+        own, place = stack.arc_bounds[arc - horizon.first_arc[end]], stack.counts[OPEN]
+        _push(stack, arc, depth, own)
+        while place > bottom and stack.bounds[place - 1] < own:
+            stack.steps[place], stack.bounds[place] = stack.steps[place - 1], stack.bounds[place - 1]
+            place -= 1
+        stack.steps[place], stack.bounds[place] = arc, own
+    for place in range(bottom, stack.counts[OPEN]):
+        stack.bounds[place] = max(stack.bounds[place], bound)

@@ -1,0 +1,123 @@
+"""Branch-and-price with a user's own pricer."""
+
+import functools
+import itertools
+import math
+import os
+import time
+
+import numpy as np
+import pytest
+
+import distbb
+from examples.cutting_stock import CuttingStock, build
+from tests.support import ROOT
+
+
+def fewest_rolls(roll, widths, demands):
+    @functools.cache
+    def rolls(left):
+        patterns = (p for p in itertools.product(*(range(n + 1) for n in left)) if 0 < np.dot(p, widths) <= roll)
+        return min((1 + rolls(tuple(np.subtract(left, pattern))) for pattern in patterns), default=0)
+
+    return rolls(tuple(demands))
+
+
+def random_order(seed):
+    rng = np.random.default_rng(seed)
+    return 20, rng.integers(3, 15, 4).tolist(), rng.integers(1, 4, 4).tolist()
+
+
+def test_the_cutting_stock_example_is_short_and_solves_its_order():
+    assert len((ROOT / "examples/cutting_stock.py").read_text().splitlines()) < 60
+    result = distbb.solve(build(), workers=0)
+    assert (result.status, result.objective) == ("optimal", 453)
+
+
+def test_cutting_stock_agrees_with_brute_force(workers):
+    for seed in range(3 if workers else 40):
+        assert distbb.solve(CuttingStock(*random_order(seed)), workers=workers).objective == fewest_rolls(
+            *random_order(seed)
+        )
+
+
+class Repeating(CuttingStock):
+    def price(self, request):
+        priced = super().price(request)
+        return distbb.Priced([*priced.points, *priced.points], priced.bound)
+
+    def quick_price(self, request):
+        return [request.lower] * 2 if self.widths @ request.lower[:-1] <= self.roll else []
+
+
+def test_a_pricer_may_return_the_same_column_again_and_again():
+    for seed in range(10):
+        assert distbb.solve(Repeating(*random_order(seed)), workers=0).objective == fewest_rolls(*random_order(seed))
+
+
+class OutOfTime(CuttingStock):
+    """After some rounds, it uses up the search's time and proves nothing."""
+
+    rounds = 0
+
+    def price(self, request):
+        self.rounds -= 1
+        if self.rounds >= 0:
+            return super().price(request)
+        time.sleep(request.seconds)
+        return distbb.Priced([], -math.inf)
+
+
+@pytest.mark.parametrize("rounds", [0, 1, 3, 6], ids=lambda rounds: f"after {rounds} rounds")
+def test_a_time_limit_in_phase_1_or_in_pricing_leaves_a_valid_bound_and_is_not_infeasibility(rounds):
+    problem = OutOfTime(100, [45, 36, 31, 14], [97, 610, 395, 211])
+    problem.rounds = rounds
+    result = distbb.solve(problem, workers=0, time_limit=0.3)
+    assert result.status != "infeasible"
+    assert result.bound <= 453
+    assert rounds or (result.status, result.stop_reason) == ("unknown", "time_limit")
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (None, "should return a distbb.Priced"),
+        (distbb.Priced([], math.nan), "NaN"),
+        (distbb.Priced([[1, 1]], 0), "vectors of 5"),
+        (distbb.Priced([[0.5, 0, 0, 0, 1]], 0), "fractional"),
+    ],
+)
+def test_a_pricer_that_breaks_its_contract_is_named(answer, message, monkeypatch):
+    monkeypatch.setattr(CuttingStock, "price", lambda self, request: answer)
+    with pytest.raises(distbb.SearchError, match=f"pricer of block 0.*{message}"):
+        distbb.solve(build(), workers=0)
+
+
+class SlowBlocks(distbb.ColumnProblem):
+    """Takes the cheapest of eight items. It stays in the root until two processes have priced."""
+
+    node_seconds = 600
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def master(self):
+        blocks = [distbb.Block(costs=[cost], usage=[[1]]) for cost in range(3, 11)]
+        return distbb.Master(blocks=blocks, lower=1)
+
+    def price(self, request):
+        time.sleep(0.02)
+        (self.folder / str(os.getpid())).touch()
+        if len(list(self.folder.iterdir())) < 2:
+            time.sleep(request.seconds / 7)
+            return distbb.Priced([], -math.inf)
+        point = np.where(request.costs < 0, request.upper, request.lower)
+        return distbb.Priced([point], request.costs @ point)
+
+    def objective(self, solution):
+        return sum(cost * block[0][0] for cost, block in enumerate(solution, 3))
+
+
+def test_idle_workers_price_blocks_of_the_only_node(local_ray, tmp_path):
+    result = distbb.solve(SlowBlocks(tmp_path), workers=2, node_limit=1)
+    assert (result.objective, result.nodes, len(list(tmp_path.iterdir()))) == (3, 1, 2)

@@ -1,0 +1,105 @@
+"""Aggregation against enumeration of every tree and every choice of slots."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import distbb
+from distbb_problems.aggregation import KIND, Instance, Options, Solution
+
+METHODS = {
+    "default": Options(),
+    "branch-and-price": Options(subset_senders=0, annealing=False),
+    "scip": Options(subset_senders=0, annealing=False, pricer="scip"),
+    "small subtrees": Options(subset_senders=2, annealing=False),
+}
+
+
+def random_instance(seed):
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(2, 7))
+    return Instance(
+        positions=(rng.random((nodes, 2)) * rng.choice([15, 30, 50])).tolist(),
+        sink=int(rng.integers(nodes)),
+        path_loss=float(rng.choice([2.5, 3, 4])),
+        threshold=float(rng.choice([0.5, 2, 5])),
+        noise=float(rng.choice([1e-4, 1e-6])),
+        max_power=5.0,
+        slot_cost=float(rng.choice([0, 0.1, 1, 1])),
+        power_cost=float(rng.choice([0, 0.1, 1])),
+    )
+
+
+def brute_force(instance):
+    def gain(sender, receiver):
+        return math.dist(instance.positions[sender], instance.positions[receiver]) ** -instance.path_loss
+
+    def slot_cost(links):
+        system = [
+            [gain(i, j) if u == i else -instance.threshold * gain(u, j) * (v != j or u > i) for u, v in links]
+            for i, j in links
+        ]
+        powers = np.linalg.solve(system, np.full(len(links), instance.threshold * instance.noise))
+        fits = (powers > 0).all() and (powers <= instance.max_power).all()
+        return instance.slot_cost + instance.power_cost * powers.sum() if fits else math.inf
+
+    @functools.cache
+    def best(waiting):
+        return min(
+            (
+                slot_cost(list(zip(senders, receivers, strict=True))) + best(waiting - set(senders))
+                for count in range(1, len(waiting) + 1)
+                for senders in itertools.combinations(waiting, count)
+                for receivers in itertools.product(waiting - set(senders) | {instance.sink}, repeat=count)
+            ),
+            default=0.0,
+        )
+
+    return best(frozenset(range(len(instance.positions))) - {instance.sink})
+
+
+def assert_agrees(instance, options, workers=0):
+    result, optimum = distbb.solve(KIND.build(instance, options), workers=workers), brute_force(instance)
+    assert result.status == ("optimal" if optimum < math.inf else "infeasible")
+    assert result.bound <= optimum + 1e-7
+    if result.solution is not None:
+        assert KIND.check(instance, Solution(**result.solution)) == pytest.approx(optimum, rel=2e-6, abs=2e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_agrees_with_brute_force(method):
+    for seed in range(20 if method == "scip" else 80):
+        assert_agrees(random_instance(seed), METHODS[method])
+
+
+def test_agrees_with_brute_force_on_actors(local_ray):
+    for seed in (0, 2):
+        assert_agrees(random_instance(seed), METHODS["branch-and-price"], workers=2)
+
+
+def test_a_lone_sink_needs_no_slot():
+    assert_agrees(random_instance(0).model_copy(update={"positions": [(0.0, 0.0)], "sink": 0}), Options())
+
+
+def test_two_nodes_in_one_place_are_refused():
+    with pytest.raises(ValueError, match=r"positions\[1\]: is in the same place as node 0"):
+        Instance(**{**random_instance(0).model_dump(), "positions": [(1, 1), (1, 1)], "sink": 0})
+
+
+@pytest.mark.parametrize(
+    ("slots", "cause"),
+    [
+        ([[(0, 2, 5.0)]], "node 1 never sends"),
+        ([[(1, 2, 5.0)], [(0, 1, 5.0)]], "does not send in a later slot"),
+        ([[(0, 2, 1e-9)], [(1, 2, 5.0)]], "below the threshold"),
+        ([[(0, 2, 6.0)], [(1, 2, 5.0)]], "power 6.0 is not in"),
+    ],
+)
+def test_the_check_names_the_broken_rule(slots, cause):
+    instance = random_instance(0).model_copy(update={"positions": [(0, 0), (3, 0), (0, 4)], "sink": 2})
+    links = [[dict(zip(("sender", "receiver", "power"), link, strict=True)) for link in slot] for slot in slots]
+    with pytest.raises(distbb.Infeasible, match=cause):
+        KIND.check(instance, Solution(slots=links))
