@@ -6,7 +6,18 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("engine", "scale", "ccumrp", "gap", "dantzig-wolfe", "aggregation")
+NAMES = (
+    "engine",
+    "scale",
+    "ccumrp",
+    "gap",
+    "dantzig-wolfe",
+    "aggregation",
+    "lotsizing",
+    "scheduling",
+    "fleet",
+    "sparc",
+)
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 
 

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
@@ -53,6 +54,12 @@ class Outcome:
         return math.inf if self.result["objective"] is None else self.reference.sign * float(self.result["objective"])
 
     @property
+    def cell(self) -> str:
+        if self.proved:
+            return f"{self.seconds:.2f} s"
+        return "no solution" if self.result["gap"] is None else f"gap {self.result['gap']:.1%}"
+
+    @property
     def matches_best(self) -> bool:
         return not _passes(self.objective, self.reference.best)
 
@@ -75,17 +82,25 @@ def references(folder: Path, pattern: str = "*") -> Iterator[Reference]:
                 yield Reference(folder.absolute() / row["file"], shlex.split(row["args"]), sign, best, bound)
 
 
+@contextmanager
+def generated(kind: str, seed: int, **settings: object) -> Iterator[Reference]:
+    """A new instance, of which no value is known."""
+    with tempfile.TemporaryDirectory() as folder:
+        distbb(folder, "generate", kind, f"--seed={seed}", *(f"--set={k}={v}" for k, v in settings.items()), "-o", kind)
+        yield Reference(Path(folder, kind), [], 1.0, math.inf, -math.inf)
+
+
 def solve(reference: Reference, seconds: float, *extra: str) -> Outcome:
     """Solve with the default workers, then have `distbb check` confirm the solution. Raises if it is wrong."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [*_DISTBB, "solve", str(reference.path), *reference.arguments, *extra]
+        command = ["solve", str(reference.path), *reference.arguments, *extra]
         saved = Path(folder, "result.json")
-        saved.write_text(_run([*command, "--time-limit", str(seconds), "--json"], folder))
+        saved.write_text(distbb(folder, *command, "--time-limit", str(seconds), "--json"))
         outcome = Outcome(reference, json.loads(saved.read_text()))
         if outcome.result["solution"] is not None:
             pairs = zip(reference.arguments[::2], reference.arguments[1::2], strict=True)
             reading = [word for pair in pairs if pair[0] in ("--kind", "--set") for word in pair]
-            _run([*_DISTBB, "check", str(reference.path), str(saved), *reading], folder)
+            distbb(folder, "check", str(reference.path), str(saved), *reading)
     shown = {name: outcome.result[name] for name in ("status", "objective", "bound", "nodes")}
     print(
         f"{reference.name}: {outcome.seconds:.2f} s, {shown}, best {reference.sign * reference.best}", file=sys.stderr
@@ -100,7 +115,8 @@ def warm_up(reference: Reference) -> None:
     solve(reference, 120, "--workers", "0", "--node-limit", "20")
 
 
-def _run(command: list[str], folder: str) -> str:
+def distbb(folder: str, *arguments: str) -> str:
+    command = [*_DISTBB, *arguments]
     done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
     if done.returncode:
         raise RuntimeError(f"{shlex.join(command)} failed:\n{done.stdout}{done.stderr}")

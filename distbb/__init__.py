@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .lagrangian.node import LagrangianNode
     from .lagrangian.problem import LagrangianProblem
     from .lagrangian.records import DualResult, DualSettings, Evaluation
+    from .newsvendor.milp import MilpBlock
+    from .newsvendor.problem import NewsvendorProblem
     from .result import Progress, Result
     from .runtime.connection import local_ray
     from .runtime.solve import resume, solve
@@ -38,6 +40,8 @@ __all__ = [
     "LagrangianNode",
     "LagrangianProblem",
     "Master",
+    "MilpBlock",
+    "NewsvendorProblem",
     "Priced",
     "Pricing",
     "Problem",
@@ -68,6 +72,8 @@ _HOMES = {
     "Kind": "kinds.kind",
     "LagrangianNode": "lagrangian.node",
     "LagrangianProblem": "lagrangian.problem",
+    "MilpBlock": "newsvendor.milp",
+    "NewsvendorProblem": "newsvendor.problem",
     "Progress": "result",
     "Result": "result",
     "load": "kinds.loading",

@@ -47,7 +47,8 @@ class RestrictedMaster:
         for index, members in enumerate(node._quotas):
             self._membership[list(members), index] = 1.0
         self._lp = lp = highspy.Highs()
-        self._set(output_flag=False, presolve="off", threads=1, simplex_strategy=_DUAL_SIMPLEX)
+        # No number of threads: HiGHS refuses any but the one that this process first used, perhaps in the user's code.
+        self._set(output_flag=False, presolve="off", simplex_strategy=_DUAL_SIMPLEX)
         self._set(primal_feasibility_tolerance=1e-8, dual_feasibility_tolerance=1e-8)
 
         least, most = np.array(list(node._quotas.values()), np.float64).reshape(-1, 2).T

@@ -12,7 +12,7 @@ from ..problem import Sense
 from .bundle import Bundle
 from .method import Box, Cut, Method
 from .records import DualResult, DualSettings, Evaluation, StopReason, Vector
-from .subgradient import Subgradient, Volume
+from .subgradient import Convex, Subgradient, Volume
 
 _DIVERGED = 1e12  # growth of the dual, relative to its first value, that is taken for "without limit"
 _NO_PRIMAL = np.empty(0)
@@ -48,6 +48,7 @@ def solve_dual(
     method: Method | None = None
     best: Evaluation | None = None
     best_bound, best_point, iterations = -math.inf, point, 0
+    trace: list[DualResult] = []
 
     def result(reason: StopReason | None) -> DualResult:
         primal, residual = method.convexified() if method else (_NO_PRIMAL, np.zeros_like(point))
@@ -60,6 +61,7 @@ def solve_dual(
             step=method.step if method else step,
             iterations=iterations,
             stop_reason=reason,
+            trace=tuple(trace) if reason else (),
         )
 
     while True:
@@ -79,6 +81,8 @@ def solve_dual(
             raise SearchError(f"the oracle's primal changed from {primal_size} to {len(cut.primal)} entries")
         else:
             method.update(cut)
+        if settings.trace:
+            trace.append(result(None))
         if on_iteration:
             on_iteration(result(None))
 
@@ -144,3 +148,5 @@ def _method(settings: DualSettings, first: Cut, box: Box, step: float | None) ->
             return Subgradient(first, box, step)
         case "volume":
             return Volume(first, box, step)
+        case "convex":
+            return Convex(first, box, step)

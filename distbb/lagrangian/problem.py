@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..errors import Infeasible, InputError, SearchError
 from ..problem import Child, Context, Problem
 from .dual import solve_dual
 from .node import Integers, LagrangianNode, State, pack, unpack
-from .records import DualResult, DualSettings, Evaluation, Vector
+from .records import DualResult, DualSettings, Evaluation, MethodName, Vector
 
 _INTEGRAL = 1e-6
 _DEFAULT_SETTINGS = DualSettings(time_limit=1.0, cutoff_tolerance=1e-3)
@@ -23,11 +24,14 @@ class LagrangianProblem(Problem):
     """A problem bounded by optimising objective(x) + multipliers · rows(x) over an easier set.
 
     Write `variable_bounds`, `multiplier_bounds`, `oracle` and `objective`; the other hooks have defaults.
-    A node goes through `propagate`, the dual solve (`oracle`, `repair`), `heuristics`, `tighten` and
-    `branch`, and leaves as soon as its bound reaches the cutoff. `propagate`, `oracle` and `tighten` may
+    A node goes through `propagate`, `branch_early`, the dual solve (`oracle`, `repair`), `heuristics`, `tighten`
+    and `branch`, and leaves as soon as its bound reaches the cutoff. `propagate`, `oracle` and `tighten` may
     close it by raising `Infeasible`, once they have proved that it holds nothing better than the incumbent.
     A node whose integer variables are all fixed is closed by offering `decode` of them.
     """
+
+    dual_method: MethodName | None = None
+    """If set, it replaces the method that `dual_settings` names, at every node."""
 
     @abstractmethod
     def variable_bounds(self) -> tuple[ArrayLike, ArrayLike]:
@@ -66,6 +70,10 @@ class LagrangianProblem(Problem):
 
     def propagate(self, node: LagrangianNode, context: Context) -> None:
         """Before the dual: narrow the node's limits, set its `bound` or `cutoff`, prepare its `scratch`."""
+
+    def branch_early(self, node: LagrangianNode, context: Context) -> Iterable[LagrangianNode] | None:
+        """Before the dual: children as from `branch`, where a dual solve would be wasted. None goes on to it."""
+        return None
 
     def repair(self, node: LagrangianNode, evaluation: Evaluation, context: Context) -> None:
         """During the dual: offer solutions made from the oracle's answer, each time its value improves."""
@@ -129,6 +137,8 @@ class LagrangianProblem(Problem):
             return []
         if not self.__is_open(node, context):
             return []
+        if (children := self.branch_early(node, context)) is not None:
+            return [Child(child.bound, pack(child)) for child in children]
         dual = self.__solve_dual(node, context)
         if dual.stop_reason == "infeasible":
             return []
@@ -191,6 +201,7 @@ class LagrangianProblem(Problem):
             return self.__cutoff(node, context) if context.time_left > 0.0 else -sign * math.inf
 
         lower, upper = self.multiplier_bounds()
+        settings = self.dual_settings(node, context)
         dual = solve_dual(
             oracle,
             node.multipliers,
@@ -199,7 +210,7 @@ class LagrangianProblem(Problem):
             upper=upper,
             cutoff=cutoff,
             step=node.step,
-            settings=self.dual_settings(node, context),
+            settings=replace(settings, method=self.dual_method) if self.dual_method else settings,
         )
         if sign * dual.bound > sign * node.bound:
             node.bound = dual.bound

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..errors import InputError, suggest
 
 Vector = NDArray[np.float64]
-MethodName = Literal["bundle", "subgradient", "volume"]
+MethodName = Literal["bundle", "subgradient", "volume", "convex"]
 StopReason = Literal["converged", "cutoff", "infeasible", "diverged", "iteration_limit", "time_limit"]
 
 
@@ -46,6 +46,8 @@ class DualSettings:
     """Also stop once it is expected to gain less than this share of its distance from a finite cutoff."""
     bundle_size: int = 60
     """The most cuts that the bundle method keeps; beyond that it merges them."""
+    trace: bool = False
+    """Whether the result keeps the state after each oracle call."""
 
     def __post_init__(self) -> None:
         if self.method not in (names := get_args(MethodName)):
@@ -81,3 +83,5 @@ class DualResult:
     iterations: int
     stop_reason: StopReason | None
     """None while the solve is still running."""
+    trace: tuple["DualResult", ...] = ()
+    """The state after each oracle call, if the settings ask for it."""

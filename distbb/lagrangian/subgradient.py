@@ -1,6 +1,6 @@
-"""Methods that keep no model: projected subgradient, and the volume algorithm of Barahona and Anbil (2000).
+"""Methods that keep no model: plain subgradient, the volume algorithm of Barahona and Anbil (2000), and Zhang's (2021).
 
-Both take Polyak steps towards a level above the best value. Their `step` is the height of that level.
+All take Polyak steps towards a level above the best value. Their `step` is the height of that level.
 """
 
 import math
@@ -93,3 +93,32 @@ class Volume(Subgradient):
         shortest = -float(slope @ turn) / (float(turn @ turn) or 1.0)
         self._average(cut, min(max(shortest, self._LEAST_SHARE), self._MOST_SHARE))
         self._record(cut)
+
+
+class Convex(Subgradient):
+    """Steps from the last point along a running convex combination of the subgradients, which is the residual.
+
+    Answer k has the share 1/k, as in the source, but never so little that the direction goes stale. The Polyak
+    step is damped by that share, since the combination shrinks far faster than the distance to the optimum.
+    """
+
+    _LEAST_SHARE = 0.1
+
+    def propose(self, cutoff: float, tolerance: float) -> Vector | None:
+        last = self._last
+        own = self._box.tangent(last.point, last.subgradient)
+        if own @ own < TINY:
+            self._primal, self._residual = last.primal, last.subgradient
+            return None
+        slope = self._box.tangent(last.point, self._residual)
+        length = max(float(slope @ slope) / self._share, self._share * float(own @ own))
+        return self._polyak(last, slope / length, cutoff, tolerance)
+
+    def update(self, cut: Cut) -> None:
+        self._count += 1
+        self._average(cut, self._share)
+        self._record(cut)
+
+    @property
+    def _share(self) -> float:
+        return max(1.0 / self._count, self._LEAST_SHARE)

@@ -106,7 +106,8 @@ def _place(network: Network, slots: Slots, plan: Indices, node: int) -> float:
         receiver = network.receiver[link]
         if network.lone_power[link] < least and (receiver == network.sink or plan[0, receiver] >= 0):
             for slot in range(0 if receiver == network.sink else plan[1, receiver] + 1, stop):
-                if (extra := extra_power(network, slots, slot, link)) < least and _chance() > 0.03:
+                extra = extra_power(network, slots, slot, link)
+                if extra < least and _chance() > 0.03:
                     least, plan[0, node], plan[1, node] = extra, link, slot
     if least == np.inf:
         return 0.0

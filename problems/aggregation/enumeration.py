@@ -85,7 +85,8 @@ def _list_candidates(network: Network, prices: Prices, slots: Slots, stack: _Sta
             continue
         link = links[index]
         extra = extra_power(network, slots, depth, link)
-        if extra < np.inf and (change := prices.link_costs[link] + prices.per_power * extra) < 0:
+        change = prices.link_costs[link] + prices.per_power * extra
+        if extra < np.inf and change < 0:
             stack.candidates[depth, count], stack.changes[depth, count] = link, change
             count += 1
     stack.count[depth] = count

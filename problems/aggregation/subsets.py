@@ -126,7 +126,8 @@ def _cheapest_order(table: Vector, count: int, slot_cost: float, power_cost: flo
         while sending:
             rest = waiting ^ sending
             power = table[code[sending] + 2 * code[rest]]
-            if power < np.inf and (cost := best[rest] + slot_cost + power_cost * power) < best[waiting]:
+            cost = best[rest] + slot_cost + power_cost * power
+            if power < np.inf and cost < best[waiting]:
                 best[waiting], following[waiting] = cost, sending
             sending = (sending - 1) & waiting
     return following

@@ -12,7 +12,6 @@ def solve_relaxation(milp: Milp, seconds: float) -> Any:
     """HiGHS's solution for the least cost, or None if it has not found an optimal one."""
     lp, matrix, nothing = highspy.Highs(), milp.matrix, np.zeros(0, np.int32)
     lp.setOptionValue("output_flag", False)
-    lp.setOptionValue("threads", 1)
     lp.setOptionValue("time_limit", seconds)
     lp.addCols(len(milp.costs), milp.costs, milp.lower, milp.upper, 0, nothing, nothing, np.zeros(0))
     starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)

@@ -35,6 +35,34 @@ def _unit_cost(horizon: Horizon, period: int, made: int) -> float:
 
 
 @njit(cache=True, _nrt=False)
+def find_insertion(horizon: Horizon, window: Window, levels: Vector, noise: float, weights: Vector) -> float:
+    """As `find_deviation`, but only for one more set-up on the last arc. On a long arc these are far stronger."""
+    start, end = window.extent[START], window.extent[END]
+    last, first = min(end, horizon.periods), end - 1
+    while window.source[first] != first:
+        first -= 1
+    best, most = 0, 0.0
+    for made in range(first + 1, end):
+        saved = -horizon.their_setup[made] * (1 + 1e-13)
+        for period in range(first + 1, end):
+            request = levels[period - start] - levels[period - start - 1]
+            if request > noise:
+                saved += _saving(horizon, window, period, made) * (request - noise)
+        if saved > most:
+            best, most = made, saved
+    if not best:
+        return np.nan
+    for period in range(start, last + 1):
+        weights[period - start] = _saving(horizon, window, period, best) if first < period < end else 0.0
+    return float(horizon.their_setup[best])
+
+
+@njit(cache=True, _nrt=False)
+def _saving(horizon: Horizon, window: Window, period: int, made: int) -> float:
+    return max(0.0, _unit_cost(horizon, period, window.source[period]) - _unit_cost(horizon, period, made))
+
+
+@njit(cache=True, _nrt=False)
 def find_deviation(
     horizon: Horizon, window: Window, detours: Detours, levels: Vector, noise: float, weights: Vector
 ) -> float:

@@ -53,7 +53,7 @@ class Instance(distbb.Fields):
 
 class Options(distbb.Fields):
     lookahead: int = Field(
-        4, ge=1, le=100, strict=True, description="the follower's set-ups that each suffix bound looks ahead"
+        5, ge=1, le=100, strict=True, description="the follower's set-ups that each suffix bound looks ahead"
     )
     formulation: Literal["mip1", "mip2"] = Field("mip1", description="for export: the source's model")
     bounds: bool = Field(True, description="for export: add the source's bounds (B)")

@@ -64,12 +64,12 @@ class LotSizing(distbb.Problem):
     def _bound_suffixes(self, tails: Tails, missing: int, deadline: float) -> Iterator[distbb.Child]:
         horizon = self._horizon
         for start in range(int(np.searchsorted(horizon.first_arc, missing)) - 1, 0, -1):
-            for line in range(self._prices.shape[1]):
-                bound_suffix(horizon, tails, self._desk, start, line, self._lookahead)
+            bound_suffix(horizon, tails, self._desk, start, self._lookahead)
             if time.monotonic() >= deadline:
                 yield distbb.Child(-horizon.span, (None, tails.by_arc[horizon.first_arc[start] :].copy()))
                 return
-        bound_suffix(horizon, tails, self._desk, 0, 0, self._lookahead)  # the first level is 0, so any price will do
+        bound_suffix(horizon, tails, self._desk, 0, self._lookahead)
+        # The first level is 0, so any price will do.
         for arc in np.argsort(tails.by_arc[: horizon.first_arc[1], 0]).tolist():
             yield distbb.Child(tails.by_arc[arc, 0], ((arc,), tails.by_arc))
 

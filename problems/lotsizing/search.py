@@ -7,7 +7,7 @@ from numba import njit
 
 from . import simplex
 from .bound import Ladder, bound_arcs, lagrangian_bound, new_ladder, place_rungs, price_constraints, trace_deliveries
-from .deviations import Detours, find_deviation, new_detours
+from .deviations import Detours, find_deviation, find_insertion, new_detours
 from .horizon import Horizon, Indices, Vector
 from .simplex import INFEASIBLE, SOLVED, STALLED, Bases, Rows
 from .window import ARCS, END, FREE, OFF, ON, START, Tails, Window, decision, lay_out, new_window
@@ -73,8 +73,8 @@ def advance(
 ) -> tuple[float, float]:
     """Search until a leaf is below the cutoff, the stack is empty, or `until` nodes have been evaluated in all.
 
-    A leaf has that many arcs or reaches the horizon's end, and has a leader's set-up for each delivery. With `arcs`
-    0, every node is a leaf. Returns the leaf's bound, or infinity, and the least bound of the nodes pruned.
+    A leaf has that many arcs or reaches the horizon's end, and has a leader's set-up for each delivery.
+    Returns the leaf's bound, or infinity, and the least bound of the nodes pruned.
     """
     stack, window, pruned = desk.stack, desk.window, np.inf
     while stack.counts[OPEN] and stack.counts[NODES] < until:
@@ -83,11 +83,11 @@ def advance(
         if bound < cutoff:
             stack.path[depth - 1] = stack.steps[top]
             lay_out(horizon, tails, window, start, stack.path, depth)
-            bound = max(bound, _evaluate(horizon, tails, desk, price, stack.steps[top] >= 0, cutoff))
+            bound = max(bound, evaluate(horizon, tails, desk, price, stack.steps[top] >= 0, cutoff))
         if bound >= cutoff:
             pruned = min(pruned, bound)
             continue
-        period = _unpaid_delivery(horizon, desk) if arcs else 0
+        period = _unpaid_delivery(horizon, desk)
         if period:
             trace_deliveries(horizon, window, desk.ladder)
             first = ON if desk.ladder.delivers[period] else OFF
@@ -101,7 +101,7 @@ def advance(
 
 
 @njit(cache=True, _nrt=False)
-def _evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_arc: bool, cutoff: float) -> float:
+def evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_arc: bool, cutoff: float) -> float:
     """The window's bound. Nodes with the same arcs share a basis, and a new arc extends the one before it."""
     window, rows, bases, ladder, detours, stack = desk
     arcs, size = window.extent[ARCS], min(window.extent[END], horizon.periods) - window.extent[START] + 1
@@ -124,7 +124,9 @@ def _evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_a
             break
         if window.extent[END] > horizon.periods:
             simplex.settle(rows, bases, basis)
-        limit = find_deviation(horizon, window, detours, bases.levels[basis], 10 * noise, rows.weights)
+        limit = find_insertion(horizon, window, bases.levels[basis], 10 * noise, rows.weights)
+        if np.isnan(limit):
+            limit = find_deviation(horizon, window, detours, bases.levels[basis], 10 * noise, rows.weights)
         if np.isnan(limit):
             stack.counts[IS_SOLVED] = 1
             break

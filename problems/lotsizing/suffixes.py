@@ -4,8 +4,8 @@ import numpy as np
 from numba import njit
 
 from .horizon import Horizon, Vector
-from .search import NODES, OPEN, Desk, advance, begin
-from .window import Tails
+from .search import NODES, OPEN, Desk, advance, begin, evaluate
+from .window import Tails, lay_out
 
 _DEARER = np.array([1.0, 0.3])
 _CHEAPER = np.array([0.3, 0.8, 1.6, 3.0, 8.0])
@@ -21,27 +21,36 @@ def prices_of(horizon: Horizon) -> Vector:
 
 
 @njit(cache=True)
-def bound_suffix(horizon: Horizon, tails: Tails, desk: Desk, start: int, line: int, lookahead: int) -> None:
-    """Fill in the tails of period `start` at one price. Those of all later periods must be there."""
-    price, stack, first = tails.prices[start, line], desk.stack, horizon.first_arc[start]
-    bounds = tails.by_arc[first : horizon.first_arc[start + 1], line]
-    ceiling = horizon.span + abs(price) * horizon.total
-    margin = 10 * (horizon.setup.mean() + horizon.their_setup.mean())
-    cutoff = ceiling
-    for arc in range(len(bounds)):
-        stack.path[0] = first + arc
+def bound_suffix(horizon: Horizon, tails: Tails, desk: Desk, start: int, lookahead: int) -> None:
+    """Fill in the tails of period `start`. Those of all later periods must be there."""
+    stack, prices = desk.stack, tails.prices[start]
+    first, stop = horizon.first_arc[start], horizon.first_arc[start + 1]
+    ceiling = horizon.span + max(prices[0], -prices[-1]) * horizon.total
+    margin = 2 * (horizon.setup.sum() + horizon.their_setup.sum()) / horizon.periods
+    values = tails.values[start]
+    values[:] = ceiling
+    # Most arcs are too long to be of use. One node for each shows that, and all prices share its basis.
+    for arc in range(first, stop):
+        stack.path[0] = arc
         begin(stack, 1, -np.inf)
-        leaf, pruned = advance(horizon, tails, desk, start, price, 0, cutoff, stack.counts[NODES] + 1)
-        bounds[arc] = min(leaf, pruned, ceiling)
-        cutoff = min(cutoff, bounds[arc] + margin)
-    cutoff, until = ceiling, stack.counts[NODES] + _NODES_PER_SEARCH
-    for arc in np.argsort(bounds):
-        stack.path[0], least = first + arc, ceiling
-        begin(stack, 1, bounds[arc])
-        while stack.counts[OPEN] and stack.counts[NODES] < until:
-            leaf, pruned = advance(horizon, tails, desk, start, price, lookahead, cutoff, until)
-            least, cutoff = min(least, leaf, pruned), min(cutoff, leaf)
-        for place in range(stack.counts[OPEN]):
-            least = min(least, stack.bounds[place])
-        bounds[arc] = least
-    tails.values[start, line] = bounds.min()
+        lay_out(horizon, tails, desk.window, start, stack.path, stack.depths[0] + 1)
+        for line in range(len(prices)):
+            bound = evaluate(horizon, tails, desk, prices[line], line == 0, min(values[line] + margin, ceiling))
+            tails.by_arc[arc, line], values[line] = min(bound, ceiling), min(values[line], bound)
+    is_searched = np.zeros(stop - first, np.bool_)
+    for line in range(len(prices)):
+        bounds, cutoff, until = tails.by_arc[first:stop, line], ceiling, stack.counts[NODES] + _NODES_PER_SEARCH
+        is_searched[:], values[line] = False, ceiling
+        for _ in range(stop - first):
+            best = -1
+            for arc in range(stop - first):
+                if not is_searched[arc] and (best < 0 or bounds[arc] < bounds[best]):
+                    best = arc
+            stack.path[0], least, is_searched[best] = first + best, ceiling, True
+            begin(stack, 1, bounds[best])
+            while stack.counts[OPEN] and stack.counts[NODES] < until:
+                leaf, pruned = advance(horizon, tails, desk, start, prices[line], lookahead, cutoff, until)
+                least, cutoff = min(least, leaf, pruned), min(cutoff, leaf)
+            for place in range(stack.counts[OPEN]):
+                least = min(least, stack.bounds[place])
+            bounds[best], values[line] = least, min(values[line], least)

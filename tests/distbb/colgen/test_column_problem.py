@@ -6,6 +6,7 @@ import math
 import os
 import time
 
+import highspy
 import numpy as np
 import pytest
 
@@ -39,6 +40,13 @@ def test_cutting_stock_agrees_with_brute_force(workers):
         assert distbb.solve(CuttingStock(*random_order(seed)), workers=workers).objective == fewest_rolls(
             *random_order(seed)
         )
+
+
+def test_the_users_own_use_of_highs_with_other_threads_does_no_harm():
+    highspy.Highs.resetGlobalScheduler(True)
+    (highs := highspy.Highs()).setOptionValue("threads", 3)
+    highs.minimize(highs.addVariable())
+    assert distbb.solve(build(), workers=0, node_limit=50).objective == 453
 
 
 class Repeating(CuttingStock):

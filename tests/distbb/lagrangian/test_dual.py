@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 import distbb
 from distbb import DualSettings, Evaluation, solve_dual
 
-METHODS = ["bundle", "subgradient", "volume"]
+METHODS = ["bundle", "subgradient", "volume", "convex"]
 
 
 class Program:

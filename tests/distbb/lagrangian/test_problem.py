@@ -66,7 +66,7 @@ def context(**changes):
 
 
 @pytest.mark.parametrize("sense", ["min", "max"])
-@pytest.mark.parametrize("method", ["bundle", "subgradient", "volume"])
+@pytest.mark.parametrize("method", ["bundle", "subgradient", "volume", "convex"])
 def test_agrees_with_enumeration_and_so_does_each_node(sense, method):
     class Audited(IntegerProgram):
         def heuristics(self, node, dual, context):

@@ -1,0 +1,18 @@
+"""The two bilevel scheduling problems."""
+
+from pathlib import Path
+
+from .instances import generated, references, solve, warm_up
+from .tables import table
+
+_LIMIT = 60
+
+
+def run(instances: Path) -> str:
+    cases = list(references(instances / "scheduling"))
+    warm_up(cases[0])
+    rows = [[case.name, solve(case, _LIMIT).cell] for case in cases]
+    for kind, settings in ("completion-time", {"jobs": 60, "machines": 5}), ("order-acceptance", {"jobs": 10_000}):
+        with generated(kind, 0, **settings) as case:
+            rows.append([f"`{kind}`, {settings['jobs']:,} jobs, seed 0", solve(case, _LIMIT).cell])
+    return table(["Instance", "distbb"], rows)

@@ -1,0 +1,51 @@
+"""Simulated annealing in which a step plans one plane anew against the others, under noisy costs."""
+
+import numpy as np
+from numba import njit
+
+from .planes import Integers, Vector, fill, new_table, trace
+
+
+@njit(cache=True)
+def anneal(
+    planes: Integers, capacities: Vector, market: Vector, shares: Vector, heats: Vector, seed: int
+) -> tuple[float, Integers]:
+    """The best cost and plans. It starts from the fractional work `shares`, and makes one sweep at each heat.
+
+    The rows of `market` are the demand, the shortage costs and the surplus costs.
+    """
+    count, periods = shares.shape
+    table, costs = new_table(planes, periods), np.zeros(periods)
+    lower, upper = np.zeros(periods, np.int64), np.ones(periods, np.int64)
+    work, plans, excess = shares.copy(), np.zeros((count, periods), np.int64), -market[0]
+    for index in range(count):
+        for period in range(periods):
+            excess[period] += capacities[index] * work[index, period]
+    least, best, luck = np.inf, plans.copy(), np.uint64(seed)
+    for heat in heats:
+        for index in range(count):
+            capacity = capacities[index]
+            for period in range(periods):
+                excess[period] -= capacity * work[index, period]
+                luck = luck * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+                even = (luck >> np.uint64(11)) / 2.0**52 - 1
+                noise = heat * even / (1.02 - abs(even))  # heavy tails, so that any move is possible
+                costs[period] = (
+                    _cost(market, period, excess[period] + capacity) - _cost(market, period, excess[period]) + noise
+                )
+            fill(planes[index], costs, lower, upper, table)
+            trace(planes[index], costs, lower, upper, table, plans[index])
+            for period in range(periods):
+                work[index, period] = plans[index, period] > 0
+                excess[period] += capacity * work[index, period]
+        total = 0.0
+        for period in range(periods):
+            total += _cost(market, period, excess[period])
+        if total < least:
+            least, best = total, plans.copy()
+    return least, best
+
+
+@njit(cache=True, _nrt=False)
+def _cost(market: Vector, period: int, excess: float) -> float:
+    return float(max(-market[1, period] * excess, market[2, period] * excess))

@@ -1,0 +1,54 @@
+"""The `fleet` kind."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import distbb
+
+from .check import check
+from .description import describe, draw, table
+from .generate import Settings, generate
+from .instance import Instance, Options, Solution
+
+if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.axes import Axes
+
+
+class FleetKind(distbb.Kind):
+    name = "fleet"
+    summary = "Fleet maintenance: when each plane works and is maintained, to follow a demand"
+    layout = (
+        'JSON: {"kind": "fleet", "demand": [9, 7, ...], "shortage_cost": 18, "surplus_cost": 11, "min_life": 2,\n'
+        '       "planes": [{"life": 6, "wear": 3, "gain": 8, "downtime": 2, "capacity": 1}, ...]}\n'
+        'Solution: {"work": [[0, 3], ...], "maintenance": [[1], ...]}, with a list for each plane.'
+    )
+    instance_type = Instance
+    solution_type = Solution
+    options_type = Options
+    generator_type = Settings
+
+    def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        from .counts import CountedFleet, has_few_capacities
+        from .problem import Fleet
+
+        return (CountedFleet if has_few_capacities(instance) else Fleet)(instance, options)
+
+    def check(self, instance: Instance, solution: Solution) -> float:
+        return check(instance, solution)
+
+    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
+        return describe(instance, solution)
+
+    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
+        return table(instance, solution)
+
+    def draw(self, instance: Instance, solution: Solution, axes: Axes) -> str | None:
+        return draw(instance, solution, axes)
+
+    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
+        return generate(settings, rng)
+
+
+KIND = FleetKind()

@@ -1,0 +1,52 @@
+"""The `sparc` kind."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import distbb
+
+from .check import check
+from .description import describe, table
+from .generate import Settings, generate
+from .instance import Instance, Options, Solution
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+class SparcKind(distbb.Kind):
+    name = "sparc"
+    summary = "Give subcarriers and power to users, meeting their demands, for the greatest total rate"
+    layout = (
+        'JSON: {"kind": "sparc", "bandwidth": 1.25, "noise": [3.1e-12, ...], "power": 36, "demand": [412.7, ...]}\n'
+        'Solution: {"user": [0, 2, ...], "power": [0.5, ...]}, by subcarrier.'
+    )
+    instance_type = Instance
+    solution_type = Solution
+    options_type = Options
+    generator_type = Settings
+
+    def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        if options.method == "outer-approximation":
+            from .outer import OuterApproximation
+
+            return OuterApproximation(instance)
+        from .problem import SparcSearch
+
+        return SparcSearch(instance)
+
+    def check(self, instance: Instance, solution: Solution) -> float:
+        return check(instance, solution)
+
+    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
+        return describe(instance, solution)
+
+    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
+        return table(instance, solution)
+
+    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
+        return generate(settings, rng)
+
+
+KIND = SparcKind()

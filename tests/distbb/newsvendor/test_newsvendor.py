@@ -1,0 +1,96 @@
+"""The general form, with oracles and with MILP blocks, against one MILP of the whole."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import distbb
+from examples import generators
+
+
+def random_form(seed, continuous):
+    rng = np.random.default_rng(seed)
+    blocks = [
+        distbb.MilpBlock(
+            costs=rng.integers(-2, 4, 3),
+            usage=rng.integers(0, 4, (2, 3)),
+            upper=rng.integers(1, 3, 3),
+            integer=rng.random(3) >= continuous,
+            copies=int(rng.choice([1, 1, 2])),
+            matrix=rng.integers(-1, 4, (1, 3)),
+            row_lower=int(rng.integers(-1, 3)),
+            row_upper=3.5,
+        )
+        for _ in range(rng.integers(1, 3))
+    ]
+    return blocks, rng.integers(0, 12, 2), rng.integers(0, 7, 2), rng.integers(0, 7, 2)
+
+
+def whole_optimum(blocks, demand, shortage, surplus):
+    blocks, eye = [block for block in blocks for _ in range(block.copies)], np.eye(len(demand))
+
+    def joined(name, tail):
+        return np.concatenate(
+            [*(np.broadcast_to(getattr(b, name), len(b.costs)) for b in blocks), np.broadcast_to(tail, 2 * len(eye))]
+        )
+
+    own = block_diag(*(block.matrix for block in blocks), np.zeros((0, 2 * len(eye))))
+    sides = (
+        np.concatenate([np.broadcast_to(getattr(b, side), len(b.matrix)) for b in blocks])
+        for side in ("row_lower", "row_upper")
+    )
+    rows = [
+        LinearConstraint(own, *sides),
+        LinearConstraint(np.hstack([*(b.usage for b in blocks), eye, -eye]), demand, demand),
+    ]
+    costs = joined("costs", np.append(shortage, surplus))
+    return milp(
+        costs, integrality=joined("integer", 0), bounds=Bounds(0, joined("upper", np.inf)), constraints=rows
+    ).fun
+
+
+class Enumerating(distbb.NewsvendorProblem):
+    def __init__(self, blocks, *market):
+        super().__init__(blocks, *market)
+        self.blocks = blocks
+
+    def price(self, request):
+        block, ranges = self.blocks[request.block], map(range, request.lower.astype(int), request.upper.astype(int) + 1)
+        points = [x for x in itertools.product(*ranges) if block.row_lower <= block.matrix[0] @ x <= block.row_upper]
+        return distbb.Priced(points, min(map(request.costs.dot, points), default=np.inf))
+
+
+@pytest.mark.parametrize(
+    ("problem", "continuous", "seeds"),
+    [(Enumerating, 0, 100), (distbb.NewsvendorProblem, 0.4, 30), (distbb.NewsvendorProblem, 1, 4)],
+)
+def test_agrees_with_the_whole_milp(problem, continuous, seeds):
+    for seed in range(seeds):
+        form = random_form(seed, continuous)
+        result, optimum = distbb.solve(problem(*form), workers=0), whole_optimum(*form)
+        assert result.status == ("infeasible" if optimum is None else "optimal")
+        assert result.objective == pytest.approx(optimum, abs=1e-4)
+
+
+def test_the_example(workers, monkeypatch):
+    problem = generators.build()
+    monkeypatch.setattr(distbb, "NewsvendorProblem", lambda blocks, **_: blocks)
+    optimum = whole_optimum(generators.build(), generators.LOAD, [12] * 6, [3] * 6)
+    assert distbb.solve(problem, workers=workers).objective == pytest.approx(optimum)
+
+
+def test_any_lagrangian_problem_can_take_the_sources_method_and_a_dual_solve_keeps_its_trace():
+    problem = Enumerating(*(form := random_form(0, 0)))
+    dual = problem.solve_root_dual(distbb.DualSettings(method="convex", trace=True))
+    assert [state.iterations for state in dual.trace] == list(range(1, dual.iterations + 1))
+    assert dual.trace[-1].bound == dual.bound <= whole_optimum(*form) + 1e-9
+    problem.dual_method = "convex"
+    assert distbb.solve(problem, workers=0).objective == pytest.approx(whole_optimum(*form))
+
+
+def test_a_point_that_its_block_does_not_have_is_infeasible():
+    with pytest.raises(distbb.Infeasible, match="block 0 has no point"):
+        generators.build().objective([[1, *[0] * 5, 40, *[0] * 5], [0] * 12, [0] * 12])

@@ -1,0 +1,171 @@
+"""Lot-sizing against the source's MILPs and against enumeration."""
+
+import itertools
+import math
+
+import highspy
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import distbb
+from distbb_problems.lotsizing import KIND, Instance, Options, Solution, problem
+from distbb_problems.lotsizing.generate import Settings, generate
+from tests.support import cli, cli_json
+
+SAMPLE = Instance(  # from Tamás Kis's seminar, with the follower's holding cost corrected
+    demand=[71, 84, 43, 21, 4, 81, 59, 44, 32, 46],
+    leader=dict(setup=100, unit=1, holding=6, backlog=18),
+    follower=dict(setup=492, unit=1, holding=5, backlog=6),
+)
+FLAVOURS = ["plain", "zero demands", "zero set-ups", "ties", "zeros anywhere", "huge demands"]
+
+
+def random_instance(seed, flavour, most=7):
+    rng = np.random.default_rng(seed)
+    periods = 1 + seed % most
+    fields = generate(Settings(periods=periods), rng).model_dump()
+
+    def thinned(values):
+        return (np.array(values) * (rng.random(periods) < 0.6)).tolist()
+
+    for costs in (fields["leader"], fields["follower"]):
+        if flavour == "zero set-ups":
+            costs["setup"] = thinned(costs["setup"])
+        if flavour == "zeros anywhere":
+            costs.update({name: thinned(values) for name, values in costs.items()})
+        if flavour == "ties":
+            costs.update(setup=10 * int(rng.integers(4)), unit=1, holding=1, backlog=int(rng.integers(3)))
+    if flavour == "zeros anywhere":
+        costs["backlog"] = [b or float(not h) for h, b in zip(costs["holding"], costs["backlog"], strict=True)]
+    if flavour in ("zero demands", "zeros anywhere"):
+        fields["demand"] = thinned(fields["demand"])
+    if flavour == "ties":
+        fields["demand"] = (5.0 * rng.integers(4, size=periods)).tolist()
+    if flavour == "huge demands":
+        fields["demand"] = (fields["demand"] + np.array(thinned([1e6] * periods))).tolist()
+    return Instance(**fields)
+
+
+def milp_optimum(instance, folder, suffix=".mps", **options):
+    (path := folder / f"model{suffix}").write_text(KIND.export(instance, Options(**options), suffix))
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(path))
+    highs.setOptionValue("mip_rel_gap", 1e-8)
+    highs.setOptionValue("mip_feasibility_tolerance", 1e-9 if sum(instance.demand) > 1e5 else 1e-7)
+    highs.run()
+    return highs.getObjectiveValue()
+
+
+def enumerated_optimum(instance):
+    """An LP for each way to make the requests and each set of the leader's set-ups, against every rival way."""
+    periods = range(len(instance.demand))
+    ours, theirs = (player.by_period(len(periods)) for player in (instance.leader, instance.follower))
+    ways = [way for way in itertools.product(periods, repeat=len(periods)) if all(way[made] == made for made in way)]
+    ways = [way for way in ways if list(way) == sorted(way)]
+    unit = {
+        way: np.array([theirs.unit[j] + sum(theirs.holding[j:t]) + sum(theirs.backlog[t:j]) for t, j in enumerate(way)])
+        for way in ways
+    }
+    fixed = {way: sum(theirs.setup[made] for made in set(way)) for way in ways}
+    best, eye = math.inf, np.eye(len(periods))
+    for way, setups in itertools.product(ways, itertools.product((0, 1), repeat=len(periods))):
+        arrives = np.maximum(way, periods)
+        solved = linprog(
+            [*(ours.unit[a] - sum(theirs.backlog[t:a]) for t, a in enumerate(arrives)), *ours.holding, *ours.backlog],
+            A_ub=[np.pad(unit[way] - unit[rival], (0, 2 * len(periods))) for rival in ways],
+            b_ub=[fixed[rival] - fixed[way] for rival in ways],
+            A_eq=np.hstack([arrives <= np.array(periods)[:, None], -eye, eye]),
+            b_eq=np.cumsum(instance.demand),
+            bounds=[(0, None if setups[a] else 0) for a in arrives]
+            + [(0, None if t < periods[-1] else 0) for t in periods] * 2,
+        )
+        if solved.status == 0:
+            best = min(best, solved.fun + np.dot(setups, ours.setup))
+    return best
+
+
+def assert_solves(instance, optimum, workers=0, **options):
+    result = distbb.solve(KIND.build(instance, Options(**options)), workers=workers)
+    assert (result.status, result.rejected) == ("optimal", 0)
+    assert KIND.check(instance, Solution(**result.solution)) == pytest.approx(optimum, rel=2e-6, abs=1e-3)
+
+
+def test_the_sources_sample(workers):
+    assert distbb.solve(KIND.build(SAMPLE, Options()), workers=workers).objective == pytest.approx(
+        1354.638825, abs=1e-6
+    )
+
+
+def test_with_huge_demands_mip1_is_never_better_and_seldom_worse(tmp_path):
+    """With a big-M in the millions, HiGHS sometimes cuts off the optimum, which the check shows to be feasible."""
+    equal = 0
+    for seed in range(42):
+        instance = random_instance(seed, "huge demands")
+        result, theirs = distbb.solve(KIND.build(instance, Options()), workers=0), milp_optimum(instance, tmp_path)
+        assert (result.status, result.rejected) == ("optimal", 0)
+        assert result.objective <= theirs * (1 + 2e-6)
+        equal += result.objective >= theirs * (1 - 2e-6)
+    assert equal >= 35
+
+
+@pytest.mark.parametrize("flavour", FLAVOURS[:-1])
+def test_agrees_with_mip1(flavour, tmp_path):
+    for seed in range(42):
+        instance = random_instance(seed, flavour)
+        assert_solves(instance, milp_optimum(instance, tmp_path), lookahead=1 + seed % 3)
+
+
+@pytest.mark.parametrize("flavour", FLAVOURS)
+def test_agrees_with_enumeration(flavour):
+    for seed in range(6):
+        if sum((instance := random_instance(seed, flavour, most=3)).demand):
+            assert_solves(instance, enumerated_optimum(instance))
+
+
+@pytest.mark.parametrize(
+    "options", [dict(formulation="mip2"), dict(formulation="mip2", bounds=False), dict(bounds=False, cuts=False)]
+)
+def test_each_exported_model_has_the_same_optimum(options, tmp_path):
+    for seed, flavour in enumerate(FLAVOURS[:5] * 2):
+        instance = random_instance(seed, flavour, most=5)
+        assert_solves(instance, milp_optimum(instance, tmp_path, ".lp", **options))
+
+
+def test_a_search_in_small_slices_keeps_valid_bounds_and_resumes_on_actors(local_ray, tmp_path, monkeypatch):
+    instance = generate(Settings(periods=25), np.random.default_rng(1))
+    (path := tmp_path / "instance.json").write_text(KIND.write(instance))
+    optimum = distbb.solve(distbb.load(path), workers=0).objective
+    monkeypatch.setattr(problem, "_SLICE", 0)
+    monkeypatch.setattr(problem, "_NODES_PER_CALL", 1)
+    stopped = distbb.solve(distbb.load(path, lookahead=1), workers=0, node_limit=60, run_dir=tmp_path / "run")
+    assert stopped.status == "feasible"
+    assert stopped.bound < optimum
+    assert distbb.resume(tmp_path / "run", workers=2).objective == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(
+    ("plan", "cause"),
+    [
+        (([10, 10], [10, 10], [10, 10]), "costs the follower 220, but it can do with 130"),
+        (([10, 10], [10, 10], [0, 20]), r"deliveries\[0\]: the follower is in backlog"),
+        (([10, 10], [20, 0], [20, 0]), r"deliveries\[0\]: is not what is due"),
+        (([10, 5], [10, 5], [15, 0]), "requests: the total is 15"),
+        (([30, -10], [30, -10], [20, 0]), r"requests\[1\]: is negative"),
+    ],
+)
+def test_the_check_names_the_broken_rule(plan, cause):
+    costs = dict(setup=100, unit=1, holding=1, backlog=1)
+    instance = Instance(demand=[10, 10], leader=costs, follower=costs)
+    with pytest.raises(distbb.Infeasible, match=cause):
+        KIND.check(instance, Solution(**dict(zip(Solution.model_fields, plan, strict=True))))
+
+
+def test_the_commands_print_the_plan_by_period_and_export_a_model(tmp_path):
+    (path := tmp_path / "sample.json").write_text(KIND.write(SAMPLE))
+    shown = cli_json("solve", path, "--workers", 0, cwd=tmp_path)["description"].splitlines()
+    assert "The leader's cost is 1354.63882" in shown[0]
+    assert (shown[1].split()[:2], len(shown)) == (["period", "demand"], 12)
+    cli("export", path, "--set", "formulation=mip2", "-o", tmp_path / "model.LP")
+    assert "block_0_0_0" in (tmp_path / "model.LP").read_text()
