@@ -1,5 +1,6 @@
 """The `distbb` command: its subcommands and its exit codes."""
 
+import gc
 import logging
 import sys
 from importlib.metadata import entry_points
@@ -10,6 +11,7 @@ from ..errors import InputError, SearchError
 from . import check, export, generate, problems, report, resume, solve, watch
 
 BAD_INPUT, FAILED = 2, 1
+_COLLECT_AFTER = 100_000  # at Python's default, collections are a fifth of the time that imports take
 
 
 def build_app() -> typer.Typer:
@@ -44,8 +46,11 @@ def main() -> None:
     notices.setFormatter(logging.Formatter("\x1b[K" * sys.stderr.isatty() + "%(message)s"))
     logging.getLogger("distbb").addHandler(notices)
     logging.getLogger("distbb").setLevel(logging.INFO)
+    gc.set_threshold(_COLLECT_AFTER)
     try:
         build_app()(prog_name="distbb")
     except (InputError, SearchError) as error:
         print(f"distbb: error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    finally:
+        gc.freeze()  # or the exit would walk through all of numba's objects, several times

@@ -103,6 +103,7 @@ class Convex(Subgradient):
     """
 
     _LEAST_SHARE = 0.1
+    _SUCCESS = _LEAST_SHARE / 2
 
     def propose(self, cutoff: float, tolerance: float) -> Vector | None:
         last = self._last

@@ -1,6 +1,7 @@
 """The best continuous variables for fixed integer ones. Each block is then convex, so column generation is exact."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import linprog
@@ -18,8 +19,8 @@ def complete(
     slacks, choice = np.eye(len(demand) + len(parts), len(demand)), np.eye(len(parts))
     while True:
         usage = [np.append(parts[block].multiplier @ point, choice[block]) for block, point in columns]
-        solved = linprog(
-            [*(parts[block].costs @ point for block, point in columns), *shortage, *surplus],
+        solved: Any = linprog(
+            np.concatenate([[parts[block].costs @ point for block, point in columns], shortage, surplus]),
             A_eq=np.column_stack([*usage, slacks, -slacks]),
             b_eq=np.append(demand, np.ones(len(parts))),
         )

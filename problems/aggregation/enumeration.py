@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from .network import Indices, Network, Vector
+from .network import Indices, Network, Vector, lean_kernel
 from .powers import Slots, empty_slots, extra_power, join
 from .pricing import Prices, slot_cost
 
@@ -23,7 +23,7 @@ class _Stack(NamedTuple):
 
     cost: Vector
     bound: Vector
-    count: Indices
+    sizes: Indices
     candidates: Indices
     changes: Vector
     """What each candidate would add to the cost, without its receiver's charge; 0 once it has been tried."""
@@ -41,7 +41,7 @@ class Enumeration:
         self._stack = stack = _Stack(
             cost=np.zeros(rows),
             bound=np.full(rows, -np.inf),
-            count=np.zeros(rows, np.int64),
+            sizes=np.zeros(rows, np.int64),
             candidates=np.empty((rows, width), np.int64),
             changes=np.empty((rows, width)),
             found=np.full((_KEPT, rows), -1),
@@ -77,10 +77,10 @@ class Enumeration:
         return found or [self._start] * bool(self._stack.cost[0] < np.inf)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@lean_kernel
 def _list_candidates(network: Network, prices: Prices, slots: Slots, stack: _Stack, depth: int, links: Indices) -> None:
     count = 0
-    for index in range(stack.count[depth - 1] if depth else len(links)):
+    for index in range(stack.sizes[depth - 1] if depth else len(links)):
         if depth and stack.changes[depth - 1, index] == 0:
             continue
         link = links[index]
@@ -89,7 +89,7 @@ def _list_candidates(network: Network, prices: Prices, slots: Slots, stack: _Sta
         if extra < np.inf and change < 0:
             stack.candidates[depth, count], stack.changes[depth, count] = link, change
             count += 1
-    stack.count[depth] = count
+    stack.sizes[depth] = count
 
 
 @njit(cache=True, nogil=True)
@@ -106,10 +106,10 @@ def _search(
             due[node], offered[node], least[node] = prices.charges[node], 0.0, 0.0
         for a in range(slots.size[depth]):
             due[network.receiver[slots.links[depth, a]]] = 0.0
-        for index in range(stack.count[depth]):
+        for index in range(stack.sizes[depth]):
             offered[network.receiver[stack.candidates[depth, index]]] -= stack.changes[depth, index]
         choice, lowest = -1, np.inf
-        for index in range(stack.count[depth]):
+        for index in range(stack.sizes[depth]):
             link, change = stack.candidates[depth, index], stack.changes[depth, index]
             sender, receiver = network.sender[link], network.receiver[link]
             if change < 0 and offered[receiver] > due[receiver]:

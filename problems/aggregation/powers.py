@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from .network import Indices, Network, Vector
+from .network import Indices, Network, Vector, lean_kernel
 
 
 class Slots(NamedTuple):
@@ -46,7 +46,7 @@ def clash(network: Network, link: int, other: int) -> bool:
     return bool(sender == rival or sender == network.receiver[other] or rival == network.receiver[link])
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@lean_kernel
 def extra_power(network: Network, slots: Slots, row: int, link: int) -> float:
     """By how much a slot's total power grows with `link`; infinite if it does not fit.
 
@@ -80,7 +80,7 @@ def extra_power(network: Network, slots: Slots, row: int, link: int) -> float:
     return float(power * spread)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@lean_kernel
 def join(network: Network, slots: Slots, row: int, link: int, target: int) -> float:
     """Put slot `row` with `link` in row `target`, which may be the same, if it fits. Returns `extra_power`."""
     extra = extra_power(network, slots, row, link)

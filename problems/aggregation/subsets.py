@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from .network import Indices, Network, Vector
+from .network import Indices, Network, Vector, lean_kernel
 from .powers import Slots, empty_slots, join
 
 _STEPS = 500_000
@@ -73,7 +73,7 @@ def _tabulate(
     return latest[:size]
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@lean_kernel
 def _walk(
     network: Network,
     slots: Slots,

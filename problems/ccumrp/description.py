@@ -44,17 +44,19 @@ def table(plan: Solution) -> dict[str, list[Any]]:
 def draw(instance: Instance, plan: Solution, axes: "Axes") -> str | None:
     if instance.positions is None:
         return None
-    places, success = np.array(instance.positions), instance.success_matrix()
+    (x, y), success = np.array(instance.positions).T, instance.success_matrix()
     for stage, senders in enumerate(plan.grants):
         colour = f"C{stage % 10}"
         for sender in senders:
             for hearer in np.flatnonzero(success[sender] >= 0.5):
-                axes.plot(*places[[sender, hearer]].T, color=colour, linewidth=0.6, alpha=0.4, zorder=1)
+                axes.plot(
+                    (x[sender], x[hearer]), (y[sender], y[hearer]), color=colour, linewidth=0.6, alpha=0.4, zorder=1
+                )
         if senders:
             size = 30 + 45 * min(stage, 5)
-            axes.scatter(*places[senders].T, size, facecolors="none", edgecolors=colour, label=f"stage {stage + 2}")
-    axes.scatter(*places.T, 8, color="0.3", label="device")
-    axes.scatter(*places[plan.seeds].T, 70, color="black", marker="*", label="seed", zorder=3)
+            axes.scatter(x[senders], y[senders], size, facecolors="none", edgecolors=colour, label=f"stage {stage + 2}")
+    axes.scatter(x, y, 8, color="0.3", label="device")
+    axes.scatter(x[plan.seeds], y[plan.seeds], 70, color="black", marker="*", label="seed", zorder=3)
     axes.set(aspect="equal", xlabel="metres", ylabel="metres")
     axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
     return "The plan. A ring is a grant, and its lines go to the devices that hear it more often than not."

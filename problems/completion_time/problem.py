@@ -65,10 +65,10 @@ class CompletionTime(distbb.ColumnProblem):
         return self._marginal_costs  # type: ignore[no-any-return]
 
     def price(self, request: distbb.Pricing) -> distbb.Priced:
-        arrays = (np.array(array[:-1]) for array in (request.costs, request.lower, request.upper))
-        problem = self._times, request.costs[-1] * self._weights, *arrays
+        costs, lower, upper = (np.array(array[:-1]) for array in (request.costs, request.lower, request.upper))
+        weights = request.costs[-1] * self._weights
         while True:
-            subsets, bound = cheapest_subsets(*problem, self._labels)  # type: ignore[call-arg]
+            subsets, bound = cheapest_subsets(self._times, weights, costs, lower, upper, self._labels)
             if len(subsets) or self._labels >= _MOST_LABELS:
                 return distbb.Priced([self._point(subset) for subset in subsets], bound)
             self._labels *= 2

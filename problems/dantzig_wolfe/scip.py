@@ -78,7 +78,8 @@ class ScipModel:
 
     def points(self, count: int, below: float) -> list[Vector]:
         """The best point, and up to `count` in all that cost less than `below`."""
-        model, found = self._model, []
+        model = self._model
+        found: list[Vector] = []
         for solution in model.getSols()[:count]:
             if found and model.getSolObjVal(solution) * self._scale >= below:
                 break

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from .planes import Integers, Vector, fill, new_table, trace
+from .planes import Integers, Vector, fill, lean_kernel, new_table, trace
 
 
 @njit(cache=True)
@@ -46,6 +46,6 @@ def anneal(
     return least, best
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _cost(market: Vector, period: int, excess: float) -> float:
     return float(max(-market[1, period] * excess, market[2, period] * excess))

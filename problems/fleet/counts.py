@@ -31,7 +31,7 @@ class CountedFleet(Fleet):
         super().__init__(instance, options)
         self._kinds, self._kind_of, sizes = np.unique(self._capacities, return_inverse=True, return_counts=True)
         self._members = 1.0 * (self._kind_of == np.arange(len(sizes))[:, None])
-        self._choices = np.indices(sizes + 1, np.float64).reshape(len(sizes), -1)
+        self._choices = np.indices((sizes + 1).tolist(), np.float64).reshape(len(sizes), -1)
         excess = self._kinds @ self._choices - self.demand[:, None]
         self._choice_costs = np.maximum(self.surplus_cost[:, None] * excess, -self.shortage_cost[:, None] * excess)
 

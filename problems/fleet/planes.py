@@ -4,6 +4,8 @@ A plane is a row of spare life, wear, gain, the most spare life that is of use, 
 the plane works, and a -1 where its maintenance starts.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -11,13 +13,19 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
+# For kernels that allocate nothing: without reference counts, passing them arrays is free. The stubs lack the flag.
+if TYPE_CHECKING:
+    lean_kernel = njit(cache=True)
+else:
+    lean_kernel = njit(cache=True, nogil=True, _nrt=False)
+
 
 @njit(cache=True)
 def new_table(planes: Integers, periods: int) -> Vector:
     return np.zeros((periods + 1, planes[:, 3].max() + 1))
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def fill(plane: Integers, costs: Vector, lower: Integers, upper: Integers, table: Vector) -> float:
     """The least cost of working within the limits; infinite if they cannot be met."""
     spare, wear, gain, most, downtime = plane[0], plane[1], plane[2], plane[3], plane[4]
@@ -46,7 +54,7 @@ def fill(plane: Integers, costs: Vector, lower: Integers, upper: Integers, table
     return float(table[0, spare])
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def trace(plane: Integers, costs: Vector, lower: Integers, upper: Integers, table: Vector, plan: Integers) -> None:
     """Read the best plan off a table that `fill` has just made."""
     life, free_from = plane[0], 0

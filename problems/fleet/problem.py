@@ -58,7 +58,7 @@ class Fleet(distbb.NewsvendorProblem):
     def oracle(self, node: distbb.LagrangianNode, multipliers: Vector) -> distbb.Evaluation:
         """All planes in one compiled call, in place of `price` for each."""
         total, work = self._cheapest_work(node, multipliers)
-        return distbb.Evaluation(total - multipliers @ self.demand, self._capacities @ work - self.demand, work)
+        return distbb.Evaluation(total - float(multipliers @ self.demand), self._capacities @ work - self.demand, work)
 
     def repair(self, node: distbb.LagrangianNode, evaluation: distbb.Evaluation, context: distbb.Context) -> None:
         if context.depth == 0:
@@ -93,7 +93,7 @@ class Fleet(distbb.NewsvendorProblem):
         return _schedule(plans)
 
     def _work_costs(self, multipliers: Vector) -> Vector:
-        return self._capacities[:, None] * multipliers
+        return np.outer(self._capacities, multipliers)
 
     def _cheapest_work(self, node: distbb.LagrangianNode, multipliers: Vector) -> tuple[float, Any]:
         total, plans = cheapest_plans(self._planes, self._work_costs(multipliers), node.lower, node.upper)

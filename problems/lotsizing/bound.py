@@ -8,9 +8,8 @@ programme over those levels therefore solves it, set-up costs included.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from .horizon import Horizon, Indices, Vector
+from .horizon import Horizon, Indices, Vector, lean_kernel
 from .simplex import Bases, Rows
 from .window import END, FREE, OFF, ON, START, Tails, Window, request_cost
 
@@ -30,11 +29,11 @@ class Ladder(NamedTuple):
 
 def new_ladder(periods: int, prices: int) -> Ladder:
     rungs, width = periods + prices + 4, periods + 2
-    came_from = np.zeros((width, rungs), np.int64)
-    return Ladder(np.zeros(2, np.int64), *np.zeros((2, rungs)), came_from, np.zeros(width), np.zeros(width, np.int64))  # type: ignore[call-arg]
+    size, came_from, delivers = (np.zeros(shape, np.int64) for shape in (2, (width, rungs), width))
+    return Ladder(size, np.zeros(rungs), np.zeros(rungs), came_from, np.zeros(width), delivers)
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def place_rungs(horizon: Horizon, window: Window, ladder: Ladder) -> None:
     period, last, size = window.extent[START], min(window.extent[END], horizon.periods), 1
     ladder.levels[0] = 0.0
@@ -51,7 +50,7 @@ def place_rungs(horizon: Horizon, window: Window, ladder: Ladder) -> None:
     ladder.size[0] = size
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def price_constraints(
     horizon: Horizon, window: Window, ladder: Ladder, rows: Rows, bases: Bases, basis: int, with_spare: bool
 ) -> float:
@@ -69,7 +68,7 @@ def price_constraints(
     return constant
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def lagrangian_bound(
     horizon: Horizon, tails: Tails, window: Window, ladder: Ladder, price: float, constant: float
 ) -> float:
@@ -104,7 +103,7 @@ def lagrangian_bound(
     return best
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _deliver(ladder: Ladder, period: int, unit: float, optional_setup: float, paid_setup: float) -> None:
     levels, costs, came_from = ladder.levels, ladder.costs, ladder.came_from[period]
     climbing, origin, below = np.inf, 0, 0.0
@@ -117,7 +116,7 @@ def _deliver(ladder: Ladder, period: int, unit: float, optional_setup: float, pa
             climbing, origin = staying + optional_setup, rung
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def trace_deliveries(horizon: Horizon, window: Window, ladder: Ladder) -> None:
     rung = ladder.size[1]
     for period in range(min(window.extent[END], horizon.periods), window.extent[START], -1):
@@ -127,7 +126,7 @@ def trace_deliveries(horizon: Horizon, window: Window, ladder: Ladder) -> None:
             rung = ladder.came_from[period, rung]
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def bound_arcs(horizon: Horizon, tails: Tails, window: Window, ladder: Ladder, price: float, bounds: Vector) -> None:
     """Bound each arc that may follow the window, by selling its last level at `price`.
 

@@ -7,9 +7,8 @@ deviation gives a linear constraint on the requests, which holds however the pla
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from .horizon import Horizon, Indices, Vector
+from .horizon import Horizon, Indices, Vector, lean_kernel
 from .window import END, START, Window
 
 
@@ -28,13 +27,13 @@ def new_detours(periods: int) -> Detours:
     return Detours(np.zeros(periods + 2), np.zeros(periods + 2, np.int64), np.zeros(periods + 2, np.int64))
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _unit_cost(horizon: Horizon, period: int, made: int) -> float:
     carried = horizon.held[period] - horizon.held[made]
     return float(horizon.their_unit[made] + max(carried, horizon.delayed[made] - horizon.delayed[period]))
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def find_insertion(horizon: Horizon, window: Window, levels: Vector, noise: float, weights: Vector) -> float:
     """As `find_deviation`, but only for one more set-up on the last arc. On a long arc these are far stronger."""
     start, end = window.extent[START], window.extent[END]
@@ -57,12 +56,12 @@ def find_insertion(horizon: Horizon, window: Window, levels: Vector, noise: floa
     return float(horizon.their_setup[best])
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _saving(horizon: Horizon, window: Window, period: int, made: int) -> float:
     return max(0.0, _unit_cost(horizon, period, window.source[period]) - _unit_cost(horizon, period, made))
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def find_deviation(
     horizon: Horizon, window: Window, detours: Detours, levels: Vector, noise: float, weights: Vector
 ) -> float:
@@ -105,7 +104,7 @@ def find_deviation(
     return np.nan
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _constraint(horizon: Horizon, window: Window, detours: Detours, made: int, weights: Vector) -> float:
     """Follow the cheaper way back from the plan's set-up `made` until it meets another of the plan's."""
     start, last = window.extent[START], min(window.extent[END], horizon.periods)

@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from . import simplex
 from .bound import Ladder, bound_arcs, lagrangian_bound, new_ladder, place_rungs, price_constraints, trace_deliveries
 from .deviations import Detours, find_deviation, find_insertion, new_detours
-from .horizon import Horizon, Indices, Vector
+from .horizon import Horizon, Indices, Vector, lean_kernel
 from .simplex import INFEASIBLE, SOLVED, STALLED, Bases, Rows
 from .window import ARCS, END, FREE, OFF, ON, START, Tails, Window, decision, lay_out, new_window
 
@@ -45,13 +44,14 @@ class Desk(NamedTuple):
 def new_desk(horizon: Horizon, prices: int) -> Desk:
     periods = horizon.periods
     room = len(horizon.arc_end) + 2 * periods + 4
-    indices = (np.zeros(size, np.int64) for size in (4, 2 * periods + 4, room, room))
-    stack = Stack(*indices, np.zeros(room), np.zeros(_BASES, np.int64), np.zeros(np.diff(horizon.first_arc).max()))  # type: ignore[call-arg]
+    counts, path, steps, depths = (np.zeros(size, np.int64) for size in (4, 2 * periods + 4, room, room))
+    arc_bounds = np.zeros(np.diff(horizon.first_arc).max())
+    stack = Stack(counts, path, steps, depths, np.zeros(room), np.zeros(_BASES, np.int64), arc_bounds)
     parts = simplex.new_rows(periods, prices), simplex.new_bases(periods, _BASES), new_ladder(periods, prices)
     return Desk(new_window(periods, prices), *parts, new_detours(periods), stack)
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def begin(stack: Stack, length: int, bound: float) -> None:
     """Start a search at the first `length` steps of `stack.path`."""
     stack.counts[OPEN] = 0
@@ -60,14 +60,14 @@ def begin(stack: Stack, length: int, bound: float) -> None:
         stack.arcs_of_basis[basis] = -1
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _push(stack: Stack, step: int, depth: int, bound: float) -> None:
     top = stack.counts[OPEN]
     stack.steps[top], stack.depths[top], stack.bounds[top] = step, depth, bound
     stack.counts[OPEN] += 1
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def advance(
     horizon: Horizon, tails: Tails, desk: Desk, start: int, price: float, arcs: int, cutoff: float, until: int
 ) -> tuple[float, float]:
@@ -100,7 +100,7 @@ def advance(
     return np.inf, pruned
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_arc: bool, cutoff: float) -> float:
     """The window's bound. Nodes with the same arcs share a basis, and a new arc extends the one before it."""
     window, rows, bases, ladder, detours, stack = desk
@@ -136,7 +136,7 @@ def evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_ar
     return best
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _unpaid_delivery(horizon: Horizon, desk: Desk) -> int:
     """The first period that delivers while its set-up is free, or 0. With no solved LP, any free period counts."""
     window, counts = desk.window, desk.stack.counts
@@ -151,7 +151,7 @@ def _unpaid_delivery(horizon: Horizon, desk: Desk) -> int:
     return 0
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _push_arcs(horizon: Horizon, tails: Tails, desk: Desk, depth: int, bound: float) -> None:
     """Push the arcs that may follow the window, with the most promising on top."""
     window, rows, stack = desk.window, desk.rows, desk.stack

@@ -9,9 +9,8 @@ A library's solver costs some fifty times more per call on problems this small.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from .horizon import Horizon, Indices, Vector
+from .horizon import Horizon, Indices, Vector, lean_kernel
 from .window import END, OFF, START, Window, request_cost
 
 _PIVOT = 1e-9
@@ -59,11 +58,12 @@ def new_rows(periods: int, prices: int) -> Rows:
 
 def new_bases(periods: int, count: int) -> Bases:
     width = periods + 2
-    indices = (np.zeros(shape, np.int64) for shape in (count, (count, width), (count, 3 * width)))
-    return Bases(*indices, *np.zeros((2, count, width, width)), *np.zeros((2, count, width)))  # type: ignore[call-arg]
+    size, rows, at = (np.zeros(shape, np.int64) for shape in (count, (count, width), (count, 3 * width)))
+    (inverse, weights), (limits, levels) = np.zeros((2, count, width, width)), np.zeros((2, count, width))
+    return Bases(size, rows, at, inverse, weights, limits, levels)
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def pose(horizon: Horizon, window: Window, rows: Rows, price: float) -> None:
     """Set the functions of the levels and requests. A leader's set-up that is still free costs nothing here."""
     start, end = window.extent[START], window.extent[END]
@@ -95,7 +95,7 @@ def pose(horizon: Horizon, window: Window, rows: Rows, price: float) -> None:
             slopes[rows.width + row, 0] = request_cost(horizon, window, period)
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def extend(window: Window, rows: Rows, bases: Bases, parent: int, basis: int, size: int) -> None:
     """Make `basis` from `parent`, or from nothing if that is -1. New levels start at a corner, with no backlog."""
     old = bases.size[parent] if parent >= 0 else 0
@@ -119,7 +119,7 @@ def extend(window: Window, rows: Rows, bases: Bases, parent: int, basis: int, si
     bases.size[basis] = size
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def restart(rows: Rows, bases: Bases, basis: int, total: float) -> None:
     """Fit the multipliers and the levels to functions that have changed."""
     size, width, at, levels = bases.size[basis], rows.width, bases.at[basis], bases.levels[basis]
@@ -157,7 +157,7 @@ def restart(rows: Rows, bases: Bases, basis: int, total: float) -> None:
     settle(rows, bases, basis)
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def settle(rows: Rows, bases: Bases, basis: int) -> None:
     """Move the levels so that the basic rows are at their corners. Doing it again reduces rounding errors."""
     size, width, levels = bases.size[basis], rows.width, bases.levels[basis]
@@ -176,7 +176,7 @@ def settle(rows: Rows, bases: Bases, basis: int) -> None:
                 levels[index] += move * bases.inverse[basis, slot, index]
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def optimise(rows: Rows, bases: Bases, basis: int, noise: float, reach: float) -> int:
     """Pivot until every level and request lies on its piece. For `reach`, see `_pivot`."""
     size, width, at, levels = bases.size[basis], rows.width, bases.at[basis], bases.levels[basis]
@@ -204,7 +204,7 @@ def optimise(rows: Rows, bases: Bases, basis: int, noise: float, reach: float) -
     return STALLED
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def add_constraint(rows: Rows, bases: Bases, basis: int, limit: float, reach: float) -> int:
     """Bring `rows.weights` · requests ≤ `limit` into the basis."""
     size, levels, weights = bases.size[basis], bases.levels[basis], rows.weights
@@ -229,14 +229,14 @@ def add_constraint(rows: Rows, bases: Bases, basis: int, limit: float, reach: fl
     return SOLVED if _pivot(rows, bases, basis, row, value - limit / scale, reach) else INFEASIBLE
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _store(rows: Rows, bases: Bases, basis: int, slot: int, limit: float) -> None:
     for index in range(bases.size[basis]):
         bases.weights[basis, slot, index] = rows.weights[index]
     bases.limits[basis, slot] = rows.corners[2 * rows.width + slot, 1] = limit
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _pivot(rows: Rows, bases: Bases, basis: int, entering: int, excess: float, reach: float) -> bool:
     """Move the entering row's multiplier as far as it goes. If nothing stops it, gain `reach` and return False."""
     size, at, rates, multipliers = bases.size[basis], bases.at[basis], rows.rates, rows.multipliers

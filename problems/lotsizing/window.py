@@ -8,10 +8,9 @@ end is charged a tail, which bounds the cost of all later periods.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from .horizon import Horizon, Indices, Vector
+from .horizon import Horizon, Indices, Vector, lean_kernel
 
 FREE, ON, OFF = 0, 1, 2
 START, END, ARCS = 0, 1, 2
@@ -47,12 +46,12 @@ def new_window(periods: int, prices: int) -> Window:
     return Window(np.zeros(3, np.int64), *by_period, np.zeros(prices + 1), np.zeros(prices), np.zeros(1, np.int64))
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def decision(period: int, status: int) -> int:
     return -(4 * period + status)
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def lay_out(horizon: Horizon, tails: Tails, window: Window, start: int, path: Indices, length: int) -> None:
     end, arcs = start, 0
     window.source[start] = start
@@ -73,7 +72,7 @@ def lay_out(horizon: Horizon, tails: Tails, window: Window, start: int, path: In
     window.corners[size], window.tail_size[0] = horizon.total, size
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def _upper_envelope(prices: Vector, values: Vector, total: float, corners: Vector, slopes: Vector) -> int:
     size = 0
     for line in range(len(prices)):
@@ -89,7 +88,7 @@ def _upper_envelope(prices: Vector, values: Vector, total: float, corners: Vecto
     return size
 
 
-@njit(cache=True, _nrt=False)
+@lean_kernel
 def request_cost(horizon: Horizon, window: Window, period: int) -> float:
     """What a unit requested in `period` costs the leader, after the payment for its delay."""
     delivered = max(period, window.source[period])

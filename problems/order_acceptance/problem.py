@@ -74,7 +74,7 @@ class OrderAcceptance(distbb.Problem):
         if self._coarse is None:
             self._coarse = coarse_bounds(self._jobs, _BOUND_CELLS)
         table, unit = self._coarse
-        return state[2] + table[state[0], state[1] // unit]
+        return np.asarray(state[2] + table[state[0], state[1] // unit])
 
     def _search_a_beam(self, state: State, context: distbb.Context) -> None:
         while state[0] < len(self._jobs.times) and context.time_left > 0:

@@ -46,7 +46,7 @@ def improve(channel: Channel, start: Indices, level: float, enough: float, kicks
     return most, best
 
 
-@njit(cache=True, _nrt=False)
+@njit(cache=True)
 def _cost(lacking: float, width: float, common: float) -> float:
     """Of a user who is that far from its demand at the water-filling level. `common` is relative to it, as a log."""
     if width < 1e-12:

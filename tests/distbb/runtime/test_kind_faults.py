@@ -11,7 +11,7 @@ import pytest
 
 import distbb
 from distbb.runtime.loopback import daemon_environment, ensure_token
-from tests.support import DISTBB, Family, cli, run_script, status_of, wait_until
+from tests.support import DISTBB, Family, cli, run_script, wait_until
 
 SLOW = {"method": "paper", "node_seconds": 0.02}
 """The paper's method needs hundreds of nodes where the default needs one."""
@@ -21,7 +21,7 @@ SLOW = {"method": "paper", "node_seconds": 0.02}
 def case(tmp_path_factory):
     """An instance, and its optimum by the default method."""
     path = tmp_path_factory.mktemp("ccumrp") / "instance.json"
-    cli("generate", "ccumrp", "--set", "devices=9", "--set", "radius=500", "--seed", 1, "-o", path)
+    cli("generate", "ccumrp", "--set", "devices=7", "--set", "radius=400", "--seed", 1, "-o", path)
     distbb.solve(distbb.load(path, **SLOW), workers=0, node_limit=3)
     return path, pytest.approx(distbb.solve(distbb.load(path), workers=0).objective)
 
@@ -64,16 +64,20 @@ def test_a_removed_and_an_added_machine(tmp_path, case):
     assert (said[0], said[1], float(said[2])) == ("optimal", "2", case[1])
 
 
+def checkpoints_written(run):
+    return int(max(run.glob("checkpoint-*")).name.split("-")[1])
+
+
 def test_each_signal_a_torn_checkpoint_and_spilling_in_one_run(local_ray, tmp_path, case):
-    run, nodes = tmp_path / "run", 0
+    run = tmp_path / "run"
     distbb.solve(distbb.load(case[0], **SLOW), workers=0, run_dir=run, node_limit=0)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
         command = [*DISTBB, "resume", run, "--workers", "0", "--checkpoint-every", "0", "--memory-limit", "4kB"]
+        before = checkpoints_written(run)
         with subprocess.Popen(command, env=Family().env, stdout=subprocess.DEVNULL) as process:
-            wait_until(lambda nodes=nodes: status_of(run)["nodes"] > nodes + 3)
+            wait_until(lambda before=before: checkpoints_written(run) > before + 2)
             process.send_signal(number)
         assert process.returncode == (-9 if number == signal.SIGKILL else 130)
-        nodes = status_of(run)["nodes"]
     assert list((run / "spill").iterdir())
     newest = max(run.glob("checkpoint-*"))
     os.truncate(newest, newest.stat().st_size // 2)

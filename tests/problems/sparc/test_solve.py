@@ -83,7 +83,8 @@ def test_the_methods_agree_on_instances_too_large_to_enumerate():
             distbb.solve(KIND.build(instance, Options(method=method)), workers=0, gap=1e-3)
             for method in ("search", "outer-approximation")
         )
-        assert (ours.status, ours.objective) == (theirs.status, pytest.approx(theirs.objective, rel=1e-3))
+        assert ours.status == theirs.status
+        assert ours.status == "infeasible" or ours.objective == pytest.approx(theirs.objective, rel=1e-3)
 
 
 @pytest.mark.parametrize(
