@@ -7,16 +7,8 @@ from importlib import import_module
 from pathlib import Path
 
 NAMES = (
-    "engine",
-    "scale",
-    "ccumrp",
-    "gap",
-    "dantzig-wolfe",
-    "aggregation",
-    "lotsizing",
-    "scheduling",
-    "fleet",
-    "sparc",
+    *("engine", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe"),
+    *("aggregation", "lotsizing", "scheduling", "fleet", "sparc"),
 )
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from ..errors import InputError
 
-MAX_BYTES = 1 << 30
+MAX_BYTES = 1 << 28
 _CHUNK = 1 << 22
+_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -51,6 +52,8 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: str | PathLike[str]) -> str:
     """The file's text with `\\n` line ends. Raises `InputError` if it is missing, empty or not text."""
     data = read_bytes(Path(path))
+    if data.startswith(_WORKBOOKS):
+        raise InputError(f"{path}: is a workbook or an archive; save the sheet as CSV, or unpack the file")
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

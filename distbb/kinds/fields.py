@@ -1,10 +1,11 @@
 """Validated records: instances, options, generator settings and solutions."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationError
+from pydantic_core import CoreSchema, ErrorDetails
 
 from ..errors import InputError, suggest
 
@@ -16,6 +17,22 @@ class Fields(BaseModel):
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type[BaseModel], handler: GetCoreSchemaHandler, /) -> CoreSchema:
+        _fail_fast(handler.resolve_ref_schema(schema := handler(source)))
+        return schema
+
+
+def _fail_fast(schema: Any) -> None:
+    """Stop at a list's first bad entry. An error for each of millions would take gigabytes."""
+    if isinstance(schema, dict):
+        if schema.get("type") == "list":
+            schema["fail_fast"] = True
+        schema = list(schema.values())
+    if isinstance(schema, list | tuple):
+        for part in schema:
+            _fail_fast(part)
 
 
 FieldsT = TypeVar("FieldsT", bound=Fields)
@@ -30,9 +47,13 @@ def validate(model: type[FieldsT], data: Mapping[str, Any], source: str) -> Fiel
         return model.model_validate(data)
     except ValidationError as failure:
         errors = failure.errors()
+    for error in errors:  # before the field that the slip has left missing
+        if error["type"] == "extra_forbidden":
+            names = {name for part in model.model_json_schema()["$defs"].values() for name in part["properties"]}
+            raise InputError(f"{source}: {_place(error, data)}: unknown field; {suggest(str(error['loc'][-1]), names)}")
     # A union fails once per alternative; the one that got deepest is the one the user meant.
     rivals = [error for error in errors if error["loc"][:1] == errors[0]["loc"][:1]]
-    error = max(rivals, key=lambda rival: len(rival["loc"]))
+    error = max(rivals, key=lambda rival: (len(rival["loc"]), not rival["type"].endswith("_type")))
     raise InputError(": ".join(filter(None, [source, _place(error, data), _cause(error)])))
 
 
@@ -55,10 +76,8 @@ def _cause(error: ErrorDetails) -> str:
     match error["type"]:
         case "missing":
             return "is missing"
-        case "extra_forbidden":
-            return "unknown field"
         case "value_error":
             return error["msg"].removeprefix("Value error, ")
-    found = repr(error["input"])
+    found = reprlib.repr(error["input"])
     found = found if len(found) <= 40 else found[:37] + "..."
     return f"{error['msg'].removeprefix('Input ')}, but is {found}"

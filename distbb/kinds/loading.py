@@ -38,10 +38,13 @@ def read_case(path: Path, kind_name: str | None, settings: Mapping[str, Any]) ->
             hint = suggest(name, {*option_names, *field_names})
             raise InputError(f"--set {name}: kind '{kind.name}' has no such option or field; {hint}")
     options = validate(kind.options_type, {k: v for k, v in settings.items() if k in option_names}, "--set")
-    if is_table:
+    if is_table or (fields is None and kind.columns):  # a spreadsheet saves tab-separated text as .txt
         if not kind.columns:
             raise InputError(f"{path}: kind '{kind.name}' cannot be read from a table")
         fields = kind.from_columns(tables.read_columns(path, kind.columns, kind.optional_columns))
+        for name, field in field_names.items():
+            if field.is_required() and name not in (*fields, *settings):
+                raise InputError(f"{path}: {name}: is not in a table; give it as --set {name}=VALUE")
     elif fields is None:
         fields = kind.read(path, options)
     for name, value in settings.items():

@@ -8,6 +8,7 @@ _SLICE = 0.1
 _LONE_SLICE = 0.25
 _MAX_SLICE = 5.0
 _SLICE_PER_WORKER = 0.002  # a lease costs the coordinator under 1 ms, so it stays less than half busy
+_SLICE_PER_ROOT = 0.07  # leaves room for a coordinator that shares its machine with many actors
 _SHORTENING = 20
 _ONE_NODE_BELOW = 3e-4
 _RECOVERY = 1.02
@@ -65,4 +66,4 @@ class Pacing:
 
     @staticmethod
     def _full_slice(workers: int) -> float:
-        return min(max(_SLICE, _SLICE_PER_WORKER * workers), _MAX_SLICE)
+        return min(max(_SLICE, _SLICE_PER_ROOT * math.sqrt(workers), _SLICE_PER_WORKER * workers), _MAX_SLICE)

@@ -31,11 +31,12 @@ class Memory:
 
     @property
     def for_pool(self) -> float:
-        return 0.6 * self.limit
+        return 0.5 * self.limit
 
     @property
     def for_leases(self) -> float:
-        return 0.4 * self.limit
+        """The rest is for their copies in Ray's object store, and for the allocator's waste."""
+        return 0.2 * self.limit
 
 
 class Pool:

@@ -63,7 +63,8 @@ def _batch(
         missing = 0
         for _ in range(2):  # a node may fit once its receiver has been placed
             missing = 0
-            for node in order:
+            for place in range(nodes):
+                node = int(order[place])
                 if trial[0, node] < 0 and node != network.sink:
                     power += _place(network, slots, trial, node)
                     missing += trial[0, node] < 0

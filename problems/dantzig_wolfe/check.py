@@ -24,15 +24,6 @@ def check(instance: Instance, values: dict[str, float]) -> float:
     return math.fsum([instance.offset, *costs])
 
 
-def describe(instance: Instance, values: dict[str, float]) -> str:
-    blocks = len({row.block for row in instance.rows} - {None})
-    shown = ", ".join(f"{name} = {value:.10g}" for name, value in list(values.items())[:8])
-    return (
-        f"{len(values):,} of {len(instance.variables):,} variables are not 0, in a model of {blocks} blocks"
-        f"{': ' * bool(shown)}{shown}{', ...' * (len(values) > 8)}"
-    )
-
-
 def _require(name: str, value: float, lower: float | None, upper: float | None) -> None:
     if lower is not None and value < lower - TOLERANCE * max(1.0, abs(lower), abs(value)):
         raise distbb.Infeasible(f"{name} is {value:.10g}, below {lower:.10g}")

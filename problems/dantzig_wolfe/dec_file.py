@@ -73,7 +73,7 @@ class _Reader:
             elif keyword in ("BLOCKVARS", "MASTERVARS"):
                 self._place_variable(token, block)
             elif keyword is not None:
-                self._fail(f"expected a keyword, such as BLOCK, but found '{token}'")
+                self._fail(f"expected a keyword, such as BLOCK, but found '{token:.100}'")
         if keyword is None:
             self._fail(f"there is no keyword, so this is no decomposition. {_HOW_TO_WRITE}")
         if declared is not None and declared[0] != len(self._blocks):
@@ -87,7 +87,9 @@ class _Reader:
     def _number(self, keyword: str) -> int:
         token = next(self._tokens, None)
         if token is None or not re.fullmatch(r"[0-9]{1,9}(\.0*)?", token):
-            self._fail(f"{keyword} should be followed by a whole number, not {repr(token) if token else 'the end'}")
+            self._fail(
+                f"{keyword} should be followed by a whole number, not {repr(token[:100]) if token else 'the end'}"
+            )
         return int(float(token))
 
     def _place_row(self, name: str, block: int | None) -> None:

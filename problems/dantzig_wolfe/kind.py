@@ -6,7 +6,8 @@ from typing import Any
 import distbb
 
 from . import dec_file
-from .check import check, describe
+from .check import check
+from .description import describe
 from .instance import Instance, Options, Solution
 
 

@@ -1,12 +1,10 @@
-"""The value of an assignment and its description, in exact integers and without the search's code."""
+"""The value of an assignment, in exact integers and without the search's code."""
 
 from collections.abc import Sequence
 
 import distbb
 
-from .instance import Instance, Options
-
-_LISTED_AGENTS = 10
+from .instance import Instance
 
 
 def check(instance: Instance, agent: Sequence[int]) -> int:
@@ -17,25 +15,13 @@ def check(instance: Instance, agent: Sequence[int]) -> int:
     for job, chosen in enumerate(agent):
         if not 0 <= chosen < agents:
             raise distbb.Infeasible(f"agent[{job}]: should be from 0 to {agents - 1}, but is {chosen}")
-    for index, (load, capacity) in enumerate(zip(_loads(instance, agent), instance.capacity, strict=True)):
+    for index, (load, capacity) in enumerate(zip(loads_of(instance, agent), instance.capacity, strict=True)):
         if load > capacity:
             raise distbb.Infeasible(f"agent {index} has a load of {load}, over its capacity of {capacity}")
     return sum(instance.cost[chosen][job] for job, chosen in enumerate(agent))
 
 
-def describe(instance: Instance, agent: Sequence[int], options: Options) -> str:
-    """The total, the sense that was used, and the agents' loads."""
-    agents, loads = len(instance.cost), _loads(instance, agent)
-    total = "cost" if options.sense == "min" else "profit"
-    lines = [f"{len(agent)} jobs on {agents} agents, total {total} {check(instance, agent)} (sense={options.sense})"]
-    for index in range(min(agents, _LISTED_AGENTS)):
-        lines.append(f"agent {index}: {agent.count(index)} jobs, load {loads[index]} of {instance.capacity[index]}")
-    if agents > _LISTED_AGENTS:
-        lines.append(f"and {agents - _LISTED_AGENTS} more")
-    return "\n".join(lines)
-
-
-def _loads(instance: Instance, agent: Sequence[int]) -> list[int]:
+def loads_of(instance: Instance, agent: Sequence[int]) -> list[int]:
     loads = [0] * len(instance.capacity)
     for job, chosen in enumerate(agent):
         loads[chosen] += instance.use[chosen][job]

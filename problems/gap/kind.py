@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import distbb
 
 from . import orlib
-from .check import check, describe
+from .check import check
+from .description import describe, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
 
@@ -42,13 +43,7 @@ class GapKind(distbb.Kind):
         return describe(instance, solution.agent, options)
 
     def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
-        pairs = list(enumerate(solution.agent))
-        return {
-            "job": [job for job, _ in pairs],
-            "agent": solution.agent,
-            "cost": [instance.cost[agent][job] for job, agent in pairs],
-            "use": [instance.use[agent][job] for job, agent in pairs],
-        }
+        return table(instance, solution.agent)
 
     def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
         return generate(settings, rng)

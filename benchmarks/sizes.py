@@ -1,0 +1,87 @@
+"""How soon the command answers, and what reading and the root node cost at ten times the usual size."""
+
+import json
+import multiprocessing
+import resource
+import statistics
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import distbb as library
+
+from .instances import distbb, generated
+from .tables import table
+
+_LIMIT = 20
+_LARGE: dict[str, dict[str, int]] = {
+    "ccumrp": {"devices": 500, "radius": 2000},
+    "gap": {"agents": 20, "jobs": 2000},
+    "aggregation": {"nodes": 100},
+    "lotsizing": {"periods": 500},
+    "completion-time": {"jobs": 400, "machines": 10},
+    "order-acceptance": {"jobs": 10_000},
+    "fleet": {"planes": 240, "periods": 50},
+    "sparc": {"subcarriers": 720, "users": 100},
+}
+
+
+def _measure(path: Path, kind: str) -> list[str]:
+    def peak() -> str:
+        return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+
+    started = time.monotonic()
+    problem = library.load(path, kind)
+    reading = f"{time.monotonic() - started:.1f} s, {peak()}"
+    return [reading, f"{library.solve(problem, workers=0, node_limit=1, time_limit=_LIMIT).seconds:.1f} s, {peak()}"]
+
+
+def _in_new_process(path: Path, kind: str) -> list[str]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, path, kind).result()
+
+
+def _write_assignment_model(path: Path, agents: int, jobs: int) -> None:
+    def total(weight: int, pairs: list[tuple[int, int]]) -> str:
+        return "\n + ".join(f"{1 + (weight * (7 * agent + 3) * (job + 1)) % 23} x{agent}_{job}" for agent, job in pairs)
+
+    pairs = [(agent, job) for agent in range(agents) for job in range(jobs)]
+    rows = [f"job{job}: {total(0, pairs[job::jobs])} = 1" for job in range(jobs)]
+    rows += [f"agent{a}: {total(5, pairs[a * jobs : (a + 1) * jobs])} <= {10 * jobs // agents}" for a in range(agents)]
+    names = (f"x{agent}_{job}" for agent, job in pairs)
+    path.write_text("\n".join(["Minimize", total(1, pairs), "Subject To", *rows, "Binary", *names, "End"]))
+    path.with_suffix(".dec").write_text(" ".join(f"BLOCK {agent} agent{agent}" for agent in range(agents)))
+
+
+def _wall_seconds(folder: str, *arguments: str) -> float:
+    started = time.monotonic()
+    distbb(folder, *arguments)
+    return time.monotonic() - started
+
+
+def run() -> str:
+    rows = []
+    for kind, settings in _LARGE.items():
+        with generated(kind, 0) as usual, generated(kind, 0, **settings) as large:
+            command = str(usual.path.parent), "solve", str(usual.path), f"--kind={kind}", "--gap=0.001"
+            distbb(*command, "--workers=0")
+            distbb(
+                command[0],
+                "solve",
+                str(large.path),
+                f"--kind={kind}",
+                "--workers=0",
+                "--node-limit=1",
+                "--time-limit=3",
+            )
+            size = json.dumps(settings).strip("{}").replace('"', "")
+            rows.append([f"`{kind}`", f"{_wall_seconds(*command):.1f} s", size, *_in_new_process(large.path, kind)])
+    with tempfile.TemporaryDirectory() as folder:
+        _write_assignment_model(model := Path(folder, "model.lp"), 3, 12)
+        small = [_wall_seconds(folder, "solve", "model.lp") for _ in range(2)][-1]
+        _write_assignment_model(model, 50, 1000)
+        rows.append(["`dantzig-wolfe`", f"{small:.1f} s", "variables: 50000", *_in_new_process(model, "dantzig-wolfe")])
+        answer = statistics.median(_wall_seconds(folder, "--help") for _ in range(9))
+    header = ["Kind", "Whole command on the generator's default, gap 0.1%", "Large instance", "Reading", "Root node"]
+    return f"{table(header, rows)}\n\n`distbb --help` answers in {answer:.2f} s."

@@ -1,0 +1,64 @@
+"""`-o`, and how a result shows itself."""
+
+import csv
+import json
+
+import pandas as pd
+import pytest
+
+import distbb
+from distbb.files.table_writing import to_csv
+from tests.support import ROOT, cli, refusal, run_script
+from tests.toys import Tree
+
+
+@pytest.fixture
+def orders(tmp_path):
+    (path := tmp_path / "orders.csv").write_text("processing,due,leader_weight,follower_weight\n2,5,3,1\n1,1,4,9\n")
+    return path, "--kind", "order-acceptance", "--set", "mode=optimistic"
+
+
+def test_solve_saves_the_result_and_check_turns_it_into_tables(orders, tmp_path):
+    cli("solve", *orders, "-o", result := tmp_path / "result.JSON")
+    assert json.loads(result.read_text())["objective"] == 7
+    for name, read in ("plan.csv", pd.read_csv), ("plan.parquet", pd.read_parquet):
+        cli("check", orders[0], result, *orders[1:], "-o", tmp_path / name)
+        assert read(tmp_path / name)[["job", "end"]].values.tolist() == [[1, 1], [0, 3]]
+
+
+def test_a_name_that_will_not_do_is_refused_before_the_search(orders, tmp_path):
+    assert "should end in .json or .csv or .parquet" in refusal("solve", *orders, "-o", tmp_path / "plan.xlsx")
+    assert "its folder is missing" in refusal("solve", *orders, "-o", tmp_path / "nowhere/plan.csv")
+    assert "would overwrite the input" in refusal("solve", *orders, "-o", orders[0])
+    assert "should end in .json\n" in refusal("solve", ROOT / "examples/knapsack.py", "-o", tmp_path / "plan.csv")
+
+
+def test_with_no_solution_no_table_is_written(orders, tmp_path):
+    assert "no solution" in cli("solve", *orders, "--node-limit", 0, "-o", tmp_path / "plan.csv").stderr
+    assert not (tmp_path / "plan.csv").exists()
+
+
+def test_names_stay_text_in_a_spreadsheet():
+    names = ["=1+1", "+a", "-a", "@a", "\t=a", "007", "1E5", "true", "x,é"]
+    rows = list(csv.reader(to_csv({"name": names, "value": [-1.5] * 9}).decode("utf-8-sig").splitlines()))
+    assert rows[1:] == [[f"'{name}", "-1.5"] for name in names[:-1]] + [["x,é", "-1.5"]]
+
+
+def test_a_result_shows_itself_in_a_notebook_with_its_text_escaped():
+    result = distbb.solve(Tree(2), workers=0)
+    shown = distbb.Result(**{**vars(result), "description": "<script>"})._repr_html_()
+    assert shown.startswith("<p><b>Optimal")
+    assert "&lt;script&gt;" in shown
+
+
+def test_only_the_first_run_says_that_it_is_compiling(tmp_path):
+    (tmp_path / "kernel.py").write_text("import numba\n@numba.njit(cache=True)\ndef one():\n    return 1\n")
+    script = """
+        import logging, sys
+        from distbb.compiling import announce_compiling
+        logging.basicConfig(stream=sys.stdout)
+        announce_compiling()
+        import kernel
+        kernel.one()
+    """
+    assert ["Compiling" in run_script(tmp_path, script) for _ in range(2)] == [True, False]
