@@ -10,8 +10,8 @@ import distbb
 MAX_PERIODS = 1000
 MAX_PLANES = 2000
 MAX_PAIRS = 250_000
-MAX_STATES = 10_000_000
-"""Of one plane's dynamic programme."""
+MAX_STATES = 50_000_000
+"""Of all the planes' dynamic programmes together."""
 
 Amount = Annotated[float, Field(ge=0, le=1e9, strict=True)]
 Life = Annotated[int, Field(ge=0, le=10**9, strict=True)]
@@ -48,11 +48,12 @@ class Instance(distbb.Fields):
         for name, costs in zip(("shortage_cost", "surplus_cost"), self.costs(), strict=True):
             if len(costs) != periods:
                 raise ValueError(f"{name}: has {len(costs)} entries, but demand has {periods} periods")
+        states = 0
         for index, plane in enumerate(self.planes):
             if plane.life < self.min_life:
                 raise ValueError(f"planes[{index}].life: is {plane.life}, below min_life")
-            if periods * plane.in_units(self.min_life, periods)[-1] > MAX_STATES:
-                raise ValueError(f"planes[{index}]: its lives × periods pass the limit of {MAX_STATES:,}; round them")
+            if (states := states + periods * plane.in_units(self.min_life, periods)[-1]) > MAX_STATES:
+                raise ValueError(f"planes[{index}]: the lives × periods pass the limit of {MAX_STATES:,}; round them")
         return self
 
     def costs(self) -> list[list[float]]:

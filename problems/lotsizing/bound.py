@@ -54,7 +54,7 @@ def place_rungs(horizon: Horizon, window: Window, ladder: Ladder) -> None:
 def price_constraints(
     horizon: Horizon, window: Window, ladder: Ladder, rows: Rows, bases: Bases, basis: int, with_spare: bool
 ) -> float:
-    """Set the requests' unit costs, and return the Lagrangian's constant, less what rounding may have added."""
+    """Set the requests' unit costs, and return the Lagrangian's constant, each less what rounding may have added."""
     start, size, constant = window.extent[START], bases.size[basis], 0.0
     for index in range(1, size):
         ladder.unit_costs[start + index] = request_cost(horizon, window, start + index)
@@ -62,9 +62,10 @@ def price_constraints(
         multiplier = rows.multipliers[slot]
         if multiplier > 0 and (slot == size or bases.rows[basis, slot] >= 2 * rows.width):
             limit = bases.limits[basis, slot]
-            constant -= multiplier * (limit + _ROUNDING * size * (abs(limit) + horizon.total))
+            constant -= multiplier * (limit + _ROUNDING * size * abs(limit))
             for index in range(1, size):
-                ladder.unit_costs[start + index] += multiplier * bases.weights[basis, slot, index]
+                weight = bases.weights[basis, slot, index]
+                ladder.unit_costs[start + index] += multiplier * (weight - _ROUNDING * size * abs(weight))
     return constant
 
 

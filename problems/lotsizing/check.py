@@ -31,7 +31,8 @@ def check(instance: Instance, plan: Solution) -> float:
             raise distbb.Infeasible(f"deliveries[{period}]: is not what is due and made by then")
     rates = instance.follower.by_period(periods)
     paid, least = follower_cost(instance, plan), best_response(rates, plan.requests)[0]
-    if paid > least + _TOLERANCE * (least + total * max(rates.unit + rates.holding + rates.backlog)):
+    leeway = min(100 * least, least + total * max(rates.unit + rates.holding + rates.backlog))
+    if paid > least + _TOLERANCE * (1 + leeway):
         raise distbb.Infeasible(f"production: costs the follower {paid:.12g}, but it can do with {least:.12g}")
     return _cost(instance.leader.by_period(periods), plan.deliveries, instance.demand) - payments(instance, plan)
 
@@ -47,8 +48,9 @@ def payments(instance: Instance, plan: Solution) -> float:
 
 
 def stocks(inflow: Sequence[float], outflow: Sequence[float]) -> list[float]:
-    """The stock after each period; a backlog is negative."""
-    return list(accumulate(came - went for came, went in zip(inflow, outflow, strict=True)))
+    """The stock after each period; a backlog is negative. What is only the sums' rounding counts as 0."""
+    levels, rounding = accumulate(came - went for came, went in zip(inflow, outflow, strict=True)), 1e-14 * sum(inflow)
+    return [level if abs(level) > rounding else 0.0 for level in levels]
 
 
 def _cost(rates: Rates, inflow: Sequence[float], outflow: Sequence[float]) -> float:

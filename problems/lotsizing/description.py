@@ -35,6 +35,7 @@ def draw(instance: Instance, plan: Solution, axes: "Axes") -> str:
     axes.bar([period + 0.2 for period in periods], plan.deliveries, 0.4, label="delivery")
     axes.bar(periods, [min(0.0, level) for level in columns["follower_stock"]], 0.8, color="C3", label="late requests")
     axes.step(periods, instance.demand, where="mid", color="black", linewidth=1, label="demand")
+    axes.locator_params(axis="x", integer=True)
     axes.set(xlabel="period", ylabel="units")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
     return "The plan. Below the axis is the follower's backlog, for which it pays the leader."

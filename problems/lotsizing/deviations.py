@@ -88,7 +88,7 @@ def find_deviation(
                     opened, detours.previous[made] = settled[period - 1] + cost, period - 1
             if window.source[made] == made:
                 planned += horizon.their_setup[made]
-                if opened < planned - (noise * dearest + 1e-13 * planned):
+                if opened < _clearly_below(planned, noise * dearest):
                     return _constraint(horizon, window, detours, made, weights)
                 opened = planned  # so that a deviation is reported from the last set-up that it shares
             if opened < settled[made]:
@@ -98,10 +98,16 @@ def find_deviation(
             opened += (base + horizon.held[period]) * (levels[period - start] - levels[period - start - 1])
             if opened < settled[period]:
                 settled[period], detours.maker[period] = opened, made
-    if end > last and settled[last] < planned - (noise * dearest + 1e-13 * planned):
+    if end > last and settled[last] < _clearly_below(planned, noise * dearest):
         detours.previous[end] = last
         return _constraint(horizon, window, detours, end, weights)
     return np.nan
+
+
+@lean_kernel
+def _clearly_below(cost: float, error: float) -> float:
+    """One prohibitive rate must not widen the tolerance past the check's."""
+    return cost - min(error, 1e-8 * cost) - 1e-13 * cost
 
 
 @lean_kernel

@@ -45,6 +45,8 @@ class LotSizing(distbb.Problem):
 
     def expand(self, state: State | None, context: distbb.Context) -> Iterator[distbb.Child]:
         if state is None:  # see `_close`
+            if _shortfall(context.bound, context) > _WIDEST_LEAF:
+                raise distbb.SearchError("a plan's linear programme cannot be solved; the instance is too badly scaled")
             return
         path, known = state
         if not known.size:
@@ -102,8 +104,9 @@ class LotSizing(distbb.Problem):
         is_delivered = window.status[np.maximum(source, np.arange(1, periods + 1))] == ON
         requests[~is_delivered | (requests <= 4 * NOISE * self._horizon.total)] = 0.0
         context.offer(plan_of(requests.tolist(), (source - 1).tolist()))
-        short_by = (context.cutoff - bound) / max(1.0, abs(context.cutoff))
-        if short_by > _WIDEST_LEAF:
-            raise distbb.SearchError("a plan's linear programme cannot be solved; the instance may be badly scaled")
-        if short_by > _ROUNDING:
+        if _shortfall(bound, context) > _ROUNDING:
             yield distbb.Child(bound, None)
+
+
+def _shortfall(bound: float, context: distbb.Context) -> float:
+    return (context.cutoff - bound) / max(1.0, abs(context.cutoff))

@@ -12,7 +12,6 @@ from .instance import Instance, Solution
 from .swaps import greedy, improve
 from .water import Channel, Indices, allocate, common_level, weighted_rates
 
-ROUNDING = 1e-10
 _KICKED_PAIRS = 500_000
 
 
@@ -28,7 +27,9 @@ class SparcProblem(distbb.Problem):
         self._channel = Channel(widths, floors, np.log(floors), instance.power, np.sort(instance.demand))
         self._level = common_level(widths, floors, instance.power)
         self._ceiling = weighted_rates(self._channel, np.zeros(len(widths), np.int64), np.zeros(len(self._users)))[0]
-        self._floor = math.fsum(instance.demand) * (1 - 10 * ROUNDING)
+        # Where noise is far above the power, a power is the small difference of a level and a floor.
+        self._rounding = 1e-10 + 2e-15 * self._level * float(widths[floors <= self._level].sum()) / instance.power
+        self._floor = math.fsum(instance.demand) * (1 - 10 * self._rounding)
         """Every solution carries more, so a bound that comes down to it proves that there is none."""
 
     def objective(self, solution: Any) -> float:
@@ -36,7 +37,7 @@ class SparcProblem(distbb.Problem):
 
     def _cutoff(self, context: distbb.Context) -> float:
         """With an allowance for rounding: very many assignments tie."""
-        return max(self._floor, context.cutoff * (1 + ROUNDING))
+        return max(self._floor, context.cutoff * (1 + self._rounding))
 
     def _preprocess(self, context: distbb.Context) -> bool:
         """Whether water-filling settles it: the demands pass its total, or an assignment meets them at its powers."""
@@ -46,12 +47,17 @@ class SparcProblem(distbb.Problem):
 
     def _improve(self, owners: Indices, bound: float, kicks: int, context: distbb.Context) -> None:
         chosen = context.rng.integers(len(owners), size=(min(kicks, _KICKED_PAIRS // len(owners) ** 2), 4))
-        rate, owners = improve(self._channel, owners, self._level, bound * (1 - ROUNDING), chosen)
+        rate, owners = improve(self._channel, owners, self._level, bound * (1 - self._rounding), chosen)
         if rate > context.cutoff:
             self._offer(owners, context)
 
     def _offer(self, owners: Indices, context: distbb.Context) -> None:
         rate, _, powers = allocate(self._channel, owners)
-        if rate > -math.inf:
+        if rate > context.cutoff:
             places = np.argsort(self._subcarriers)
-            context.offer({"user": self._users[owners[places]].tolist(), "power": powers[places].tolist()})
+            solution = {"user": self._users[owners[places]].tolist(), "power": powers[places].tolist()}
+            try:
+                self.objective(solution)
+            except distbb.Infeasible as reason:  # the callers go on as if this assignment were settled
+                raise distbb.SearchError(f"the instance is too badly scaled for exact powers: {reason}") from None
+            context.offer(solution)

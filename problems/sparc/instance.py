@@ -6,8 +6,8 @@ from pydantic import Field, StrictInt, model_validator
 
 import distbb
 
-MAX_SUBCARRIERS = 4096
-MAX_USERS = 256
+MAX_SUBCARRIERS = 2048
+MAX_USERS = 128
 
 Level = Annotated[float, Field(ge=1e-30, le=1e12, strict=True)]
 Bandwidth = Annotated[float, Field(ge=1e-9, le=1e12, strict=True)]

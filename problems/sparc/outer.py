@@ -38,7 +38,10 @@ class OuterApproximation(SparcProblem):
         points, tried, seconds = state
         model, owns, powers = self._milp(points, tried, self._cutoff(context))
         model.setParam("limits/time", min(seconds, context.time_left))
-        model.optimizeNogil()
+        try:
+            model.optimizeNogil()
+        except Exception as error:  # PySCIPOpt has no class of its own
+            raise distbb.SearchError(f"{error} Try a wider gap, or method=search") from None
         if model.getStatus() == "infeasible":
             return
         points, tried = list(points), list(tried)

@@ -77,7 +77,9 @@ def allocate(channel: Channel, owners: Indices) -> tuple[float, float, Vector]:
     """`pour` for an assignment, whose best powers these are."""
     needs = np.zeros(len(channel.demands))
     for user in range(len(needs)):
-        needs[user] = needed_level(channel, owners, user, user, channel.demands[user])
+        need = needed_level(channel, owners, user, user, channel.demands[user])
+        # Rounded up, since a tiny demand is met by the last digits of the level.
+        needs[user] = need * (1 + 1e-15 * (2 + abs(np.log(need)))) if need else 0.0
     return pour(channel, owners, needs)
 
 

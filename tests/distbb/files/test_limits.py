@@ -33,9 +33,9 @@ PAST_THE_LIMIT = [
     ("fleet", dict(demand=[1] * 1001), "at most 1000"),
     ("fleet", dict(planes=[PLANE] * 2001), "at most 2000"),
     ("fleet", dict(planes=[PLANE] * 300, demand=[1] * 1000), "over the limit of 250,000"),
-    ("fleet", dict(planes=[{**PLANE, "wear": 10**9, "gain": 10**9 - 1}]), "limit of 10,000,000"),
-    ("sparc", dict(noise=[1] * 4097), "at most 4096"),
-    ("sparc", dict(demand=[1] * 257), "at most 256"),
+    ("fleet", dict(planes=[{**PLANE, "wear": 10**9, "gain": 10**9 - 1}]), "limit of 50,000,000"),
+    ("sparc", dict(noise=[1] * 2049), "at most 2048"),
+    ("sparc", dict(demand=[1] * 129), "at most 128"),
 ]
 
 

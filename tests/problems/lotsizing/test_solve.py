@@ -162,6 +162,18 @@ def test_the_check_names_the_broken_rule(plan, cause):
         KIND.check(instance, Solution(**dict(zip(Solution.model_fields, plan, strict=True))))
 
 
+def test_a_prohibitive_rate_loosens_neither_the_check_nor_the_bound():
+    costs = dict(setup=100, unit=1, holding=1, backlog=1)
+    instance = Instance(demand=[1000, 10], leader=costs, follower={**costs, "backlog": 1e9})
+    with pytest.raises(distbb.Infeasible, match="can do with 1120"):
+        KIND.check(instance, Solution(**dict.fromkeys(Solution.model_fields, instance.demand)))
+    leader = dict(setup=30, unit=[1e6, 0], holding=1, backlog=15)
+    instance = Instance(
+        demand=[38, 1e6], leader=leader, follower=dict(setup=[365, 806], unit=[4, 0], holding=0, backlog=1e6)
+    )
+    assert distbb.solve(KIND.build(instance, Options()), workers=0).status == "optimal"
+
+
 def test_the_commands_print_the_plan_by_period_and_export_a_model(tmp_path):
     (path := tmp_path / "sample.json").write_text(KIND.write(SAMPLE))
     shown = cli_json("solve", path, "--workers", 0, cwd=tmp_path)["description"].splitlines()

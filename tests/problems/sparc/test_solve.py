@@ -76,6 +76,16 @@ def test_agrees_with_enumeration_on_actors(method, local_ray):
     assert_agrees(*random_case(4), workers=2, method=method)
 
 
+@pytest.mark.parametrize("method", ["search", "outer-approximation"])
+def test_a_tiny_demand_and_noise_far_above_the_power(method):
+    for demand in (0.3, 0.1):
+        assert_agrees(
+            Instance(bandwidth=1, noise=[3, 7], power=1, demand=[demand, 1e-9]), math.log2(4 / 3), method=method
+        )
+    faint = Instance(bandwidth=1e6, noise=[6e5] * 3, power=1, demand=[1.4])
+    assert_agrees(faint, 3e6 * math.log2(1 + 1 / 18e5), method=method)
+
+
 def test_the_methods_agree_on_instances_too_large_to_enumerate():
     for seed in range(4):
         instance = generate(Settings(subcarriers=14, users=3, ratio=0.98), np.random.default_rng(seed))
