@@ -1,18 +1,24 @@
-"""Simulated annealing in which a step plans one plane anew against the others, under noisy costs."""
+"""Annealing in which a step plans one plane anew against the others, under noisy costs.
+
+What cools is not the noise but the kink at each demand. At first a mismatch costs little more than its multiplier
+says, so planes trade periods freely while keeping to plans of low reduced cost. In the end it costs what it does.
+"""
 
 import numpy as np
 from numba import njit
 
 from .planes import Integers, Vector, fill, lean_kernel, new_table, trace
 
+_SOFTEST = 0.03
 
-@njit(cache=True)
+
+@njit(cache=True, nogil=True)
 def anneal(
-    planes: Integers, capacities: Vector, market: Vector, shares: Vector, heats: Vector, seed: int
+    planes: Integers, capacities: Vector, market: Vector, shares: Vector, sweeps: int, heat: float, seed: int
 ) -> tuple[float, Integers]:
-    """The best cost and plans. It starts from the fractional work `shares`, and makes one sweep at each heat.
+    """The best cost and plans, starting from the fractional work `shares`.
 
-    The rows of `market` are the demand, the shortage costs and the surplus costs.
+    The rows of `market` are the demand, the shortage costs, the surplus costs and the multipliers.
     """
     count, periods = shares.shape
     table, costs = new_table(planes, periods), np.zeros(periods)
@@ -22,7 +28,8 @@ def anneal(
         for period in range(periods):
             excess[period] += capacities[index] * work[index, period]
     least, best, luck = np.inf, plans.copy(), np.uint64(seed)
-    for heat in heats:
+    for sweep in range(sweeps):
+        firmness = _SOFTEST ** (1 - (sweep + 1) / sweeps)
         for index in range(count):
             capacity = capacities[index]
             for period in range(periods):
@@ -30,9 +37,8 @@ def anneal(
                 luck = luck * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
                 even = (luck >> np.uint64(11)) / 2.0**52 - 1
                 noise = heat * even / (1.02 - abs(even))  # heavy tails, so that any move is possible
-                costs[period] = (
-                    _cost(market, period, excess[period] + capacity) - _cost(market, period, excess[period]) + noise
-                )
+                change = _cost(market, period, excess[period] + capacity) - _cost(market, period, excess[period])
+                costs[period] = firmness * change + (1 - firmness) * market[3, period] * capacity + noise
             fill(planes[index], costs, lower, upper, table)
             trace(planes[index], costs, lower, upper, table, plans[index])
             for period in range(periods):

@@ -35,6 +35,10 @@ class CountedFleet(Fleet):
         excess = self._kinds @ self._choices - self.demand[:, None]
         self._choice_costs = np.maximum(self.surplus_cost[:, None] * excess, -self.shortage_cost[:, None] * excess)
 
+    def solve_root_dual(self, settings: distbb.DualSettings | None = None) -> distbb.DualResult:
+        """That of the general form, with one multiplier per demand."""
+        return Fleet(self._instance, Options()).solve_root_dual(settings)
+
     def variable_bounds(self) -> tuple[Vector, Vector]:
         upper = np.vstack([np.ones(self._shape), self._members @ np.ones(self._shape)])
         return np.zeros_like(upper), upper
@@ -76,14 +80,18 @@ class CountedFleet(Fleet):
         if distance.max() < _FRACTIONAL:
             return super().branch(node, dual, context)
         # A unit of mismatch costs more than its multiplier says by at least this, on the cheaper side.
-        prices = dual.multipliers.reshape(counts.shape).sum(axis=0) / self._kinds.sum()
-        stakes = np.maximum(np.minimum(self.surplus_cost - prices, self.shortage_cost + prices), 0.0)
+        prices = self._demand_prices(dual.multipliers)
+        stakes = np.minimum(self.surplus_cost - prices, self.shortage_cost + prices)
         kind, period = np.unravel_index((distance * (stakes + 0.1 * stakes.mean() + 1e-9)).argmax(), counts.shape)
         index, below = (planes + kind, period), math.floor(counts[kind, period])
         return node.child(index, upper=below), node.child(index, lower=below + 1)
 
     def _work_costs(self, multipliers: Vector) -> Vector:
         return multipliers.reshape(len(self._kinds), -1)[self._kind_of]
+
+    def _demand_prices(self, multipliers: Vector) -> Vector:
+        mean = multipliers.reshape(len(self._kinds), -1).sum(axis=0) / self._kinds.sum()
+        return np.asarray(np.clip(mean, -self.shortage_cost, self.surplus_cost))
 
     def _count_costs(self, node: distbb.LagrangianNode, multipliers: Vector) -> Vector:
         return node.scratch - multipliers.reshape(len(self._kinds), -1).T @ self._choices  # type: ignore[no-any-return]

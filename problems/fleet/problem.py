@@ -16,7 +16,8 @@ from .planes import Integers, Vector, cheapest_plans, fix_by_cost
 
 _HEURISTIC_SHARE = 0.25
 _CELLS_PER_RUN = 2e9
-_HOT, _COLD = 0.05, 0.005
+_HEAT = 0.0015
+"""As a share of what a plane's work saves in a period."""
 
 
 class Fleet(distbb.NewsvendorProblem):
@@ -69,12 +70,12 @@ class Fleet(distbb.NewsvendorProblem):
     def heuristics(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
         """Annealing runs grow longer as the search goes on, within a share of its time."""
         self._heuristic_credit += _HEURISTIC_SHARE * (time.monotonic() - self._started)
-        self._anneal(shares := dual.primal[: self._shape[0]], np.zeros(2), context)
+        self._anneal(dual, 3, context)
         for _ in range(6 if context.depth == 0 else self._heuristic_credit > 0):
             if node.bound >= self._cutoff(context) or context.time_left <= 0:
                 break
-            started, scale = time.monotonic(), self.shortage_cost.mean() * self._capacities.mean()
-            self._anneal(shares, scale * np.geomspace(_HOT, _COLD, int(self._sweeps)), context)
+            started = time.monotonic()
+            self._anneal(dual, int(self._sweeps), context)
             self._sweeps = min(2 * self._sweeps, max(2.0, _CELLS_PER_RUN / self._cells))
             self._heuristic_credit -= time.monotonic() - started
 
@@ -107,9 +108,13 @@ class Fleet(distbb.NewsvendorProblem):
             return context.cutoff
         return min(context.cutoff, self._step * (math.ceil(context.cutoff / self._step - 1e-9) - 1 + 1e-4))
 
-    def _anneal(self, shares: Vector, heats: Vector, context: distbb.Context) -> None:
-        seed = int(context.rng.integers(1 << 62))
-        cost, plans = anneal(self._planes, self._capacities, self._market, shares, heats, seed)
+    def _demand_prices(self, multipliers: Vector) -> Vector:
+        return multipliers
+
+    def _anneal(self, dual: distbb.DualResult, sweeps: int, context: distbb.Context) -> None:
+        market, shares = np.vstack([self._market, self._demand_prices(dual.multipliers)]), dual.primal[: self._shape[0]]
+        heat, seed = _HEAT * self.shortage_cost.mean() * self._capacities.mean(), int(context.rng.integers(1 << 62))
+        cost, plans = anneal(self._planes, self._capacities, market, shares, sweeps, heat, seed)
         if cost < context.cutoff:
             context.offer(_schedule(plans))
 

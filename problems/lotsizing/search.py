@@ -128,8 +128,13 @@ def evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_ar
         if np.isnan(limit):
             limit = find_deviation(horizon, window, detours, bases.levels[basis], 10 * noise, rows.weights)
         if np.isnan(limit):
-            stack.counts[IS_SOLVED] = 1
-            break
+            stack.counts[IS_SOLVED] += 1
+            if stack.counts[IS_SOLVED] > 1 or window.extent[END] <= horizon.periods:
+                break
+            # A unit cost that rounding leaves just below 0 applies to the whole demand. One more round lifts it.
+            for slot in range(size):
+                rows.multipliers[slot] *= 1 + 1e-12
+            continue
         outcome = simplex.add_constraint(rows, bases, basis, limit, reach)
     if outcome == STALLED:
         stack.arcs_of_basis[basis] = -1

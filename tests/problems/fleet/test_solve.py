@@ -80,8 +80,9 @@ def test_the_check_names_the_broken_rule(work, maintenance, cause):
         KIND.check(instance, Solution(work=[work], maintenance=[maintenance]))
 
 
-def test_the_example_plots_each_method_between_its_bound_and_its_recovered_value(tmp_path):
-    cli("generate", "fleet", "-o", tmp_path / "fleet.json")
+@pytest.mark.parametrize("form", ["published", "mixed"])
+def test_the_example_plots_each_method_between_its_bound_and_its_recovered_value(tmp_path, form):
+    cli("generate", "fleet", "--set", f"form={form}", "-o", tmp_path / "fleet.json")
     code = "import sys; sys.argv[1:] = 'fleet.json', 'dual.png'\n" + (ROOT / "examples/dual_methods.py").read_text()
     lines = [line.replace(",", "").split() for line in run_script(tmp_path, code).splitlines()]
     best = max(float(line[2]) for line in lines)
