@@ -37,7 +37,7 @@ class CountedFleet(Fleet):
 
     def solve_root_dual(self, settings: distbb.DualSettings | None = None) -> distbb.DualResult:
         """That of the general form, with one multiplier per demand."""
-        return Fleet(self._instance, Options()).solve_root_dual(settings)
+        return Fleet(self._instance, Options(method="bundle")).solve_root_dual(settings)
 
     def variable_bounds(self) -> tuple[Vector, Vector]:
         upper = np.vstack([np.ones(self._shape), self._members @ np.ones(self._shape)])
