@@ -23,6 +23,6 @@ def run(instances: Path) -> str:
     for case in cases:
         outcome = solve(case, _LIMIT)
         is_small = sum(map(len, outcome.result["solution"]["slots"])) < _SUBSET_NODES
-        alone = _cell(solve(case, _LIMIT, "--set", "subset_senders=0")) if is_small else ""
+        alone = _cell(solve(case, _LIMIT / 6, "--set", "subset_senders=0")) if is_small else ""
         rows.append([case.name, _cell(outcome), alone])
-    return table(["Instance", "Default", "`subset_senders=0`"], rows)
+    return table(["Instance", "Default", "`subset_senders=0`, 10 s"], rows)

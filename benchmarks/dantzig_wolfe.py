@@ -36,7 +36,7 @@ def run(instances: Path) -> str:
     rows, times = [], []
     for case in cases:
         ours, (seconds, trouble) = solve(case, _LIMIT), gcg(case)
-        alone = solve(case, _LIMIT, "--set", "compact_share=0")
+        alone = solve(case, _LIMIT / 2, "--set", "compact_share=0")
         cells = [seconds_cell(outcome.seconds, outcome.proved) for outcome in (ours, alone)]
         rows.append([case.name, *cells, trouble or seconds_cell(seconds, proved=True)])
         if ours.proved and alone.proved and not trouble:
@@ -44,4 +44,4 @@ def run(instances: Path) -> str:
     proved = [f"{sum(row[side].endswith(' s') for row in rows)} of {len(rows)}" for side in (1, 2, 3)]
     means = [f"{geometric_mean(side, shift=1.0):.2f} s" for side in zip(*times, strict=True)]
     rows += [["**Proved**", *proved], [f"**Shifted geometric mean** (1 s) of the {len(times)} that all prove", *means]]
-    return table(["Model", "distbb", "distbb, `compact_share=0`", "GCG"], rows)
+    return table(["Model", "distbb", "distbb, `compact_share=0`, 30 s", "GCG"], rows)

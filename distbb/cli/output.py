@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from ..errors import InputError
 from ..result import Result
 
 if TYPE_CHECKING:
@@ -39,7 +40,8 @@ def search_and_print(search: Callable[[], Result], as_json: bool, destination: "
         with stdout_to_stderr():
             result = search()
     except Exception as error:
-        if isinstance(partial := getattr(error, "result", None), Result):
+        partial = getattr(error, "result", None)
+        if isinstance(partial, Result) and (partial.nodes or not isinstance(error, InputError)):
             _print(partial, as_json)
         raise
     _print(result, as_json)

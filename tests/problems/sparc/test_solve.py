@@ -88,7 +88,7 @@ def test_a_tiny_demand_and_noise_far_above_the_power(method):
 
 def test_the_methods_agree_on_instances_too_large_to_enumerate():
     for seed in range(4):
-        instance = generate(Settings(subcarriers=11, users=3, ratio=0.98), np.random.default_rng(seed))
+        instance = generate(Settings(subcarriers=14, users=2, ratio=0.99), np.random.default_rng(seed))
         ours, theirs = (
             distbb.solve(KIND.build(instance, Options(method=method)), workers=0, gap=1e-3)
             for method in ("search", "outer-approximation")
