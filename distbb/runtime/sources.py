@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 _MAX_NEIGHBOURS = 500
 _MAX_FILE_BYTES = 1 << 22
+_INSTALLED_IN = frozenset(["site-packages", "dist-packages"])
 
 
 class Source(NamedTuple):
@@ -31,6 +32,8 @@ def gather(problem_module: str) -> dict[str, Source]:
         is_ours = name.partition(".")[0] in ("distbb", "distbb_problems", "distbb_cluster")
         if isinstance(file, str) and file.endswith(".py") and not file.startswith(installed) and not is_ours:
             files[name] = Path(file).absolute()
+    # Another environment's packages can be on the path too, as with a cluster's modules.
+    files = {name: file for name, file in files.items() if _INSTALLED_IN.isdisjoint(file.parts)}
     if problem_module in files:
         files = _neighbours(problem_module, files[problem_module]) | files
     sources = {
