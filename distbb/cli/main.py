@@ -11,7 +11,7 @@ from ..errors import InputError, SearchError
 from . import check, export, generate, problems, report, resume, solve, watch
 
 BAD_INPUT, FAILED = 2, 1
-_COLLECT_AFTER = 100_000  # at Python's default, collections are a fifth of the time that imports take
+_COLLECT_AFTER = 100_000  # at Python's default, the imports of numba and SciPy set off many collections
 
 
 def build_app() -> typer.Typer:

@@ -30,10 +30,8 @@ def gather(problem_module: str) -> dict[str, Source]:
     for name, module in list(sys.modules.items()):
         file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
         is_ours = name.partition(".")[0] in ("distbb", "distbb_problems", "distbb_cluster")
-        if isinstance(file, str) and file.endswith(".py") and not file.startswith(installed) and not is_ours:
+        if isinstance(file, str) and file.endswith(".py") and not is_ours and not _is_installed(file, installed):
             files[name] = Path(file).absolute()
-    # Another environment's packages can be on the path too, as with a cluster's modules.
-    files = {name: file for name, file in files.items() if _INSTALLED_IN.isdisjoint(file.parts)}
     if problem_module in files:
         files = _neighbours(problem_module, files[problem_module]) | files
     sources = {
@@ -52,6 +50,11 @@ def install(sources: dict[str, Source], folder: Path) -> MetaPathFinder:
     """Make `sources` importable. Those that differ or are missing on this machine are written to `folder`."""
     sys.meta_path.insert(0, finder := _Finder(sources, folder))
     return finder
+
+
+def _is_installed(file: str, own_folders: tuple[str, ...]) -> bool:
+    """In this environment or in another that is on the path, as with a cluster's modules."""
+    return file.startswith(own_folders) or not _INSTALLED_IN.isdisjoint(Path(file).absolute().parts)
 
 
 def _neighbours(module: str, file: Path) -> dict[str, Path]:
