@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .errors import Infeasible, InputError, SearchError, Unbounded
+from .errors import Infeasible, InputError, SearchError, Unbounded, Unresolved
 from .problem import Child, Context, Problem
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ __all__ = [
     "Result",
     "SearchError",
     "Unbounded",
+    "Unresolved",
     "load",
     "local_ray",
     "read_text",

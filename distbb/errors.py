@@ -12,6 +12,18 @@ class Unbounded(Exception):
     """Raised by `Problem.expand` once it has proved that the problem is feasible and has no finite optimum."""
 
 
+class Unresolved(Exception):
+    """Raised by `Problem.expand` for a node that can be neither solved nor split. The search goes on.
+
+    The node stays in the reported bound, with the stronger of `bound` and the bound that it had. Children that
+    it has already yielded are void.
+    """
+
+    def __init__(self, bound: float | None = None) -> None:
+        super().__init__(bound)
+        self.bound = None if bound is None else float(bound)
+
+
 class InputError(ValueError):
     """A file, option or argument is unusable. The message names the place and the cause."""
 

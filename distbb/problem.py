@@ -67,6 +67,7 @@ class Problem(ABC):
         """Bound the node, offer solutions, and yield children that hold all its remaining solutions.
 
         Yielding nothing closes the node. A node that runs out of time yields itself with the bound it reached.
+        One that can be neither solved nor split raises `Unresolved`.
         """
 
     @abstractmethod

@@ -64,6 +64,10 @@ class Result:
     description: str | None = None
     """The solution in the problem's own words, for a problem that came from an instance file."""
     run_dir: str | None = None
+    unresolved_nodes: int = 0
+    """How many nodes could be neither solved nor split, and keep `bound` from coming within the gap."""
+    contradicted_bounds: int = 0
+    """How often a new incumbent beat the bound already proved for the whole problem. Any shows a wrong bound."""
 
     def to_json(self) -> str:
         """One strict JSON object with these fields, and null for what is missing or infinite."""
@@ -82,6 +86,9 @@ class Result:
         }
         effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)} in {formats.duration(self.seconds)}"
         lines = [verdicts[self.status], f"{effort}{_STOPS[self.stop_reason]}."]
+        if count := self.unresolved_nodes:
+            nodes, are = ("node", "it is") if count == 1 else ("nodes", "they are")
+            lines.append(f"{count:,} {nodes} stayed unresolved, neither solved nor split; {are} part of the bound.")
         if self.rejected:
             lines.append(f"Offers dropped as infeasible: {self.rejected:,}. The first: {self.first_rejection}")
         if self.solution is not None:

@@ -22,6 +22,7 @@ from ..search.nodes import NodeBundle, pack
 from ..search.pool import Memory
 from ..search.pruning import Pruning
 from ..search.selection import Selection, check_selection
+from ..search.unresolved import UnresolvedNodes
 from ..store.directory import RESULT, Manifest, RunDirectory
 from ..store.sealed import Damaged
 from .driver import Driver
@@ -98,7 +99,7 @@ def carry_on(path: Path, options: Options, observers: list[Observer], gap: float
                 log.warning(
                     "The earlier gap discarded nodes that this one needs: the tree restarts, with its incumbent."
                 )
-                books.floor, bundles = math.inf, [_root(problem)]
+                books.floor, books.unresolved, bundles = math.inf, UnresolvedNodes(), [_root(problem)]
             recorder.coordinator = _coordinator(books, bundles, rules, options, recorder)
             (directory.path / RESULT).unlink(missing_ok=True)
             return _drive(problem, rules, options, meter, recorder, observers)

@@ -64,6 +64,7 @@ class Standing:
             sense=self._sense,
             rejected=books.rejected,
             first_rejection=books.first_rejection,
+            unresolved_nodes=self._coordinator.unresolved_nodes,
             description=self._case.describe(solution) if self._case and solution is not None else None,
         )
 

@@ -7,7 +7,7 @@ committed at most once. Reports may be lost, repeated, late or out of order.
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..errors import SearchError
 from .messages import Incumbent, Lease, Report
@@ -15,6 +15,7 @@ from .nodes import NodeBundle, name_node, unpack
 from .pacing import Pacing
 from .pool import Memory, Pool
 from .pruning import Pruning
+from .unresolved import UnresolvedNodes
 
 MAX_DEATHS = 3
 """A node that was alone in a lease when this many workers died is taken to have killed them."""
@@ -33,6 +34,8 @@ class Books:
     leases: int = 0
     rejected: int = 0
     first_rejection: str | None = None
+    unresolved: UnresolvedNodes = field(default_factory=UnresolvedNodes)
+    """Kept apart from `floor`: a smaller gap is no reason to search these again."""
 
 
 class Coordinator:
@@ -71,7 +74,12 @@ class Coordinator:
     @property
     def bound(self) -> float:
         leased = min((bundle.bound for bundle in self._leased()), default=math.inf)
-        return self._pruning.proven(min(self.pool.bound, leased, self.books.floor), self.books.incumbent.value)
+        closed = min(self.books.floor, self.books.unresolved.bound)
+        return self._pruning.proven(min(self.pool.bound, leased, closed), self.books.incumbent.value)
+
+    @property
+    def unresolved_nodes(self) -> int:
+        return self.books.unresolved.below(self._threshold)
 
     @property
     def finished(self) -> bool:
@@ -133,6 +141,9 @@ class Coordinator:
         # In this order, not even an exception half-way can leave a node out of the books.
         books = self.books
         books.floor = min(books.floor, report.floor)
+        for bound, count in report.unresolved:
+            if bound < books.incumbent.value:
+                books.unresolved.add(bound, count)
         self._take_back([*self.leases[report.lease].bundles[report.opened :], *report.bundles])
         self._close(report.lease, report.nodes)
         books.nodes += report.nodes
@@ -147,6 +158,7 @@ class Coordinator:
             self.books.incumbent = incumbent
             self._threshold = self._pruning.threshold(incumbent.value)
             self.books.floor = min(self.books.floor, self.pool.prune(self._threshold))
+            self.books.unresolved.prune(incumbent.value)
 
     def _fill(self, worker: int) -> Lease:
         """The best nodes: as many as a slice can expand, but no more than a fair share."""

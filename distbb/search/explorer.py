@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..errors import SearchError, Unbounded
+from ..errors import SearchError, Unbounded, Unresolved
 from ..problem import Problem
 from .context import WorkerContext
 from .messages import Incumbent, Lease, Report
@@ -128,7 +128,7 @@ class Explorer:
                     heappush(heap, node)
                     report.interrupted = True
                     break
-                self._handle(error, depth, state)
+                self._handle(error, node, report)
                 yielded = []
             expanded += 1
 
@@ -193,8 +193,14 @@ class Explorer:
         report.floor = min([report.floor, *[node[2] for node in heap if node[2] >= threshold]])
         return [node for node in heap if node[2] < threshold]
 
-    def _handle(self, error: BaseException, depth: int, state: Any) -> None:
-        """Accept a proof of unboundedness; raise anything else again, naming the node."""
+    def _handle(self, error: BaseException, node: Node, report: Report) -> None:
+        """Accept an unresolved node or a proof of unboundedness; raise anything else again, naming the node."""
+        _, _, bound, depth, state = node
+        if isinstance(error, Unresolved):
+            if error.bound is not None and self.context.sign * error.bound > bound:  # a NaN shows nothing
+                bound = self.context.sign * error.bound
+            report.unresolved.add(bound)
+            return
         if isinstance(error, Unbounded):
             self.context.accept(Incumbent(-math.inf))
             return

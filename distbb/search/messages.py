@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .nodes import NodeBundle
+from .unresolved import UnresolvedNodes
 
 
 class Incumbent(NamedTuple):
@@ -52,3 +53,4 @@ class Report:
     errand_seconds: float = 0.0
     """Time spent on other workers' nodes since the last report."""
     interrupted: bool = False
+    unresolved: UnresolvedNodes = field(default_factory=UnresolvedNodes)

@@ -17,6 +17,7 @@ from ..search.codec import is_plain
 from ..search.coordinator import Books
 from ..search.messages import Incumbent
 from ..search.nodes import NodeBundle, Spilled
+from ..search.unresolved import UnresolvedNodes
 from .sealed import Damaged
 from .spill import SpillStore
 
@@ -112,7 +113,8 @@ class Checkpoints:
         solution = header["solution"] and base64.b64decode(header["solution"])
         books = Books(
             incumbent=Incumbent(float(header["incumbent"]), solution),
-            floor=float(header["floor"]),
+            floor=float(header.get("pruned_floor", header["floor"])),
+            unresolved=UnresolvedNodes((float(bound), count) for bound, count in header.get("unresolved", ())),
             **{name: header[name] for name in ("nodes", "leases", "rejected", "first_rejection")},
         )
         return Checkpoint(path, books, float(header["gap"]), segments)
@@ -127,7 +129,9 @@ def _write(path: Path, books: Books, bundles: Sequence[NodeBundle], gap: float) 
     header = {
         "incumbent": repr(value),  # as text, since JSON has no infinity
         "solution": solution and base64.b64encode(solution).decode(),
-        "floor": repr(books.floor),
+        "floor": repr(min(books.floor, books.unresolved.bound)),  # true for a reader that lacks the next two keys
+        "pruned_floor": repr(books.floor),
+        "unresolved": [(repr(bound), count) for bound, count in books.unresolved],
         "gap": repr(gap),
         "nodes": books.nodes,
         "leases": books.leases,
