@@ -26,6 +26,7 @@ def resume(
     options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
     from ..monitor.terminal import ProgressDisplay
     from ..runtime import launch
+    from ..runtime.saved_problem import compile_for
     from .output import search_and_print
 
     destination = None
@@ -39,4 +40,6 @@ def resume(
         source = run_dir / manifest.source["path"] if manifest.source else None
         case = read_case(directory, manifest) if manifest.kind else None
         destination = Destination(output, case, source, *run_dir.glob("*.json"))
+    compile_for(run_dir)
+    options = options.after_compiling()
     search_and_print(lambda: launch.carry_on(run_dir, options, [ProgressDisplay()], gap), as_json, destination)

@@ -44,6 +44,7 @@ def solve(
 
     with stdout_to_stderr():
         problem = arg.open_problem(file, kind, settings)
+    options = options.after_compiling()
     rules = launch.make_rules(problem, DEFAULT_GAP if gap is None else gap, "best-first", seed)
     destination = None
     if output is not None:

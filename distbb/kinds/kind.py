@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from ..compiling.once import compile_once
 from ..errors import InputError
 from ..problem import Problem
 from .fields import Fields
@@ -48,6 +49,9 @@ class Kind(ABC):
     solution_suffix: ClassVar[str | None] = None
     """The lower-case extension of what `write_solution` makes."""
 
+    _warm_up_module: ClassVar[str | None] = None
+    """In a built-in kind, the module whose `warm_up` calls each kernel with the types that any search gives it."""
+
     @abstractmethod
     def build(self, instance: Any, options: Any) -> Problem:
         """The problem to search."""
@@ -72,6 +76,10 @@ class Kind(ABC):
         """The text of a solution file, for a kind that has a `solution_suffix`."""
         raise InputError(f"kind '{self.name}' has no solution format of its own")
 
+    def read_solution_file(self, instance: Any, path: Path) -> tuple[dict[str, Any], float | None]:
+        """The solution in a file that `write_solution` made, and the value that the file states, if any."""
+        raise InputError(f"{path}: kind '{self.name}' expects a JSON object, which starts with '{{'")
+
     def export(self, instance: Any, options: Any, suffix: str) -> str:
         """The instance as a MILP, in the format that `suffix`, ".mps" or ".lp", names."""
         raise InputError(f"kind '{self.name}' has no model to export")
@@ -91,3 +99,8 @@ class Kind(ABC):
     def from_columns(self, columns: dict[str, list[float]]) -> dict[str, Any]:
         """The instance's fields that a table gives; `--set` supplies the rest."""
         return dict(columns)
+
+    def _compile_kernels(self, *, detach: bool = False) -> None:
+        """Return once this machine has the kernels. A kind with a `_warm_up_module` calls this first in `build`."""
+        if self._warm_up_module is not None:
+            compile_once(self._warm_up_module, self.name, detach=detach)

@@ -11,6 +11,7 @@ from typing import Any
 import ray
 
 from ..compiling import announce_compiling
+from ..kinds.registry import kinds_named_in
 from ..search.codec import decode, encode
 from ..search.explorer import Explorer
 from ..search.messages import Incumbent, Lease, Report
@@ -44,6 +45,7 @@ class Worker:
         self._folder = tempfile.TemporaryDirectory(prefix="distbb-", dir=_scratch())
         sources.install(shipment.sources, Path(self._folder.name))
         try:
+            _compile_for(shipment.problem_and_rules)
             problem, rules = decode(shipment.problem_and_rules)
             if "numba" in sys.modules:
                 announce_compiling()
@@ -95,6 +97,12 @@ class Worker:
         finally:
             self._errand_seconds += time.monotonic() - started
             self._working.release()
+
+
+def _compile_for(pickled: bytes) -> None:
+    """A search that ends in the meantime kills its actors. The next one should find the kernels all the same."""
+    for kind in kinds_named_in(pickled):
+        kind._compile_kernels(detach=True)
 
 
 def _scratch() -> str:

@@ -3,9 +3,11 @@
 import math
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import Self
 
+from ..compiling.once import seconds_compiling
 from ..errors import InputError
 
 CHECKPOINT_EVERY = 30.0
@@ -33,6 +35,10 @@ class Options:
             raise InputError(f"memory_limit: should be a size such as 500MB or 2GB, but is {self.memory_limit!r}")
         if self.workers == 0 and self.address:
             raise InputError("address: workers=0 runs in-process, and cannot use a cluster")
+
+    def after_compiling(self) -> Self:
+        """The same, with the time spent on compiling since the call taken off the clock."""
+        return replace(self, started=self.started + seconds_compiling(self.started))
 
     @property
     def deadline(self) -> float:

@@ -10,12 +10,14 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..kinds.origin import Origin, origin_of, remember
+from ..kinds.registry import find_kind, kinds_named_in
 from ..problem import Problem
 from ..search.codec import decode, encode
 from ..search.explorer import Rules
 from ..search.selection import Selection
-from ..store.directory import Manifest, RunDirectory
+from ..store.directory import MANIFEST, Manifest, RunDirectory
 from . import sources
+from .loopback import restore_home
 
 
 class SavedProblem:
@@ -52,6 +54,19 @@ class SavedProblem:
             seed=rules.seed,
             selection="custom" if callable(rules.selection) else rules.selection,
         )
+
+
+def compile_for(run_dir: Path) -> None:
+    """Compile the kernels that the run's problem needs, before any clock starts."""
+    restore_home()
+    directory = RunDirectory(run_dir)
+    manifest = directory.read_manifest()
+    if manifest.kind is not None:
+        kinds = [find_kind(manifest.kind, str(directory.path / MANIFEST))]
+    else:
+        kinds = kinds_named_in(decode(directory.read_instance(manifest))[1])
+    for kind in kinds:
+        kind._compile_kernels()
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """`distbb.solve` and `distbb.resume`."""
 
+import sys
 import time
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..kinds.registry import kinds_defining
 from ..monitor.observer import Callbacks, Observer
 from ..problem import Problem
 from ..result import Progress, Result
@@ -13,6 +15,7 @@ from ..search.pruning import DEFAULT_GAP
 from ..search.selection import Selection
 from . import launch
 from .options import CHECKPOINT_EVERY, Options
+from .saved_problem import compile_for
 
 
 def solve(
@@ -38,7 +41,7 @@ def solve(
         workers: 0 runs in-process, and N on up to N Ray actors. By default the search starts in-process, and
             moves to all of Ray's CPUs if it lasts more than a second.
         address: the HOST:PORT of a running Ray cluster to join, or "auto".
-        time_limit: seconds from this call, start-up included.
+        time_limit: seconds from this call, start-up included, but not the one-off compiling of a built-in kind.
         node_limit: the most nodes to expand.
         gap: stop once |objective - bound| / max(1, |objective|) is within this.
         seed: seeds `context.rng`.
@@ -55,7 +58,11 @@ def solve(
     options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
     rules = launch.make_rules(problem, gap, selection, seed)
     folder = None if run_dir is None else Path(run_dir)
-    return launch.begin(problem, rules, options, _observers(on_incumbent, progress), start=start, run_dir=folder)
+    if "numba" in sys.modules:  # a problem that was unpickled, or made from its class, has not been through `build`
+        for kind in kinds_defining(problem):
+            kind._compile_kernels()
+    observers = _observers(on_incumbent, progress)
+    return launch.begin(problem, rules, options.after_compiling(), observers, start=start, run_dir=folder)
 
 
 def resume(
@@ -77,7 +84,8 @@ def resume(
     file, the folder holds pickled code, which this runs: resume only a folder that you trust.
     """
     options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
-    return launch.carry_on(Path(run_dir), options, _observers(on_incumbent, progress), gap)
+    compile_for(Path(run_dir))
+    return launch.carry_on(Path(run_dir), options.after_compiling(), _observers(on_incumbent, progress), gap)
 
 
 def _observers(

@@ -7,8 +7,8 @@ at a penalty.
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
+from .._kernels import kernel
 from .network import Indices, Network
 from .powers import Slots, empty_slots, extra_power, join
 
@@ -34,7 +34,7 @@ def anneal(
     return None if lowest == np.inf else [best[0, best[1] == slot] for slot in range(slot_count)]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _batch(
     network: Network,
     slots: Slots,
@@ -78,7 +78,7 @@ def _batch(
     return current, lowest
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _ruin(network: Network, neighbours: Indices, plan: Indices) -> None:
     """Take out a node and some near it, or some anywhere, and then most of the nodes that sent to them."""
     nodes = len(neighbours)
@@ -93,7 +93,7 @@ def _ruin(network: Network, neighbours: Indices, plan: Indices) -> None:
                 plan[0, node] = -1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _place(network: Network, slots: Slots, plan: Indices, node: int) -> float:
     """Give a node its cheapest link and slot, and return the power that adds."""
     stop = len(slots.size)
@@ -115,17 +115,17 @@ def _place(network: Network, slots: Slots, plan: Indices, node: int) -> float:
     return join(network, slots, plan[1, node], plan[0, node], plan[1, node])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _copy(source: Indices, target: Indices) -> None:
     for node in range(source.shape[1]):
         target[0, node], target[1, node] = source[0, node], source[1, node]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _chance() -> float:
     return np.random.random()
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _below(limit: int) -> int:
     return int(_chance() * limit)

@@ -1,8 +1,8 @@
 """Price and drop, after Li's report: start with every sender, and drop the link of the highest price."""
 
 import numpy as np
-from numba import njit
 
+from .._kernels import kernel
 from .network import Indices, Network
 from .powers import clash, coupling
 from .pricing import Prices
@@ -10,7 +10,7 @@ from .pricing import Prices
 _SWEEPS = 4
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def price_and_drop(network: Network, prices: Prices) -> Indices:
     """Links that each seem worth their power. Powers are only estimated, so the caller must check that they fit."""
     links, size = _start(network, prices)
@@ -46,7 +46,7 @@ def price_and_drop(network: Network, prices: Prices) -> Indices:
     return links[:size]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _start(network: Network, prices: Prices) -> tuple[Indices, int]:
     """The required links, then the others by prize per unit of power, as long as no node has two roles."""
     links = np.zeros(len(network.gain), np.int64)

@@ -8,9 +8,9 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from .network import Indices, Network, Vector, lean_kernel
+from .._kernels import kernel, lean_kernel
+from .network import Indices, Network, Vector
 from .powers import Slots, empty_slots, extra_power, join
 from .pricing import Prices, slot_cost
 
@@ -92,7 +92,7 @@ def _list_candidates(network: Network, prices: Prices, slots: Slots, stack: _Sta
     stack.sizes[depth] = count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _search(
     network: Network, prices: Prices, slots: Slots, stack: _Stack, depth: int, best: float, found: int, steps: int
 ) -> tuple[int, float, int]:

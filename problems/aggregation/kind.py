@@ -32,8 +32,10 @@ class AggregationKind(distbb.Kind):
     options_type = Options
     generator_type = Settings
     columns = ("x", "y")
+    _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        self._compile_kernels()
         from .problem import AggregationProblem
 
         return AggregationProblem(instance, options)

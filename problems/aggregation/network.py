@@ -1,9 +1,8 @@
 """The links that work on their own, and what their spanning trees prove."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .instance import Instance
@@ -11,11 +10,6 @@ from .instance import Instance
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-# For kernels that allocate nothing: without reference counts, passing them arrays is free. The stubs lack the flag.
-if TYPE_CHECKING:
-    lean_kernel = njit(cache=True)
-else:
-    lean_kernel = njit(cache=True, nogil=True, _nrt=False)
 
 _ROUNDING = 1e-12
 

@@ -8,9 +8,9 @@ taken, so the results keep their relative accuracy however widely the gains diff
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from .network import Indices, Network, Vector, lean_kernel
+from .._kernels import kernel_with, lean_kernel
+from .network import Indices, Network, Vector
 
 
 class Slots(NamedTuple):
@@ -30,7 +30,7 @@ def empty_slots(count: int, network: Network) -> Slots:
     return Slots(np.zeros(count, np.int64), links, np.zeros((count, nodes)), inverse, np.zeros((4, nodes)))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel_with(inline="always")
 def coupling(network: Network, link: int, other: int) -> float:
     """The power that `link` must add for each unit of the other's."""
     receiver = network.receiver[link]
@@ -39,7 +39,7 @@ def coupling(network: Network, link: int, other: int) -> float:
     return float(network.lone_power[link] * network.gain[network.sender[other], receiver])
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel_with(inline="always")
 def clash(network: Network, link: int, other: int) -> bool:
     """Whether some node would send twice, or both send and receive."""
     sender, rival = network.sender[link], network.sender[other]

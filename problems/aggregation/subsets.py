@@ -6,9 +6,9 @@ Its table has a digit in base 3 for each open sender: 1 if it sends in a slot, 2
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
-from .network import Indices, Network, Vector, lean_kernel
+from .._kernels import kernel, lean_kernel
+from .network import Indices, Network, Vector
 from .powers import Slots, empty_slots, join
 
 _STEPS = 500_000
@@ -116,7 +116,7 @@ def _walk(
     return depth
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _cheapest_order(table: Vector, count: int, slot_cost: float, power_cost: float) -> Indices:
     """For each set of nodes yet to send, those that best send next; 0 if there is no way."""
     code, best, following = np.zeros(1 << count, np.int64), np.zeros(1 << count), np.zeros(1 << count, np.int64)

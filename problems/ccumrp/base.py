@@ -18,7 +18,6 @@ class BroadcastProblem(distbb.LagrangianProblem):
     def __init__(self, instance: Instance, options: Options) -> None:
         self.instance, self.options = instance, options
         self.granularity = common_step(instance.cost_table())
-        # Compiling here keeps it out of the time limit, and fills the cache that the workers read.
         self.prepare()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -31,8 +31,10 @@ class BroadcastKind(distbb.Kind):
     options_type = Options
     generator_type = Settings
     columns = ("x", "y")
+    _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        self._compile_kernels()
         if options.method == "paper":
             from .paper import PaperProblem
 

@@ -5,29 +5,24 @@ row that stage's grants.
 """
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels import kernel_with
 from .instance import TOLERANCE, Instance
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Plan = NDArray[np.int16]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 ROUNDING = 1e-12
 """Bounds allow a device this much more chance to miss than the check does, to absorb rounding errors."""
 
 
-def compiled(function: Function) -> Function:
-    """Compile with numba. Nothing calls the kernels through a C pointer, which saves compile time."""
-    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+compiled = kernel_with(error_model="numpy")
 
 
 class Network(NamedTuple):

@@ -107,7 +107,7 @@ class CoveringProblem(BroadcastProblem):
 
 
 def _load_kernels(network: Network, cover: Cover, dive: Dive) -> None:
-    """Call each kernel once, so that no node waits for the compiler."""
+    """Call each kernel once, so that no node waits for one to load. `warm_up` relies on it."""
     box: Box = whole_box(network)
     miss = np.empty(network.costs.shape)
     propagate(network, box, miss)

@@ -1,12 +1,12 @@
 """Local search over moves and swaps. Two jobs on one machine cost the earlier's time × the later's weight."""
 
 import numpy as np
-from numba import njit
 
+from .._kernels import kernel
 from .jobs import Indices, Vector
 
 
-@njit(cache=True)
+@kernel
 def _move(times: Vector, weights: Vector, burden: Vector, assignment: Indices, job: int, machine: int) -> None:
     for other in range(len(times)):
         if other != job:
@@ -17,7 +17,7 @@ def _move(times: Vector, weights: Vector, burden: Vector, assignment: Indices, j
     assignment[job] = machine
 
 
-@njit(cache=True)
+@kernel
 def improve(times: Vector, weights: Vector, machines: int, kicks: Indices) -> tuple[Indices, Vector]:
     """A good assignment, and what each job adds on each machine.
 
@@ -44,7 +44,7 @@ def improve(times: Vector, weights: Vector, machines: int, kicks: Indices) -> tu
     return best, burden
 
 
-@njit(cache=True)
+@kernel
 def _descend(times: Vector, weights: Vector, burden: Vector, assignment: Indices) -> None:
     improved = True
     while improved:

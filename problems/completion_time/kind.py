@@ -30,8 +30,10 @@ class CompletionTimeKind(distbb.Kind):
     generator_type = Settings
     columns = ("processing", "leader_weight", "follower_weight")
     prints_table = True
+    _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        self._compile_kernels()
         from .problem import CompletionTime
 
         return CompletionTime(instance)

@@ -1,14 +1,14 @@
 """One machine's best subset, by a dynamic programme over the pairs of time and cost that nothing dominates."""
 
 import numpy as np
-from numba import njit
 
+from .._kernels import kernel
 from .jobs import Vector
 
 _POINTS = 6
 
 
-@njit(cache=True)
+@kernel
 def cheapest_subsets(
     times: Vector, weights: Vector, costs: Vector, lower: Vector, upper: Vector, room: int
 ) -> tuple[Vector, float]:

@@ -1,10 +1,10 @@
 """Prices a block that is a single knapsack row by dynamic programming."""
 
 import numpy as np
-from numba import njit
 
 import distbb
 
+from .._kernels import kernel
 from .milp import Milp, Vector
 
 _MAX_CELLS = 5_000_000
@@ -37,7 +37,7 @@ class KnapsackPricer:
         return distbb.Priced([point], float(request.costs @ point))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _solve(costs: Vector, weights: Vector, capacity: float, lower: Vector, upper: Vector, point: Vector) -> bool:
     """Start each variable at its lightest limit; steps away from it, in powers of two, are then 0-1 items."""
     room = capacity

@@ -5,14 +5,14 @@ says, so planes trade periods freely while keeping to plans of low reduced cost.
 """
 
 import numpy as np
-from numba import njit
 
-from .planes import Integers, Vector, fill, lean_kernel, new_table, trace
+from .._kernels import kernel, lean_kernel
+from .planes import Integers, Vector, fill, new_table, trace
 
 _SOFTEST = 0.03
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def anneal(
     planes: Integers, capacities: Vector, market: Vector, shares: Vector, sweeps: int, heat: float, seed: int
 ) -> tuple[float, Integers]:

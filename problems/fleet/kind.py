@@ -28,8 +28,10 @@ class FleetKind(distbb.Kind):
     solution_type = Solution
     options_type = Options
     generator_type = Settings
+    _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        self._compile_kernels()
         from .counts import CountedFleet, has_few_capacities
         from .problem import Fleet
 

@@ -4,23 +4,16 @@ A plane is a row of spare life, wear, gain, the most spare life that is of use, 
 the plane works, and a -1 where its maintenance starts.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from .._kernels import kernel, lean_kernel
 
 Vector = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-# For kernels that allocate nothing: without reference counts, passing them arrays is free. The stubs lack the flag.
-if TYPE_CHECKING:
-    lean_kernel = njit(cache=True)
-else:
-    lean_kernel = njit(cache=True, nogil=True, _nrt=False)
 
-
-@njit(cache=True)
+@kernel
 def new_table(planes: Integers, periods: int) -> Vector:
     return np.zeros((periods + 1, planes[:, 3].max() + 1))
 
@@ -72,7 +65,7 @@ def trace(plane: Integers, costs: Vector, lower: Integers, upper: Integers, tabl
             plan[period], life, free_from = -1, min(life + plane[2], plane[3]), period + plane[4]
 
 
-@njit(cache=True)
+@kernel
 def cheapest_plans(planes: Integers, costs: Vector, lower: Integers, upper: Integers) -> tuple[float, Integers]:
     """Each plane's best plan for its row of `costs`, and their total."""
     table, plans, total = new_table(planes, costs.shape[1]), np.zeros(costs.shape, np.int64), 0.0
@@ -84,7 +77,7 @@ def cheapest_plans(planes: Integers, costs: Vector, lower: Integers, upper: Inte
     return total, plans
 
 
-@njit(cache=True)
+@kernel
 def fix_by_cost(planes: Integers, costs: Vector, lower: Integers, upper: Integers, work: Integers, room: float) -> None:
     """Fix each decision of the best plans, `work`, whose reversal would cost `room` or more."""
     table = new_table(planes, costs.shape[1])

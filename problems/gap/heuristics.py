@@ -1,15 +1,15 @@
 """Greedy placement, and tabu search. Both return each job's agent, with a -1 in it if they fail."""
 
 import numpy as np
-from numba import njit
 
+from .._kernels import kernel
 from .knapsacks import Floats, Integers
 
 _TENURE = 6
 _RAISE, _LOWER = 1.1, 0.8
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def greedy(score: Floats, use: Integers, capacity: Integers, order: Integers) -> Integers:
     """Give the jobs, in this order, to the agent with the least score that still has room."""
     room, agent = capacity.copy(), np.empty(len(order), np.int64)
@@ -23,7 +23,7 @@ def greedy(score: Floats, use: Integers, capacity: Integers, order: Integers) ->
     return agent
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def tabu_search(
     cost: Floats, use: Integers, capacity: Integers, choices: Integers, agent: Integers, unit_price: float, work: int
 ) -> Integers:

@@ -30,8 +30,10 @@ class GapKind(distbb.Kind):
     solution_type = Solution
     options_type = Options
     generator_type = Settings
+    _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        self._compile_kernels()
         from .problem import GeneralizedAssignment
 
         return GeneralizedAssignment(instance, options.sense)

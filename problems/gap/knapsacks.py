@@ -6,8 +6,9 @@ Everything here minimises. A job's multiplier is the price paid for doing it.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from .._kernels import kernel, kernel_with
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -28,7 +29,7 @@ class Knapsacks(NamedTuple):
     fixed_cost: float
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def propagate(use: Integers, capacity: Integers, lower: Integers, upper: Integers, room: Integers) -> bool:
     """Drop pairs that do not fit and place jobs with one agent left. Fills `room`; False if infeasible."""
     agents, jobs = use.shape
@@ -59,7 +60,7 @@ def propagate(use: Integers, capacity: Integers, lower: Integers, upper: Integer
     return True
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def gather(cost: Floats, use: Integers, room: Integers, lower: Integers, upper: Integers, width: int) -> Knapsacks:
     """The knapsacks of a propagated node, each with a room of at most `width`.
 
@@ -92,7 +93,7 @@ def gather(cost: Floats, use: Integers, room: Integers, lower: Integers, upper: 
     return Knapsacks(start, item_job[:count], item_cost[:count], weight[:count], scaled_room, unassigned, fixed_cost)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _extend(before: Floats, after: Floats, weight: int, gain: float, least: int, room: int) -> None:
     """One row of the table "best gain within each room", for the rooms from `least` to `room`."""
     # Unsigned indices spare the test for negative ones, which lets these loops be vectorised.
@@ -104,7 +105,7 @@ def _extend(before: Floats, after: Floats, weight: int, gain: float, least: int,
         after[size] = packed if packed > without else without
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _gainful(knapsacks: Knapsacks, agent: int, prices: Floats, items: Integers, gains: Floats) -> tuple[int, int]:
     """List the agent's items that pay more than they cost; return their number and total weight."""
     count = total = 0
@@ -117,7 +118,7 @@ def _gainful(knapsacks: Knapsacks, agent: int, prices: Floats, items: Integers, 
     return count, total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def pack(knapsacks: Knapsacks, prices: Floats, table: Floats, missing: Floats, chosen: Floats) -> float:
     """The Lagrangian's value, less its greatest rounding error.
 
@@ -156,7 +157,7 @@ def pack(knapsacks: Knapsacks, prices: Floats, table: Floats, missing: Floats, c
     return value - _ROUNDING * (jobs + len(knapsacks.room)) * magnitude
 
 
-@njit(cache=True, nogil=True, fastmath={"nnan", "nsz", "reassoc"})
+@kernel_with(fastmath={"nnan", "nsz", "reassoc"})
 def _join(forward: Floats, backward: Floats, room: int) -> float:
     """The best gain of two disjoint sets of items that share `room`."""
     best, last = 0.0, np.uint64(room)
@@ -165,7 +166,7 @@ def _join(forward: Floats, backward: Floats, room: int) -> float:
     return best
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def pair_bounds(knapsacks: Knapsacks, prices: Floats, table: Floats, value: float) -> Floats:
     """By item, the Lagrangian's `value` plus the reduced cost of giving the job to that agent and no other.
 

@@ -4,8 +4,8 @@ Below a trial cutoff most nodes have few open pairs, and an oracle call costs le
 """
 
 import numpy as np
-from numba import njit
 
+from .._kernels import kernel
 from .knapsacks import Floats, Integers, Knapsacks, gather, pack, pair_bounds, propagate
 
 _STEPS = 30
@@ -13,7 +13,7 @@ _FIRST_FACTOR, _DECAY = 0.7, 0.9  # of the Polyak step; it decays whenever a ste
 _MEMORY = 0.7  # the last direction's share of the next
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def ascend(knapsacks: Knapsacks, prices: Floats, table: Floats, cutoff: float, shares: Floats) -> tuple[float, bool]:
     """Try to raise the Lagrangian to `cutoff`. Leaves the best `prices`, and each item's average in `shares`.
 
@@ -48,7 +48,7 @@ def ascend(knapsacks: Knapsacks, prices: Floats, table: Floats, cutoff: float, s
     return best, False
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def probe(
     cost: Floats,
     use: Integers,

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .horizon import Horizon, Indices, Vector, lean_kernel
+from .._kernels import lean_kernel
+from .horizon import Horizon, Indices, Vector
 from .simplex import Bases, Rows
 from .window import END, FREE, OFF, ON, START, Tails, Window, request_cost
 

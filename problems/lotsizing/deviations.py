@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .horizon import Horizon, Indices, Vector, lean_kernel
+from .._kernels import lean_kernel
+from .horizon import Horizon, Indices, Vector
 from .window import END, START, Window
 
 

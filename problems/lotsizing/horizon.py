@@ -4,22 +4,15 @@ A follower's plan is a path of arcs, each from one of its set-ups to the next. T
 are served from stock. Those after it are backlogged, and delivered together at the arc's end.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .instance import Instance
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
-
-# For kernels that allocate nothing: without reference counts, passing them arrays is free. The stubs lack the flag.
-if TYPE_CHECKING:
-    lean_kernel = njit(cache=True)
-else:
-    lean_kernel = njit(cache=True, nogil=True, _nrt=False)
 
 _TIE = 1e-12
 

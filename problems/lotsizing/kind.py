@@ -34,8 +34,10 @@ class LotSizingKind(distbb.Kind):
     columns = ("demand",)
     optional_columns = tuple(f"{player}_{name}" for player in _PLAYERS for name in Rates._fields)
     prints_table = True
+    _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        self._compile_kernels()
         from .problem import LotSizing
 
         return LotSizing(instance, options)

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import lean_kernel
 from . import simplex
 from .bound import Ladder, bound_arcs, lagrangian_bound, new_ladder, place_rungs, price_constraints, trace_deliveries
 from .deviations import Detours, find_deviation, find_insertion, new_detours
-from .horizon import Horizon, Indices, Vector, lean_kernel
+from .horizon import Horizon, Indices, Vector
 from .simplex import INFEASIBLE, SOLVED, STALLED, Bases, Rows
 from .window import ARCS, END, FREE, OFF, ON, START, Tails, Window, decision, lay_out, new_window
 

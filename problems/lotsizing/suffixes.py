@@ -1,8 +1,8 @@
 """Bounds on the horizon's suffixes, from the last period back to the first, each built on the later ones."""
 
 import numpy as np
-from numba import njit
 
+from .._kernels import kernel
 from .horizon import Horizon, Vector
 from .search import NODES, OPEN, Desk, advance, begin, evaluate
 from .window import Tails, lay_out
@@ -20,7 +20,7 @@ def prices_of(horizon: Horizon) -> Vector:
     return np.asarray(horizon.unit[:, None] + offsets)
 
 
-@njit(cache=True)
+@kernel
 def bound_suffix(horizon: Horizon, tails: Tails, desk: Desk, start: int, lookahead: int) -> None:
     """Fill in the tails of period `start`. Those of all later periods must be there."""
     stack, prices = desk.stack, tails.prices[start]

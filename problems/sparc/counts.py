@@ -6,12 +6,12 @@ adjacent violators solves it: the neediest get the quietest subcarriers, and lev
 """
 
 import numpy as np
-from numba import njit
 
+from .._kernels import kernel
 from .water import Channel, Indices, Vector, needed_level, pour
 
 
-@njit(cache=True)
+@kernel
 def relax(channel: Channel, counts: Indices) -> tuple[float, Indices, Vector]:
     """The bound, its assignment and its multipliers. Users after those in `counts` are merged into one."""
     users, size = len(channel.demands), len(channel.widths)
@@ -52,7 +52,7 @@ def relax(channel: Channel, counts: Indices) -> tuple[float, Indices, Vector]:
     return bound, ranks, multipliers
 
 
-@njit(cache=True)
+@kernel
 def bound_next_counts(channel: Channel, counts: Indices) -> Vector:
     """The bound for each number of subcarriers that the next user may get."""
     longer = np.zeros(len(counts) + 1, np.int64)

@@ -26,8 +26,10 @@ class SparcKind(distbb.Kind):
     solution_type = Solution
     options_type = Options
     generator_type = Settings
+    _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        self._compile_kernels()
         if options.method == "outer-approximation":
             from .outer import OuterApproximation
 

@@ -1,14 +1,14 @@
 """Local search over moves and swaps. It lowers the power that users need above a common level, net of its worth."""
 
 import numpy as np
-from numba import njit
 
+from .._kernels import kernel
 from .water import HIGHEST, Channel, Indices, Vector, allocate
 
 _STEEP = 12.0
 
 
-@njit(cache=True)
+@kernel
 def greedy(channel: Channel, level: float) -> Indices:
     """Each subcarrier in turn goes to the user who lacks the most."""
     owners, lacking = np.zeros(len(channel.widths), np.int64), channel.demands.copy()
@@ -18,7 +18,7 @@ def greedy(channel: Channel, level: float) -> Indices:
     return owners
 
 
-@njit(cache=True)
+@kernel
 def improve(channel: Channel, start: Indices, level: float, enough: float, kicks: Indices) -> tuple[float, Indices]:
     """The best rate found, or -inf, and its assignment. `level` is the water-filling one.
 
@@ -46,7 +46,7 @@ def improve(channel: Channel, start: Indices, level: float, enough: float, kicks
     return most, best
 
 
-@njit(cache=True)
+@kernel
 def _cost(lacking: float, width: float, common: float) -> float:
     """Of a user who is that far from its demand at the water-filling level. `common` is relative to it, as a log."""
     if width < 1e-12:
@@ -57,7 +57,7 @@ def _cost(lacking: float, width: float, common: float) -> float:
     return float(width * (np.exp(min(rise, _STEEP)) * (1 + min(max(0.0, rise - _STEEP), 3.0)) - 1 - min(rise, _STEEP)))
 
 
-@njit(cache=True)
+@kernel
 def _descend(demands: Vector, widths: Vector, rates: Vector, owners: Indices, common: float) -> float:
     size, users = len(owners), len(demands)
     lacking, held, costs = demands.copy(), np.zeros(users), np.zeros(users)

@@ -6,8 +6,9 @@ Its width is its bandwidth / ln 2, and its floor is its noise / width. Subcarrie
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from .._kernels import kernel
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -26,7 +27,7 @@ class Channel(NamedTuple):
     """In rising order."""
 
 
-@njit(cache=True)
+@kernel
 def common_level(widths: Vector, floors: Vector, budget: float) -> float:
     """The level that spends the budget, for floors in any order. Each pass drops those that stay dry."""
     level = np.inf
@@ -41,7 +42,7 @@ def common_level(widths: Vector, floors: Vector, budget: float) -> float:
         level = volume / width
 
 
-@njit(cache=True)
+@kernel
 def needed_level(channel: Channel, owners: Indices, first: int, last: int, demand: float) -> float:
     """The least level at which the subcarriers of the owners `first` to `last` carry `demand`."""
     if demand <= 0:
@@ -55,7 +56,7 @@ def needed_level(channel: Channel, owners: Indices, first: int, last: int, deman
     return float(np.exp(height)) if width else np.inf
 
 
-@njit(cache=True)
+@kernel
 def pour(channel: Channel, owners: Indices, needs: Vector) -> tuple[float, float, Vector]:
     """The total rate, common level and powers with each owner at or above its needed level; rate -inf if none."""
     floors, spare, powers = channel.floors.copy(), channel.budget * (1 + 1e-12), np.zeros(len(owners))
@@ -72,7 +73,7 @@ def pour(channel: Channel, owners: Indices, needs: Vector) -> tuple[float, float
     return rate, level, powers
 
 
-@njit(cache=True)
+@kernel
 def allocate(channel: Channel, owners: Indices) -> tuple[float, float, Vector]:
     """`pour` for an assignment, whose best powers these are."""
     needs = np.zeros(len(channel.demands))
@@ -83,7 +84,7 @@ def allocate(channel: Channel, owners: Indices) -> tuple[float, float, Vector]:
     return pour(channel, owners, needs)
 
 
-@njit(cache=True)
+@kernel
 def weighted_rates(channel: Channel, owners: Indices, multipliers: Vector) -> tuple[float, Vector]:
     """The most of Σ (1 + multiplier) · rate - multiplier · demand within the budget, and each user's rate less demand.
 

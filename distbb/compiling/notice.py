@@ -1,4 +1,4 @@
-"""Tells the user why a first run is slow."""
+"""Tells the user why a first run is slow, for kernels that are not compiled ahead of it."""
 
 import functools
 import logging

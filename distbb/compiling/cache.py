@@ -1,0 +1,41 @@
+"""Points numba's cache for a package's kernels at that package's `KernelFolder`."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+from numba.core import caching
+
+from .folder import KernelFolder, find_folder
+
+_folders: dict[str, KernelFolder] = {}
+
+
+def adopt(package: str) -> KernelFolder:
+    """From now on, cache the kernels that `package` defines in the folder that this returns."""
+    if package not in _folders:
+        _folders[package] = find_folder(package)
+    return _folders[package]
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, folder: KernelFolder, function: Callable[..., Any], file: str) -> None:
+        self._folder = folder
+        self._line = function.__code__.co_firstlineno
+        self._py_file = file  # numba's warnings read it
+
+    @classmethod
+    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> Self | None:
+        folder = _folders.get(str(py_func.__module__).rpartition(".")[0])
+        return None if folder is None else cls(folder, py_func, py_file)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder.path)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.path.name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+caching.CacheImpl._locator_classes.insert(0, _Locator)  # type: ignore[arg-type]

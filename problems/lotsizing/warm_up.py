@@ -1,0 +1,14 @@
+"""Calls each kernel with the types that a search gives it, so that it is compiled ahead of time."""
+
+import numpy as np
+
+import distbb
+
+from .generate import Settings, generate
+from .instance import Options
+from .problem import LotSizing
+
+
+def warm_up() -> None:
+    """Any search goes through them all."""
+    distbb.solve(LotSizing(generate(Settings(periods=3), np.random.default_rng(0)), Options()), workers=0)
