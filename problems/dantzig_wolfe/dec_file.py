@@ -1,11 +1,15 @@
 """Reads a decomposition in GCG's and SCIP's `.dec` format, and marks the model's rows and variables with it."""
 
+import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
 import distbb
+from distbb.milp.files import names
+
+log = logging.getLogger("distbb")
 
 _SPELLINGS = {
     "PRESOLVED": "PRESOLVED",
@@ -41,6 +45,10 @@ def apply(path: Path, fields: dict[str, Any]) -> None:
     _Reader(path, fields).read()
 
 
+def _listed(written: tuple[str, ...]) -> str:
+    return " and ".join(f"'{name:.100}'" for name in written)
+
+
 class _Reader:
     def __init__(self, path: Path, fields: dict[str, Any]) -> None:
         self._path = path
@@ -53,6 +61,8 @@ class _Reader:
         self._blocks: dict[int, int] = {}  # by label, since GCG counts from 1 and SCIP from 0
         self._placed: dict[str, tuple[int | None, int]] = {}
         self._presolved = False
+        self._matched: dict[str, tuple[str, ...]] = {}
+        self._hash_starts_names = any(name.startswith("#") for name in (*self._rows, *self._variables))
 
     def read(self) -> None:
         keyword, block, declared = None, None, None
@@ -69,9 +79,11 @@ class _Reader:
                         self._fail(f"{token} should be followed by 0 or 1, not {flag}")
                     self._presolved |= keyword == "PRESOLVED" and flag == 1
             elif keyword in ("BLOCK", "MASTERCONSS"):
-                self._place_row(token, block)
+                for name in self._find("row", token, self._rows, names.written_rows):
+                    self._place_row(name, block)
             elif keyword in ("BLOCKVARS", "MASTERVARS"):
-                self._place_variable(token, block)
+                for name in self._find("variable", token, self._variables, names.written_variables):
+                    self._place_variable(name, block)
             elif keyword is not None:
                 self._fail(f"expected a keyword, such as BLOCK, but found '{token:.100}'")
         if keyword is None:
@@ -79,10 +91,23 @@ class _Reader:
         if declared is not None and declared[0] != len(self._blocks):
             self._line = declared[1]
             self._fail(f"NBLOCKS is {declared[0]}, but the file has {len(self._blocks)} blocks")
+        if self._matched:
+            typed, written = next(iter(self._matched.items()))
+            more = f", and {len(self._matched) - 1:,} more likewise" * (len(self._matched) > 1)
+            log.info("Note: %s: '%.100s' is taken for the model's %s%s.", self._path, typed, _listed(written), more)
 
     def _split(self, text: str) -> Iterator[str]:
         for self._line, line in enumerate(text.split("\n"), 1):
-            yield from line.partition("\\")[0].split()
+            for token in line.partition("\\")[0].split():
+                if self._starts_comment(token):
+                    break
+                yield token
+
+    def _starts_comment(self, token: str) -> bool:
+        """Where the model's names start with #, a slip in one must not pass for a comment."""
+        if not token.startswith("#") or token in self._rows or token in self._variables:
+            return False
+        return not (self._hash_starts_names and token.strip("#"))
 
     def _number(self, keyword: str) -> int:
         token = next(self._tokens, None)
@@ -93,8 +118,6 @@ class _Reader:
         return int(float(token))
 
     def _place_row(self, name: str, block: int | None) -> None:
-        if name not in self._rows:
-            self._unknown("row", name)
         if len(self._rows[name]) > 1:
             self._fail(f"the model has {len(self._rows[name])} rows called '{name}'")
         earlier, line = self._placed.setdefault(name, (block, self._line))
@@ -104,15 +127,28 @@ class _Reader:
         self._rows[name][0]["block"] = block
 
     def _place_variable(self, name: str, block: int | None) -> None:
-        if name not in self._variables:
-            self._unknown("variable", name)
         variable = self._variables[name]
         if block is None or variable.setdefault("block", block) != block:
             variable["shared"] = True
 
-    def _unknown(self, what: str, name: str) -> NoReturn:
-        hint = "; this decomposition is of the presolved model (PRESOLVED 1), and distbb needs one of the original"
-        self._fail(f"the model has no {what} '{name:.100}'{hint * self._presolved}")
+    def _find(
+        self,
+        what: str,
+        typed: str,
+        known: Collection[str],
+        written: Callable[[str, Collection[str]], list[tuple[str, ...]]],
+    ) -> tuple[str, ...]:
+        if typed in known:
+            return (typed,)
+        if len(ways := written(typed, known)) == 1:
+            return self._matched.setdefault(typed, ways[0])
+        if ways:
+            hint = f"; did you mean {', or '.join(map(_listed, ways))}?"
+        elif self._presolved:
+            hint = "; this decomposition is of the presolved model (PRESOLVED 1), and distbb needs one of the original"
+        else:
+            hint = names.hint(typed, known)
+        self._fail(f"the model has no {what} '{typed:.100}'{hint}")
 
     def _fail(self, cause: str) -> NoReturn:
         raise distbb.InputError(f"{self._path}: line {self._line}: {cause}")

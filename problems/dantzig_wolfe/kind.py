@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import distbb
+from distbb.milp.files import reading, sol_file
 
 from . import dec_file
 from .check import check
@@ -17,7 +18,7 @@ class DantzigWolfeKind(distbb.Kind):
     layout = (
         "STEM.mps or STEM.lp, with STEM.dec beside it; each may be gzipped. The .dec file lists rows by name:\n"
         "    NBLOCKS 2   BLOCK 1 capacity_1   BLOCK 2 capacity_2\n"
-        "Rows that it does not list go to the master. With -o FILE.sol, solve saves a solution that SCIP reads.\n"
+        "Rows that it does not list go to the master. With -o FILE.sol, solve saves a solution that SCIP and check read.\n"
         'Solution: {"values": {"x_1": 1, ...}}.'
     )
     instance_type = Instance
@@ -25,8 +26,10 @@ class DantzigWolfeKind(distbb.Kind):
     options_type = Options
     suffixes = (".mps", ".lp")
     solution_suffix = ".sol"
+    _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        self._compile_kernels()
         from .problem import DantzigWolfe
 
         return DantzigWolfe(instance, options)
@@ -41,15 +44,16 @@ class DantzigWolfeKind(distbb.Kind):
         return {"variable": list(solution.values), "value": list(solution.values.values())}
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
-        from . import model_file
-
-        fields = model_file.read(path)
+        fields = reading.read(path)
         dec_file.apply(dec_file.find(path) if options.decomposition is None else Path(options.decomposition), fields)
         return fields
 
     def write_solution(self, instance: Instance, solution: Solution) -> str:
-        lines = [f"{name} {value!r}" for name, value in solution.values.items()]
-        return "\n".join([f"objective value: {check(instance, solution.values)!r}", *lines, ""])
+        return sol_file.write(solution.values, check(instance, solution.values))
+
+    def read_solution_file(self, instance: Instance, path: Path) -> tuple[dict[str, Any], float | None]:
+        values, stated = sol_file.read(path, (variable.name for variable in instance.variables))
+        return {"values": {name: value for name, value in values.items() if value}}, stated
 
 
 KIND = DantzigWolfeKind()

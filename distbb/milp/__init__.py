@@ -1,0 +1,1 @@
+"""A MILP as arrays: read, scale, tighten, solve with SCIP, and check the answer."""

@@ -1,0 +1,1 @@
+"""Model files in the MPS and LP formats, and solution files in SCIP's."""

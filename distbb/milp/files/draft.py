@@ -1,0 +1,144 @@
+"""A model while its file is being read: what the MPS and LP parsers have in common."""
+
+import logging
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ...errors import InputError
+
+INFINITE = 1e20
+"""From here on, a limit in a file means that there is none."""
+MAX_COEFFICIENT = 1e15
+
+log = logging.getLogger("distbb")
+
+
+def to_number(word: str) -> float:
+    """NaN for what is no number. Python alone would take `1_0` and digits of other scripts, and not Fortran's `1D3`."""
+    if "_" in word or not word.isascii():
+        return math.nan
+    try:
+        return float(word)
+    except ValueError:
+        return to_number(word.upper().replace("D", "E")) if "D" in word.upper() else math.nan
+
+
+@dataclass(slots=True)
+class Variable:
+    name: str
+    cost: float = 0.0
+    lower: float | None = None
+    """None until the file states it, as is `upper`."""
+    upper: float | None = None
+    integer: bool = False
+
+
+@dataclass(slots=True)
+class Row:
+    name: str
+    variables: list[int] = field(default_factory=list)
+    coefficients: list[float] = field(default_factory=list)
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+class Draft:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.sense = "min"
+        self.offset = 0.0
+        self.variables: list[Variable] = []
+        self.positions: dict[str, int] = {}
+        self.rows: list[Row] = []
+        self.negative_uppers: list[tuple[int, Variable]] = []
+        self._doubts: dict[str, str] = {}
+        self._doubt_counts: Counter[str] = Counter()
+
+    def fail(self, line: int, cause: str) -> NoReturn:
+        raise InputError(f"{self.path}: line {line}: {cause}") from None
+
+    def doubt(self, topic: str, line: int, remark: str) -> None:
+        """A reading that the author may not have meant. Each topic gets one warning, once the whole file is read."""
+        self._doubts.setdefault(topic, f"{self.path}: line {line}: {remark}")
+        self._doubt_counts[topic] += 1
+
+    def add_variable(self, name: str) -> int:
+        position = self.positions[name] = len(self.variables)
+        self.variables.append(Variable(name))
+        return position
+
+    def refuse_coefficient(self, line: int, word: str) -> NoReturn:
+        if math.isnan(to_number(word)):
+            self.fail(line, f"'{word:.100}' is not a number")
+        self.fail(line, f"the coefficient {word:.100} is too large; it should be below {MAX_COEFFICIENT:g} in size")
+
+    def limit(self, line: int, word: str) -> float:
+        if math.isnan(value := to_number(word)):
+            self.fail(line, f"'{word:.100}' is not a number")
+        return value if abs(value) < INFINITE else math.copysign(math.inf, value)
+
+    def require_attainable(self, line: int, name: str, lower: float | None, upper: float | None) -> None:
+        if lower == math.inf or upper == -math.inf:
+            self.fail(line, f"'{name:.100}' would have to be infinite; numbers from {INFINITE:g} on count as infinite")
+
+    def bound(self, line: int, variable: Variable, lower: float | None, upper: float | None) -> None:
+        """State one bound or both. The last statement holds."""
+        self.require_attainable(line, variable.name, lower, upper)
+        loosens = False
+        if lower is not None:
+            loosens |= variable.lower is not None and lower < variable.lower
+            variable.lower = lower
+        if upper is not None:
+            loosens |= variable.upper is not None and upper > variable.upper
+            variable.upper = upper
+            if upper < 0:
+                self.negative_uppers.append((line, variable))
+        if loosens:
+            self.doubt("bound", line, f"this bound on '{variable.name:.100}' replaces an earlier, tighter one")
+
+    def below_default(self) -> list[tuple[int, Variable]]:
+        """The variables with a negative upper bound and no lower one, each with its line."""
+        return [(line, v) for line, v in self.negative_uppers if v.lower is None and (v.upper or 0) < 0]
+
+    def finish(self) -> dict[str, Any]:
+        if not self.variables:
+            raise InputError(f"{self.path}: the model has no variables")
+        for topic, remark in self._doubts.items():
+            more = self._doubt_counts[topic] - 1
+            log.warning("Warning: %s%s.", remark, f" (and {more:,} more like it)" * (more > 0))
+        return {
+            "sense": self.sense,
+            "offset": self.offset,
+            "variables": [
+                {
+                    "name": variable.name,
+                    "cost": variable.cost,
+                    "lower": _finite(variable.lower or 0.0),
+                    "upper": _finite(variable.upper),
+                    "integer": variable.integer,
+                }
+                for variable in self.variables
+            ],
+            "rows": [_row_fields(row) for row in self.rows],
+        }
+
+
+def _row_fields(row: Row) -> dict[str, Any]:
+    variables, coefficients = row.variables, row.coefficients
+    if not all(coefficients):
+        variables = [position for position, value in zip(variables, coefficients, strict=True) if value]
+        coefficients = [value for value in coefficients if value]
+    return {
+        "name": row.name,
+        "variables": variables,
+        "coefficients": coefficients,
+        "lower": _finite(row.lower),
+        "upper": _finite(row.upper),
+    }
+
+
+def _finite(value: float | None) -> float | None:
+    return None if value is None or abs(value) >= INFINITE else value
