@@ -6,7 +6,7 @@ import sys
 import threading
 from importlib import import_module
 
-from .once import DETACH, DONE, _ready
+from .once import DETACH, DONE, _ready, folder_of
 
 _COLLECT_AFTER = 100_000  # numba makes millions of objects that stay
 
@@ -17,11 +17,9 @@ def main() -> None:
     elif os.fork():  # Ray kills an actor's children with it, but not their orphans
         return
     gc.set_threshold(_COLLECT_AFTER)
-    from .cache import adopt
-
     _ready.add(sys.argv[1])  # a warm-up that solves something must not wait for its own lock
     try:
-        folder = adopt(sys.argv[1].rpartition(".")[0])
+        folder = folder_of(sys.argv[1])
         folder.clear_up()
         import_module(sys.argv[1]).warm_up()
         folder.mark_complete()

@@ -9,8 +9,12 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import SearchError
+
+if TYPE_CHECKING:
+    from .folder import KernelFolder
 
 log = logging.getLogger("distbb")
 
@@ -27,21 +31,28 @@ def compile_once(warm_up: str, name: str, *, detach: bool = False) -> None:
 
     With `detach`, compiling goes on even if this process is killed.
     """
-    if warm_up in _ready:
-        return
-    import numba
-
-    from .cache import adopt
-
-    folder = adopt(warm_up.rpartition(".")[0])
-    if not folder.is_complete() and not getattr(numba.config, "DISABLE_JIT", False):
-        started = time.monotonic()
+    if not is_compiled(warm_up):
+        folder, started = folder_of(warm_up), time.monotonic()
         with _locked(folder.lock_file, name) as lock:
             if not folder.is_complete():
                 log.warning("Compiling the kernels of %s. This happens once on each machine, and takes a while.", name)
                 _run_compiler(warm_up, name, lock, detach)
         _spells.append((started, time.monotonic()))
     _ready.add(warm_up)
+
+
+def is_compiled(warm_up: str) -> bool:
+    if warm_up in _ready:
+        return True
+    import numba
+
+    return folder_of(warm_up).is_complete() or bool(getattr(numba.config, "DISABLE_JIT", False))
+
+
+def folder_of(warm_up: str) -> "KernelFolder":
+    from .cache import adopt
+
+    return adopt(warm_up.rpartition(".")[0])
 
 
 def seconds_compiling(since: float) -> float:

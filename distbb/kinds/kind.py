@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ..compiling.once import compile_once
+from ..compiling.once import compile_once, is_compiled
 from ..errors import InputError
 from ..problem import Problem
 from .fields import Fields
@@ -99,6 +99,9 @@ class Kind(ABC):
     def from_columns(self, columns: dict[str, list[float]]) -> dict[str, Any]:
         """The instance's fields that a table gives; `--set` supplies the rest."""
         return dict(columns)
+
+    def _lacks_kernels(self) -> bool:
+        return self._warm_up_module is not None and not is_compiled(self._warm_up_module)
 
     def _compile_kernels(self, *, detach: bool = False) -> None:
         """Return once this machine has the kernels. A kind with a `_warm_up_module` calls this first in `build`."""

@@ -88,6 +88,9 @@ class Meter(Observer):
         if now - filling.start >= _RECENT:
             self._recent[worker] = filling, _Span(worker, now, now)
 
+    def paused(self, seconds: float) -> None:
+        self._zero += seconds
+
     def progress(self, progress: Progress) -> None:
         self.latest = replace(progress, seconds=self.now)
         if self.latest.seconds >= self._next_sample:

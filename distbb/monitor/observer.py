@@ -26,6 +26,9 @@ class Observer:
     def progress(self, progress: Progress) -> None:
         """Called a few times a second, and once at the end."""
 
+    def paused(self, seconds: float) -> None:
+        """The last `seconds` were spent on compiling, and are off the search's clock."""
+
     def stopping(self) -> None:
         """The search must stop, and is about to wait for its running nodes."""
 

@@ -40,10 +40,17 @@ class Worker:
         self._working = threading.Lock()  # the problem's methods never run on two threads at once
         self._errand_seconds = 0.0
 
-    def start(self, shipment: Shipment, stream: tuple[int, ...]) -> Failure | None:
+    def prepare(self, shipment: Shipment) -> bool | Failure:
+        """Take in the user's modules, and say whether `start` will have to wait for the compiler."""
         restore_home()
         self._folder = tempfile.TemporaryDirectory(prefix="distbb-", dir=_scratch())
         sources.install(shipment.sources, Path(self._folder.name))
+        try:
+            return any(kind._lacks_kernels() for kind in kinds_named_in(shipment.problem_and_rules))
+        except Exception as error:
+            return Failure.capture(error)
+
+    def start(self, shipment: Shipment, stream: tuple[int, ...]) -> Failure | None:
         try:
             _compile_for(shipment.problem_and_rules)
             problem, rules = decode(shipment.problem_and_rules)

@@ -50,6 +50,7 @@ class Crew:
         self._events = events
         self._actors: dict[int, Any] = {}
         self._ready: set[int] = set()
+        self._compiling: set[int] = set()
         self._helpers: dict[int, list[int]] = {}
         self._ids = itertools.count(1)
         self._failed_starts = 0
@@ -58,6 +59,11 @@ class Crew:
         self._chores: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self._thread = threading.Thread(target=self._manage, name="distbb-crew", daemon=True)
         self._thread.start()
+
+    @property
+    def waits_for_compiler(self) -> bool:
+        """No actor can search yet, and one of them only because its machine is compiling."""
+        return bool(self._compiling) and not self._ready
 
     def send(self, lease: Lease, time_left: float) -> None:
         self._call(lease.worker, "run", lease, time_left, then=self._events.put)
@@ -123,7 +129,7 @@ class Crew:
             if self.starting:
                 self.starting = False
                 started()
-            if not self._ready and time.monotonic() > complain_at:
+            if not self._ready and not self._compiling and time.monotonic() > complain_at:
                 log.warning("Waiting for a worker: the Ray cluster has %d CPUs, and none has started one.", cpus)
                 complain_at += 15 * _PATIENCE
             self._do_chores(until=time.monotonic() + _MUSTER_EVERY)
@@ -144,10 +150,16 @@ class Crew:
         def on_start(_: None) -> None:
             self._failed_starts = 0
             self._ready.add(worker)
+            self._compiling.discard(worker)
             self._events.put(Joined(worker))
             on_incumbent(None)
 
-        self._call(worker, "start", shipment, (self._plan.epoch, worker), then=on_start)
+        def start(lacks_kernels: bool) -> None:
+            if lacks_kernels and worker in self._actors:
+                self._compiling.add(worker)
+            self._call(worker, "start", shipment, (self._plan.epoch, worker), then=on_start)
+
+        self._call(worker, "prepare", shipment, then=lambda lacks: self._chores.put(lambda: start(lacks)))
 
     def _call(self, worker: int, method: str, *arguments: Any, then: Callable[[Any], None] | None = None) -> None:
         """Call an actor without waiting. `then` gets the answer, on one of Ray's threads."""
@@ -187,6 +199,7 @@ class Crew:
         import ray
 
         self._ready.discard(worker)
+        self._compiling.discard(worker)
         if (actor := self._actors.pop(worker, None)) is not None:
             ray.kill(actor)
         return actor is not None

@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
@@ -120,10 +121,22 @@ class Driver:
             for lease in self._coordinator.lend():
                 self._crew.send(lease, self._options.deadline - time.monotonic())
             self._share_idle_workers(self._crew)
-            self._receive(min(time_left, _TICK / 5))
+            if self._crew.waits_for_compiler and self._events.empty():
+                self._pause(_TICK)
+            else:
+                self._receive(min(time_left, _TICK / 5))
             self._share_incumbent(self._crew)
         if time.monotonic() >= self._next_tick:
             self._tick()
+
+    def _pause(self, seconds: float) -> None:
+        """Wait with the search's clock stopped."""
+        began = time.monotonic()
+        time.sleep(seconds)
+        waited = time.monotonic() - began
+        self._options = replace(self._options, started=self._options.started + waited)
+        for clock in self._standing, *self._observers:
+            clock.paused(waited)
 
     def _receive(self, timeout: float) -> None:
         """Handle the next event. One at a time, so that a worker's next lease never waits for a long queue."""

@@ -28,6 +28,9 @@ class Standing:
         value = self._coordinator.books.incumbent.value
         return None if value == math.inf else self._own_sense(value)
 
+    def paused(self, seconds: float) -> None:
+        self._started += seconds
+
     def progress(self, actors: int) -> Progress:
         seconds, nodes = time.monotonic() - self._started, self._coordinator.books.nodes
         while len(self._recent) > 1 and self._recent[1][0] < seconds - _RATE_WINDOW:
