@@ -13,7 +13,9 @@ demo: $(READY)
 	$(BIN)/distbb check $(DEMO)/instance.json $(DEMO)/result.json
 	$(BIN)/distbb report $(DEMO)/run -o $(DEMO)/report.html
 
+# Compiling first keeps the two test processes from each doing it, or waiting for the other.
 test: $(READY)
+	$(BIN)/distbb compile
 	$(BIN)/pytest -q -n 2
 
 lint: $(READY)

@@ -40,6 +40,7 @@ setup_commands:
   - python3 -m pip install --user --quiet uv
   - test -d ~/venv || python3 -m uv venv --seed --python 3.11.11 ~/venv
   - ~/venv/bin/pip install --quiet ~/distbb-wheel/*.whl boto3
+  - ~/venv/bin/distbb compile # name your kinds, and a new machine joins sooner
   - grep -q venv/bin ~/.bashrc || echo 'export PATH=~/venv/bin:$PATH' >> ~/.bashrc
 head_setup_commands: []
 worker_setup_commands: []

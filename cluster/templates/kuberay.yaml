@@ -23,19 +23,31 @@ spec:
     template:
       spec:
         securityContext: {fsGroup: 100} # the group of the image's user, who must write to the volume
+        initContainers:
+          - &compile # not in the image: kernels are compiled for the processor that they run on
+            name: compile
+            image: YOUR_IMAGE
+            command: [distbb, compile] # name your kinds, and a new pod joins sooner
+            env:
+              - &kernels {name: NUMBA_CACHE_DIR, value: /kernels}
+            volumeMounts:
+              - &mount {name: kernels, mountPath: /kernels}
         containers:
           - name: ray-head
             image: YOUR_IMAGE
             env:
+              - *kernels
               - {name: DISTBB_HOME, value: /distbb} # run directories outlast the head's pod
             resources:
               requests: {cpu: "2", memory: 16Gi}
               limits: {cpu: "2", memory: 16Gi}
             volumeMounts:
               - {name: runs, mountPath: /distbb}
+              - *mount
         volumes:
           - name: runs
             persistentVolumeClaim: {claimName: distbb-runs}
+          - &volume {name: kernels, emptyDir: {}}
   workerGroupSpecs:
     - groupName: workers
       replicas: 0
@@ -44,9 +56,13 @@ spec:
       rayStartParams: {}
       template:
         spec:
+          initContainers: [*compile]
+          volumes: [*volume]
           containers:
             - name: ray-worker
               image: YOUR_IMAGE
+              env: [*kernels]
+              volumeMounts: [*mount]
               resources:
                 requests: {cpu: "8", memory: 16Gi}
                 limits: {cpu: "8", memory: 16Gi}

@@ -19,6 +19,7 @@ file_mounts:
 setup_commands:
   - test -d ~/distbb-venv || python3 -m venv ~/distbb-venv
   - ~/distbb-venv/bin/pip install --quiet ~/distbb-wheel/*.whl
+  - ~/distbb-venv/bin/distbb compile
   - grep -q distbb-venv ~/.bashrc || echo 'export PATH=~/distbb-venv/bin:$PATH' >> ~/.bashrc
 head_setup_commands: []
 worker_setup_commands: []

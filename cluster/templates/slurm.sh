@@ -14,6 +14,9 @@ set -euo pipefail
 run_dir=$1
 shift
 
+# On every node, since their processors may differ. Nodes that are alike share the work, and later jobs skip it.
+srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 distbb compile >/dev/null
+
 export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN

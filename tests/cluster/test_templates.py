@@ -27,6 +27,7 @@ def test_launcher_files_fit_rays_schema_and_keep_the_dashboard_private(path, nee
     jsonschema.validate(config, json.loads(schema.read_text()))
     assert needs <= config["provider"].keys()  # the schema does not ask for these
     assert "--dashboard-host=127.0.0.1" in config["head_start_ray_commands"][-1]
+    assert any("/distbb compile" in command for command in config["setup_commands"])
     for role in ("head", "worker"):
         assert config[f"{role}_start_ray_commands"][-1].startswith("RAY_AUTH_MODE=token ")
 
@@ -38,14 +39,27 @@ def test_the_kuberay_manifest_has_a_token_a_private_service_and_its_volume():
     assert head["template"]["spec"]["volumes"][0]["persistentVolumeClaim"]["claimName"] == claim["metadata"]["name"]
 
 
+def test_each_kuberay_pod_compiles_into_a_volume_that_its_ray_reads():
+    _, cluster = yaml.safe_load_all((TEMPLATES / "kuberay.yaml").read_text())
+    for group in cluster["spec"]["headGroupSpec"], *cluster["spec"]["workerGroupSpecs"]:
+        pod = group["template"]["spec"]
+        assert pod["initContainers"][0]["command"] == ["distbb", "compile"]
+        assert {"name": "kernels", "emptyDir": {}} in pod["volumes"]
+        for container in *pod["initContainers"], *pod["containers"]:
+            assert {"name": "NUMBA_CACHE_DIR", "value": "/kernels"} in container["env"]
+            assert {"name": "kernels", "mountPath": "/kernels"} in container["volumeMounts"]
+
+
 def test_the_slurm_script_solves_and_then_resumes(tmp_path):
-    for name, body in {"srun": "", "ray": "", "hostname": "echo first", "python": "", "distbb": 'echo "$@"'}.items():
+    srun = f'echo "$@" >> {tmp_path}/steps'
+    for name, body in {"srun": srun, "ray": "", "hostname": "echo first", "python": "", "distbb": 'echo "$@"'}.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
         (tmp_path / name).chmod(0o755)
     env = {"PATH": f"{tmp_path}:{os.defpath}", "SLURM_JOB_ID": "7", "SLURM_JOB_NUM_NODES": "3"}
     command = ["bash", TEMPLATES / "slurm.sh", tmp_path, "a.json", "--gap", "0.1"]
     solving = subprocess.check_output(command, env=env, text=True)
     assert solving == f"solve a.json --gap 0.1 --run-dir {tmp_path} --address first:20007\n"
+    assert (tmp_path / "steps").read_text().startswith("--nodes=3 --ntasks-per-node=1 distbb compile\n")
     (tmp_path / "manifest.json").touch()
     assert subprocess.check_output(command, env=env, text=True) == f"resume {tmp_path} --address first:20007\n"
 
