@@ -10,5 +10,5 @@ from .problem import LotSizing
 
 
 def warm_up() -> None:
-    """Any search goes through them all."""
-    distbb.solve(LotSizing(generate(Settings(periods=3), np.random.default_rng(0)), Options()), workers=0)
+    """A search goes through them all, provided that the suffix bounds alone do not end it."""
+    distbb.solve(LotSizing(generate(Settings(periods=8), np.random.default_rng(0)), Options()), workers=0)
