@@ -111,8 +111,8 @@ def solve(reference: Reference, seconds: float, *extra: str) -> Outcome:
 
 
 def warm_up(reference: Reference) -> None:
-    """Fill numba's cache, so that no measured run pays for compiling."""
-    solve(reference, 120, "--workers", "0", "--node-limit", "20")
+    """Compile the kind's kernels and bring them into memory, so that no measured run pays for a cold disk."""
+    solve(reference, 120, "--workers", "0", "--node-limit", "1")
 
 
 def distbb(folder: str, *arguments: str) -> str:

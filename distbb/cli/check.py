@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
@@ -10,30 +10,28 @@ from .. import formats
 from ..errors import Infeasible, InputError
 from . import arguments as arg
 
+if TYPE_CHECKING:
+    from ..kinds.case import Case
+
 
 def check(
     file: arg.File,
-    result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="The output of solve --json, or a solution.")],
+    result: Annotated[
+        Path, typer.Argument(metavar="RESULT.json", help="The output of solve --json, a solution, or a .sol file.")
+    ],
     kind: arg.KindName = None,
     settings: arg.Settings = None,
     output: arg.Output = None,
 ) -> None:
     """Recompute a solution's feasibility and value. Exits with 1 if either is wrong."""
-    from ..files.json_file import parse_object
     from ..files.plain import to_json
-    from ..files.text import read_text
     from ..kinds.loading import read_case
     from ..kinds.script import split_script
     from .saving import Destination
 
     case = None if split_script(file) else read_case(Path(file), kind, arg.parse_settings(settings))
     destination = None if output is None else Destination(output, case, Path(file), result)
-    document = parse_object(read_text(result), result)
-    solution, claimed = document.get("solution", document), document.get("objective")
-    if solution is None:
-        raise InputError(f"{result}: solution: is null, so there is nothing to check")
-    if not isinstance(claimed, int | float | None):
-        raise InputError(f"{result}: objective: should be a number, but is {claimed!r:.40}")
+    solution, claimed = _read_result(result, case)
     try:
         if case is not None:
             value = case.check(solution, f"{result}: solution")
@@ -50,6 +48,24 @@ def check(
         print(case.describe(solution))
     if destination is not None:
         destination.save(to_json({"objective": value, "solution": solution}), solution)
+
+
+def _read_result(path: Path, case: "Case | None") -> tuple[Any, float | None]:
+    """The solution, and the value that the file claims for it."""
+    from ..files.json_file import parse_object
+    from ..files.text import read_text, suffix
+
+    text = read_text(path)
+    is_json = suffix(path) == ".json" or text.lstrip().startswith("{")
+    if case is not None and case.kind.solution_suffix is not None and not is_json:
+        return case.kind.read_solution_file(case.instance, path)
+    document = parse_object(text, path)
+    solution, claimed = document.get("solution", document), document.get("objective")
+    if solution is None:
+        raise InputError(f"{path}: solution: is null, so there is nothing to check")
+    if not isinstance(claimed, int | float | None):
+        raise InputError(f"{path}: objective: should be a number, but is {claimed!r:.40}")
+    return solution, claimed
 
 
 def _reject(message: str) -> NoReturn:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from ..errors import InputError
-from ..result import Result
+from ..result import Result, contradiction_warning
 
 if TYPE_CHECKING:
     from .saving import Destination
@@ -53,6 +53,8 @@ def search_and_print(search: Callable[[], Result], as_json: bool, destination: "
 
 def _print(result: Result, as_json: bool) -> None:
     print(result.to_json() if as_json else result, flush=True)
+    if as_json and result.contradicted_bounds:
+        print(contradiction_warning(result.contradicted_bounds), file=sys.stderr)
     if result.run_dir is not None and result.stop_reason != "finished":
         print(f"To carry on: distbb resume {shlex.quote(result.run_dir)}", file=sys.stderr)
 

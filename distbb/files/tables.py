@@ -9,6 +9,7 @@ from difflib import SequenceMatcher
 from pathlib import Path
 
 from ..errors import InputError, suggest
+from . import totals
 from .json_file import plain_number
 from .text import MAX_BYTES, read_bytes, read_text, suffix
 
@@ -22,18 +23,26 @@ _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 Cells = dict[str, list[tuple[str, str]]]
 """For each column, each cell's place and text."""
+Labels = dict[int, str]
+"""By row, the cell that calls it a total."""
 
 
 def read_columns(path: Path, required: Sequence[str], optional: Sequence[str]) -> dict[str, list[float]]:
     """The required columns and whichever optional ones are there. Other columns are ignored."""
     if suffix(path) == ".parquet":
-        cells, delimiter = _parquet_cells(path, required, optional), ","
+        (cells, labels), delimiter = _parquet_cells(path, required, optional), ","
     else:
-        cells, delimiter = _csv_cells(path, required, optional)
+        cells, labels, delimiter = _csv_cells(path, required, optional)
     if not cells[required[0]]:
         raise InputError(f"{path}: the table has a header but no rows")
     mark = _decimal_mark(path, cells, delimiter)
-    return {name: [_number(path, name, *cell, mark) for cell in column] for name, column in cells.items()}
+    # A total may have empty cells, or its label, where the data has numbers.
+    columns = {name: [_number(path, name, *cell, mark) for cell in column[:-1]] for name, column in cells.items()}
+    whole = [[*columns[name], _number_or_nan(column[-1][1], mark)] for name, column in cells.items()]
+    if not totals.ends_in_total(path, [place for place, _ in cells[required[0]]], whole, labels):
+        for name, column in cells.items():
+            columns[name].append(_number(path, name, *column[-1], mark))
+    return columns
 
 
 def _plain_name(header: str) -> str:
@@ -63,11 +72,12 @@ def _is_misspelling(name: str, valid: str) -> bool:
     return len(name) < 100 and SequenceMatcher(None, name, valid).ratio() >= 0.9
 
 
-def _csv_cells(path: Path, required: Sequence[str], optional: Sequence[str]) -> tuple[Cells, str]:
+def _csv_cells(path: Path, required: Sequence[str], optional: Sequence[str]) -> tuple[Cells, Labels, str]:
     text = read_text(path)
     delimiter, header_line = _find_header(text, required)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     cells: Cells = {}
+    labels: Labels = {}
     try:
         header = next((row for row in reader if reader.line_num >= header_line), [])
         positions = _locate(path, f"line {header_line}", header, required, optional)
@@ -78,11 +88,13 @@ def _csv_cells(path: Path, required: Sequence[str], optional: Sequence[str]) -> 
                 raise InputError(f"{path}: the table has more than the limit of {MAX_ROWS:,} rows")
             if any(cell.strip() for cell in row[len(header) :]):
                 raise InputError(f"{path}: {place}: has {len(row)} cells, but the header has {len(header)}")
+            if label := totals.label(row):
+                labels[count] = label
             for name, position in positions.items():
                 cells[name].append((place, row[position].strip() if position < len(row) else ""))
     except csv.Error as error:
         raise InputError(f"{path}: line {reader.line_num}: {error}") from None
-    return cells, delimiter
+    return cells, labels, delimiter
 
 
 def _find_header(text: str, required: Sequence[str]) -> tuple[str, int]:
@@ -97,12 +109,12 @@ def _find_header(text: str, required: Sequence[str]) -> tuple[str, int]:
     return max(((delimiter, line + 1) for delimiter in _DELIMITERS for line in range(len(lines))), key=fit)
 
 
-def _parquet_cells(path: Path, required: Sequence[str], optional: Sequence[str]) -> Cells:
+def _parquet_cells(path: Path, required: Sequence[str], optional: Sequence[str]) -> tuple[Cells, Labels]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(pa.BufferReader(read_bytes(path)))
+        file = pq.ParquetFile(pa.BufferReader(data := read_bytes(path)))
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         if file.metadata.num_rows > MAX_ROWS or sum(group.total_byte_size for group in groups) > MAX_BYTES:
             raise InputError(f"{path}: the table is past the limit of {MAX_ROWS:,} rows or {MAX_BYTES >> 20} MiB")
@@ -110,13 +122,26 @@ def _parquet_cells(path: Path, required: Sequence[str], optional: Sequence[str])
         positions = _locate(path, "schema", header, required, optional)
         table = file.read([header[position] for position in positions.values()])
         columns = {name: table[header[position]].to_pylist() for name, position in positions.items()}
+        rows = [row for row, some in enumerate(zip(*columns.values(), strict=True)) if any(c is not None for c in some)]
+        label = totals.label(_parquet_texts(data, rows[-1])) if rows else None
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"{path}: not a readable Parquet file: {error}") from None
-    rows = [row for row, cells in enumerate(zip(*columns.values(), strict=True)) if any(c is not None for c in cells)]
-    return {
+    cells = {
         name: [(f"row {row + 1}", "" if column[row] is None else str(column[row]).strip()) for row in rows]
         for name, column in columns.items()
     }
+    return cells, {len(rows) - 1: label} if label else {}
+
+
+def _parquet_texts(data: bytes, row: int) -> list[str]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    schema = pq.read_metadata(pa.BufferReader(data)).schema
+    names = [column.path for column in schema if column.logical_type.type == "STRING" and column.path == column.name]
+    # As dictionaries, or one long text that is repeated in each row could fill the memory.
+    table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names).read(names)
+    return [text for column in table.columns if isinstance(text := column[row].as_py(), str)]
 
 
 def _decimal_mark(path: Path, cells: Cells, delimiter: str) -> str:
@@ -141,7 +166,11 @@ def _number(path: Path, name: str, place: str, text: str, mark: str) -> float:
         raise InputError(f"{where}: the cell is empty")
     if ("." if mark == "," else ",") in text and text.strip("+-0123456789.,") == "":
         raise InputError(f"{where}: '{text}' has a thousands separator, or a decimal mark other than '{mark}'")
-    plain = text.replace(mark, ".").replace("−", "-")
-    if not _NUMBER.fullmatch(plain) or math.isinf(number := plain_number(plain)):
+    if not math.isfinite(number := _number_or_nan(text, mark)):
         raise InputError(f"{where}: {text!r:.40} is not a finite number")
     return number
+
+
+def _number_or_nan(text: str, mark: str) -> float:
+    plain = text.replace(mark, ".").replace("−", "-")
+    return plain_number(plain) if _NUMBER.fullmatch(plain) else math.nan

@@ -26,6 +26,10 @@ def to_number(word: str) -> float:
         return to_number(word.upper().replace("D", "E")) if "D" in word.upper() else math.nan
 
 
+def is_text(word: str) -> bool:
+    return math.isnan(to_number(word))
+
+
 @dataclass(slots=True)
 class Variable:
     name: str
@@ -71,7 +75,7 @@ class Draft:
         return position
 
     def refuse_coefficient(self, line: int, word: str) -> NoReturn:
-        if math.isnan(to_number(word)):
+        if is_text(word):
             self.fail(line, f"'{word:.100}' is not a number")
         self.fail(line, f"the coefficient {word:.100} is too large; it should be below {MAX_COEFFICIENT:g} in size")
 

@@ -6,10 +6,12 @@ from typing import NoReturn
 
 from .draft import MAX_COEFFICIENT, Draft, Row, to_number
 from .lp_words import COMPARISONS, END_OF_FILE, REFUSED, SIGNS, Words, is_name, is_number
+from .lp_writers import require_whole_names, writer_of
 from .names import hint
 
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _PULP_HEADINGS = ("Generals", "Binaries", "SOS", "End")
+_TERSE_WRITERS = ("HiGHS", "SCIP")  # they indent all but headings, and may name a variable only as an integer
 _PLACEHOLDERS = ("ONE_VAR_CONSTANT", "__dummy")  # Pyomo and PuLP bound these even where nothing uses them
 _TRUNCATED = "the file ends without End; it may be truncated"
 
@@ -28,7 +30,9 @@ class _Parser:
         self._text = Words(lines)
         self._words = self._text.all
         self._at = 0
-        self._opens_like_pulp = lines[0].startswith("\\*")
+        self._writer = writer_of(lines)
+        if self._writer:
+            require_whole_names(self._draft, lines)
 
     def parse(self) -> Draft:
         if not any(word.lower() == "end" for word in reversed(self._words)):
@@ -95,7 +99,7 @@ class _Parser:
     def _read_row(self) -> None:
         words, row = self._words, Row(self._label())
         left = self._left_limit()
-        constant = self._read_terms(row, is_objective=False)
+        self._read_terms(row, is_objective=False)
         right = self._right_limit("+, - or a comparison")
         if words[self._at] == "->":
             self._fail(f"constraint '{row.name:.100}' is an indicator constraint, but the model must be linear")
@@ -103,12 +107,12 @@ class _Parser:
             self._expected("the line to end after the right-hand side, which is one number")
         lower, upper = self._both(left, right)
         self._draft.require_attainable(self._text.line(self._at - 1), row.name, lower, upper)
-        row.lower = -math.inf if lower is None else lower - constant
-        row.upper = math.inf if upper is None else upper - constant
+        row.lower = -math.inf if lower is None else lower
+        row.upper = math.inf if upper is None else upper
         self._draft.rows.append(row)
 
     def _read_terms(self, row: Row, is_objective: bool) -> float:
-        """Add a sum's terms to `row`, and return its constant."""
+        """Add a sum's terms to `row`, and return its constant, which only the objective may have."""
         words, positions, at, constant = self._words, self._draft.positions, self._at, 0.0
         while (word := words[at]) in SIGNS or at == self._at:
             value, has_number = 1.0, False
@@ -128,6 +132,8 @@ class _Parser:
                 at += 1
             elif word in ("[", "*", "^"):
                 break
+            elif has_number and value and not is_objective:  # more likely a lost variable than a constant
+                self._fail(f"'{words[at - 1]:.100}' has no variable; a constant belongs on the right-hand side", at - 1)
             elif has_number:
                 constant += value
             elif may_end:
@@ -150,6 +156,7 @@ class _Parser:
         if not is_name(name):
             self._expected("a bound, such as '0 <= x <= 4'")
         self._at += 1
+        right: tuple[str, float] | None
         if left is None and self._words[self._at].lower() == "free":
             left, right = (">", -math.inf), ("<", math.inf)
             self._at += 1
@@ -170,7 +177,11 @@ class _Parser:
         if name not in draft.positions:
             if not is_name(name):
                 self._expected("a variable")
-            self._fail(f"the model has no variable '{name:.100}'{hint(name, draft.positions)}")
+            if self._writer not in _TERSE_WRITERS:
+                self._fail(f"the model has no variable '{name:.100}'{hint(name, draft.positions)}")
+            draft.add_variable(name)
+            remark = f"'{name:.100}' is an integer, but is in no constraint nor in the objective"
+            draft.doubt("unused", self._text.line(self._at), remark)
         variable = draft.variables[draft.positions[name]]
         variable.integer = True
         if is_binary:
@@ -249,7 +260,9 @@ class _Parser:
             return False
         if word not in self._draft.positions or (heading[0] == "end" and self._words[at + 1] == END_OF_FILE):
             return True
-        is_pulp = self._opens_like_pulp and self._words[start] in _PULP_HEADINGS and word not in _PULP_HEADINGS
+        if self._writer in _TERSE_WRITERS:
+            return text.starts_line(at) and not text.indent(at)
+        is_pulp = self._writer == "PuLP" and self._words[start] in _PULP_HEADINGS and word not in _PULP_HEADINGS
         if not (is_pulp or not text.starts_line(at) or text.indent(at) > text.indent(start)):
             self._fail(f"'{word}' may be a variable or a section; rename the variable")
         return False

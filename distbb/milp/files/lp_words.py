@@ -46,6 +46,10 @@ def is_name(word: str) -> bool:
     return word[0] not in _NO_NAME and not is_number(word) and word.lower() not in ("inf", "infinity", "nan")
 
 
+def split(text: str) -> list[str]:
+    return _WORD.findall(text)
+
+
 class Words:
     def __init__(self, lines: list[str]) -> None:
         self._lines = lines
@@ -58,7 +62,7 @@ class Words:
             if ":" in line and (label := _LABEL.match(line)):  # PuLP leaves operators and leading digits in labels
                 self.all += label[1], ":"
                 line = line[label.end() :]
-            self.all += _WORD.findall(line)
+            self.all += split(line)
         self.all += [END_OF_FILE] * 3  # room to look ahead
 
     def line(self, at: int) -> int:

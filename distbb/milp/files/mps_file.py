@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ...errors import InputError
-from .draft import MAX_COEFFICIENT, Draft, Row, to_number
+from .draft import MAX_COEFFICIENT, Draft, Row, is_text, to_number
 from .mps_lines import REFUSED, ROW_SECTIONS, SENSE_SECTIONS, from_fixed, heading
 from .names import hint
 
@@ -38,7 +38,9 @@ class _Parser:
         self._rows: dict[str, Row] = {}
         self._types: dict[str, str] = {}
         self._column, self._position = "", -1
+        self._column_line = 0
         self._in_markers = False
+        self._has_sides = False
         self._marked: dict[int, int] = {}  # the line of each variable between integer markers
         self._sets: dict[str, str] = {}
         self._sides: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
@@ -64,7 +66,10 @@ class _Parser:
     def _begin(self, section: str, words: list[str]) -> Callable[[list[str]], None]:
         if self._section == "ENDATA" and section != "ENDATA":
             self._fail(f"{section} comes after ENDATA, which ends the model")
+        if self._section in SENSE_SECTIONS and self._sense is None:
+            self._expected("MIN or MAX", words)
         self._section = section
+        self._has_sides |= section == "RHS"
         if section in (*SENSE_SECTIONS, "OBJNAME"):
             read = self._read_objective_name if section == "OBJNAME" else self._read_sense
             if words[1:]:
@@ -91,6 +96,8 @@ class _Parser:
             self._fail(f"{self._section} holds {REFUSED[self._section]}, but the model must be linear")
         if self._section != "ENDATA":
             self._expected("a section, such as NAME or ROWS", words)
+        if any(word in self._rows or word in self._draft.positions for word in words[1:3]):
+            self._fail("the model goes on after ENDATA")
         self._draft.doubt("after", self._line, "text after ENDATA is ignored")
 
     def _read_sense(self, words: list[str]) -> None:
@@ -139,6 +146,7 @@ class _Parser:
         if name in self._draft.positions:
             self._fail(f"column '{name:.100}' comes again after other columns; its lines should stand together")
         self._column, self._position = name, self._draft.add_variable(name)
+        self._column_line = self._line
         if self._in_markers:
             self._draft.variables[-1].integer = True
             self._marked[self._position] = self._line
@@ -186,7 +194,7 @@ class _Parser:
             value = self._draft.limit(self._line, rest.pop())
             lower, upper = (value if is_set else None for is_set in _BOUNDS_WITH_VALUE[kind])
         elif kind in _BOUNDS_WITHOUT and 1 <= len(rest) <= 3:
-            names_last = rest[-1] in self._draft.positions or math.isnan(to_number(rest[-1]))
+            names_last = rest[-1] in self._draft.positions or is_text(rest[-1])
             if len(rest) == 3 or (len(rest) == 2 and not names_last):
                 self._draft.limit(self._line, rest.pop())  # some tools write a number here, which means nothing
             lower, upper = _BOUNDS_WITHOUT[kind]
@@ -219,6 +227,9 @@ class _Parser:
         draft.offset -= self._sides["RHS"].get(row.name, 0.0)
 
     def _settle_rows(self) -> None:
+        if not self._has_sides and self._column.upper().startswith("RHS"):
+            cause = f"'{self._column:.100}' stands in COLUMNS, and there is no RHS section; add the heading RHS"
+            self._draft.fail(self._column_line, cause)
         for name, row in self._rows.items():
             if (kind := self._types[name]) == "N":
                 continue

@@ -1,9 +1,8 @@
 """The lines of an MPS file: which are headings, and the fixed layout, in which a name may hold spaces."""
 
-import math
 import re
 
-from .draft import to_number
+from .draft import is_text
 
 REFUSED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
@@ -38,7 +37,7 @@ def heading(words: list[str], at_top: bool) -> str | None:
         return None
     if word == "NAME":
         return word if at_top else None
-    return word if word == "CSECTION" or len(words) == 1 or (len(words) == 2 and _is_text(words[1])) else None
+    return word if word == "CSECTION" or len(words) == 1 or (len(words) == 2 and is_text(words[1])) else None
 
 
 def from_fixed(lines: list[str]) -> list[str] | None:
@@ -48,12 +47,8 @@ def from_fixed(lines: list[str]) -> list[str] | None:
         if line[:1].isspace() and not line.isspace() and "'MARKER'" not in line:
             if not (cells := _FIXED.fullmatch(line[:_FIXED_WIDTH].ljust(_FIXED_WIDTH))):
                 return None
-            if any(cell.strip() and _is_text(cell.strip()) for cell in cells.group(4, 6)):
+            if any(cell.strip() and is_text(cell.strip()) for cell in cells.group(4, 6)):
                 return None
             line = " " + " ".join(cell.strip().replace(" ", "_") for cell in cells.groups())
         free.append(line)
     return free
-
-
-def _is_text(word: str) -> bool:
-    return math.isnan(to_number(word))

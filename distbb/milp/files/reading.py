@@ -20,4 +20,4 @@ def read(path: Path) -> dict[str, Any]:
     """
     text, ending = read_text(path), suffix(path)
     is_mps = ending == ".mps" or (ending != ".lp" and re.search(r"(?m)^ROWS\b", text) is not None)
-    return (mps_file if is_mps else lp_file).parse(path, text.split("\n")).finish()
+    return (mps_file.parse if is_mps else lp_file.parse)(path, text.split("\n")).finish()

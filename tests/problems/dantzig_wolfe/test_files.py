@@ -40,6 +40,7 @@ def blocks_of(model, text):
         "A title\npresolved 0 nblocks 2 blockcons 0 one#(1) \\ a comment\nBlockConss 1 two;2 mastercons link",
         "PRESOLVED\n1\nINCOMPLETE 1 NBLOCKS 2 BLOCK 1 one#(1) BLOCK 2 two;2 BLOCKVARS 1 a b BLOCKVAR 2 c",
         "CONSDEFAULTMASTER 1 BLOCK 1 one#(1) BLOCK 2 two;2 STATICVARS d LINKINGVAR a MASTERVARS",
+        "# one block per plant\nNBLOCKS 2 # two\nBLOCK 1 one#(1) #first\nBLOCK 2 two;2",
     ],
 )
 def test_each_form_of_decomposition(model, text):
@@ -76,6 +77,54 @@ def test_a_bad_model_is_refused_by_line(model, text, message):
     model.write_text(text)
     with pytest.raises(distbb.InputError, match=message):
         blocks_of(model, "BLOCK 1 link")
+
+
+def with_rows(model, *names):
+    rows = "".join(f" {name}: x_{index}_ <= 1\n" for index, name in enumerate(names))
+    model.write_text(f"Maximize\n x_0_\nSubject To\n{rows}End\n")
+    return model
+
+
+@pytest.mark.parametrize(
+    ("typed", "written"),
+    [
+        ("cap[south-2]", ["cap_south_2_"]),
+        ("cap[south-2]", ["c_u_cap(south_2)_"]),
+        ("cap['a',1]", ["c_e_cap(a_1)_"]),
+        ("cap[north]", ["r_l_cap(north)_", "r_u_cap(north)_"]),
+        ("cap", ["cap_lhs", "cap_rhs"]),
+        ("cap", ["caplo", "capup"]),
+    ],
+)
+def test_a_name_as_typed_finds_the_rows_that_a_tool_made_of_it(model, typed, written):
+    blocks = blocks_of(with_rows(model, "other", *written), f"BLOCK 1 {typed} BLOCKVARS 1 x[1]")
+    assert blocks == [None] + [0] * len(written)
+
+
+def test_an_exact_name_comes_first(model):
+    assert blocks_of(with_rows(model, "cap_1_", "cap[1]"), "BLOCK 1 cap[1]") == [None, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("BLOCK 1 cap[1]", r"did you mean 'cap_1_', or 'c_u_cap\(1\)_'"),
+        ("BLOCK 1 flow[nort]", r"did you mean 'c_e_flow\(north\)_'"),
+        ("BLOCK 1 flow[north] BLOCK 2 c_e_flow(north)_", "is in two blocks"),
+    ],
+)
+def test_an_unclear_name_is_refused_with_the_nearest(model, text, message):
+    with pytest.raises(distbb.InputError, match=message):
+        blocks_of(with_rows(model, "cap_1_", "c_u_cap(1)_", "c_e_flow(north)_"), text)
+
+
+def test_check_reads_a_sol_file(model, tmp_path):
+    model.with_suffix(".dec").write_text("BLOCK 1 link")
+    instance, saved = origin_of(distbb.load(model)).case.instance, tmp_path / "best.sol"
+    saved.write_text(text := KIND.write_solution(instance, Solution(values={"b": 1, "c": 1})))
+    assert "13" in cli("check", model, saved).stdout
+    saved.write_text(text.replace("13.0", "14.0"))
+    assert "14" in cli("check", model, saved, code=1).stdout
 
 
 def test_with_no_decomposition_it_says_how_to_write_one(model):
