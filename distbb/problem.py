@@ -15,7 +15,7 @@ Sense = Literal["min", "max"]
 
 @dataclass(slots=True)
 class Child:
-    """A part of a node, with a proven bound on every solution in it."""
+    """A part of a node, with a proven bound on every solution in it that could beat the cutoff."""
 
     bound: float
     state: Any

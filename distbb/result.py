@@ -29,6 +29,13 @@ def relative_gap(objective: float | None, bound: float) -> float:
     return abs(objective - bound) / max(1.0, abs(objective))
 
 
+def contradiction_warning(count: int) -> str:
+    return (
+        f"WARNING: a solution beat the bound proved for the whole problem{f', {count:,} times' * (count > 1)}. "
+        "A bound or the objective is wrong, so no bound is reported, and better solutions may have been pruned."
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Progress:
     """A search in mid-course."""
@@ -47,7 +54,7 @@ class Progress:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The outcome of a search. `bound` is proven, whatever ended it."""
+    """The outcome of a search. `bound` is proven, whatever ended it; infinite if a bound was contradicted."""
 
     status: Status
     stop_reason: StopReason
@@ -86,6 +93,8 @@ class Result:
         }
         effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)} in {formats.duration(self.seconds)}"
         lines = [verdicts[self.status], f"{effort}{_STOPS[self.stop_reason]}."]
+        if count := self.contradicted_bounds:
+            lines.append(contradiction_warning(count))
         if count := self.unresolved_nodes:
             nodes, are = ("node", "it is") if count == 1 else ("nodes", "they are")
             lines.append(f"{count:,} {nodes} stayed unresolved, neither solved nor split; {are} part of the bound.")

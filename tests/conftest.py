@@ -1,6 +1,11 @@
+import signal
+
 import pytest
 
 import distbb
+
+# A shell's background jobs ignore Ctrl-C, and so would the commands that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -67,6 +67,9 @@ class Meter(Observer):
     def incumbent(self, objective: float, solution: bytes) -> None:
         self.note("incumbent", value=objective)
 
+    def contradicted(self, objective: float, bound: float) -> None:
+        self.note("contradicted", value=objective, detail=f"bound {bound!r}")
+
     def joined(self, worker: int) -> None:
         now = self.now
         self._end_span(0)  # the driver's own process stops searching once an actor is there

@@ -14,6 +14,9 @@ class Observer:
     def incumbent(self, objective: float, solution: bytes) -> None:
         """A better solution, encoded."""
 
+    def contradicted(self, objective: float, bound: float) -> None:
+        """A solution has beaten the bound on the whole problem. This comes before `incumbent` is told of it."""
+
     def committed(self, worker: int, report: Report) -> None:
         """A lease's outcome has entered the books."""
 

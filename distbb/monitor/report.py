@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 
 from .. import formats
+from ..result import contradiction_warning
 from . import charts
 from .history import History
 
@@ -33,7 +34,7 @@ figcaption {{ font-size: .88rem; }}
 pre {{ font-size: .8rem; margin: 0; overflow-x: auto; }}
 </style>
 <h1>{name}</h1>
-<p>{setting}</p>
+<p>{setting}</p>{warning}
 <table><tr>{heads}</tr><tr>{cells}</tr></table>
 <main>
 {figures}
@@ -58,7 +59,9 @@ def render(path: Path) -> str:
     ]
     if history.result is not None and history.result.description:
         figures.append(f'<pre class="wide">{escape(history.result.description)}</pre>')
+    contradicted = history.result.contradicted_bounds if history.result else len(history.events_named("contradicted"))
     return _PAGE.format(
+        warning=f"<p><b>{contradiction_warning(contradicted)}</b></p>" if contradicted else "",
         name=escape(manifest.name),
         setting=escape(setting),
         heads="".join(f"<th>{name}</th>" for name in facts),

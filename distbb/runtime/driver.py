@@ -10,6 +10,7 @@ from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
+from .. import formats
 from ..errors import SearchError
 from ..monitor.observer import Observer
 from ..problem import Problem
@@ -19,7 +20,7 @@ from ..search.coordinator import Coordinator
 from ..search.explorer import Explorer, Rules
 from ..search.messages import Incumbent, Report
 from .events import Event, Joined, Lost, Unavailable
-from .interrupts import GRACE, Interrupts
+from .interrupts import GRACE, Abandoned, Interrupts
 from .options import Options
 from .standing import Standing
 
@@ -36,6 +37,10 @@ _TICK = 0.25
 _OVERRUN = 2.7  # seconds past the time limit by which even the shutdown must be over
 _CLOSING = 30.0
 _BROADCAST_PER_WORKER = 0.004
+_CONTRADICTED = (
+    "WARNING: a solution worth %s beats the bound %s that was proved for the whole problem. "
+    "A bound or the objective is wrong, and this search can prove nothing."
+)
 
 
 class Driver:
@@ -46,6 +51,7 @@ class Driver:
         coordinator: Coordinator,
         options: Options,
         observers: Sequence[Observer],
+        interrupts: Interrupts,
     ) -> None:
         self._problem = problem
         self._rules = rules
@@ -54,7 +60,9 @@ class Driver:
         self._observers = observers
         self._standing = Standing(coordinator, problem, rules.pruning.gap, options.started)
         self._events: SimpleQueue[Event] = SimpleQueue()
-        self._interrupts = Interrupts(options.deadline, self._on_signal, self._in_expand)
+        self._interrupts = interrupts
+        interrupts.on_signal, interrupts.in_expand = self._on_signal, self._in_expand
+        self._contradicted = coordinator.books.contradicted
         self._local: Explorer | None = None
         self._crew: Crew | None = None
         self._announced = self._broadcast = coordinator.books.incumbent.value
@@ -62,17 +70,16 @@ class Driver:
 
     def run(self) -> Result:
         """Search until something stops it. An exception carries the outcome so far as its `result`."""
-        with self._interrupts:
-            try:
-                self._begin()
-                while (reason := self._stop_reason()) is None:
-                    self._step()
-                self._wind_down()
-            except BaseException as error:
-                with suppress(AttributeError):
-                    error.result = self._end("error")  # type: ignore[attr-defined]
-                raise
-            return self._end("finished" if self._coordinator.finished else reason)
+        try:
+            self._begin()
+            while (reason := self._stop_reason()) is None:
+                self._step()
+            self._wind_down()
+        except BaseException as error:
+            with suppress(AttributeError):
+                error.result = self._end("error")  # type: ignore[attr-defined]
+            raise
+        return self._end("finished" if self._coordinator.finished else reason)
 
     def _begin(self) -> None:
         self._coordinator.books.leases += 1  # so that no two runs of one search share an epoch
@@ -83,8 +90,11 @@ class Driver:
             self._call_crew()
         if self._options.starts_in_process:
             stream = (self._coordinator.books.leases, LOCAL)
-            self._local = Explorer(self._problem, self._rules, stream, self._handle)
-            self._join(LOCAL)
+            with suppress(Abandoned):
+                self._local = self._interrupts.prepare(
+                    "setup()", lambda: Explorer(self._problem, self._rules, stream, self._handle)
+                )
+                self._join(LOCAL)
 
     def _call_crew(self) -> None:
         from .crew import Crew, CrewPlan
@@ -135,8 +145,9 @@ class Driver:
         time.sleep(seconds)
         waited = time.monotonic() - began
         self._options = replace(self._options, started=self._options.started + waited)
-        for clock in self._standing, *self._observers:
-            clock.paused(waited)
+        self._standing.paused(waited)
+        for observer in self._observers:
+            observer.paused(waited)
 
     def _receive(self, timeout: float) -> None:
         """Handle the next event. One at a time, so that a worker's next lease never waits for a long queue."""
@@ -176,7 +187,14 @@ class Driver:
             observer.joined(worker)
 
     def _announce(self) -> None:
-        value, solution = self._coordinator.books.incumbent
+        books = self._coordinator.books
+        if books.contradicted > self._contradicted:
+            self._contradicted = books.contradicted
+            found, bound = self._standing.contradiction
+            log.warning(_CONTRADICTED, formats.value(found), formats.value(bound))
+            for observer in self._observers:
+                observer.contradicted(found, bound)
+        value, solution = books.incumbent.value, books.incumbent.solution
         if value < self._announced and solution is not None:
             self._announced = value
             objective = self._standing.objective

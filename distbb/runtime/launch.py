@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..monitor.meter import Meter
 from ..monitor.metrics import RayMetrics
 from ..monitor.observer import Observer
 from ..problem import Problem
-from ..result import Result, relative_gap
+from ..result import Result, contradiction_warning, relative_gap
 from ..search.codec import is_plain
 from ..search.coordinator import Books, Coordinator
 from ..search.explorer import Explorer, Rules
@@ -26,10 +27,12 @@ from ..search.unresolved import UnresolvedNodes
 from ..store.directory import RESULT, Manifest, RunDirectory
 from ..store.sealed import Damaged
 from .driver import Driver
+from .interrupts import Abandoned, Interrupts
 from .loopback import restore_home
 from .options import Options, require_number
 from .recorder import Recorder
 from .saved_problem import SavedProblem, restore
+from .standing import Standing
 
 log = logging.getLogger("distbb")
 
@@ -59,9 +62,22 @@ def begin(
     """A new search. With no `run_dir`, one that lasts gets a folder under `lasting_runs`, if that is given."""
     restore_home()
     meter = Meter(options.started, earlier_seconds=0.0)
-    books = Books(incumbent=Incumbent() if start is None else _evaluate_start(problem, rules, start))
-    with closing(Recorder(meter, rules.pruning.gap, options.checkpoint_every)) as recorder:
-        recorder.coordinator = _coordinator(books, [_root(problem)], rules, options, recorder)
+    books = Books()
+    with (
+        Interrupts(options.deadline) as interrupts,
+        closing(Recorder(meter, rules.pruning.gap, options.checkpoint_every)) as recorder,
+    ):
+        try:
+            if start is not None:
+                books.incumbent = interrupts.prepare(
+                    "setup() and the objective of `start`", lambda: _evaluate_start(problem, rules, start)
+                )
+            root = _root(problem, interrupts)
+        except Abandoned:
+            if run_dir is not None:
+                log.warning("There is nothing to resume, so %s was not written.", run_dir)
+            return _without_root(problem, rules, options, books, interrupts)
+        recorder.coordinator = _coordinator(books, [root], rules, options, recorder)
         if run_dir is not None:
             recorder.create(run_dir, SavedProblem(problem, rules))
         elif lasting_runs is not None:
@@ -71,7 +87,7 @@ def begin(
                 log.warning("This run cannot be resumed: %s", error)
         if books.incumbent.solution is not None:
             recorder.incumbent(_sign(problem) * books.incumbent.value, books.incumbent.solution)
-        return _drive(problem, rules, options, meter, recorder, observers)
+        return _drive(problem, rules, options, meter, recorder, observers, interrupts)
 
 
 def carry_on(path: Path, options: Options, observers: list[Observer], gap: float | None) -> Result:
@@ -91,26 +107,41 @@ def carry_on(path: Path, options: Options, observers: list[Observer], gap: float
         checkpoint = checkpoints.load(plain_only=manifest.kind is not None)
         books = checkpoint.books
         books.incumbent = _best_incumbent(directory, manifest, books.incumbent)
-        with restore(directory, manifest) as (problem, selection):
+        if books.contradicted:
+            log.warning(contradiction_warning(books.contradicted))
+        with restore(directory, manifest) as (problem, selection), Interrupts(options.deadline) as interrupts:
             rules = make_rules(problem, checkpoint.gap if gap is None else gap, selection, manifest.seed)
             recorder.gap = rules.pruning.gap
+            if checkpoint.old_rounding:
+                books.floor = rules.pruning.round_old_floor(books.floor)
             bundles: Iterable[NodeBundle] = checkpoints.bundles(checkpoint)
             if rules.pruning.gap < checkpoint.gap and _pruned_too_much(books, rules.pruning):
                 log.warning(
                     "The earlier gap discarded nodes that this one needs: the tree restarts, with its incumbent."
                 )
-                books.floor, books.unresolved, bundles = math.inf, UnresolvedNodes(), [_root(problem)]
+                try:
+                    bundles = [_root(problem, interrupts)]
+                except Abandoned:
+                    return recorder.stamp(_without_root(problem, rules, options, books, interrupts))
+                books.floor, books.unresolved = math.inf, UnresolvedNodes()
             recorder.coordinator = _coordinator(books, bundles, rules, options, recorder)
             (directory.path / RESULT).unlink(missing_ok=True)
-            return _drive(problem, rules, options, meter, recorder, observers)
+            return _drive(problem, rules, options, meter, recorder, observers, interrupts)
 
 
 def _drive(
-    problem: Problem, rules: Rules, options: Options, meter: Meter, recorder: Recorder, observers: list[Observer]
+    problem: Problem,
+    rules: Rules,
+    options: Options,
+    meter: Meter,
+    recorder: Recorder,
+    observers: list[Observer],
+    interrupts: Interrupts,
 ) -> Result:
     metrics = RayMetrics(meter, recorder.directory.path.name if recorder.directory else origin_of(problem).name)
+    observers = [meter, recorder, metrics, *observers]
     try:
-        result = Driver(problem, rules, recorder.coordinator, options, [meter, recorder, metrics, *observers]).run()
+        result = Driver(problem, rules, recorder.coordinator, options, observers, interrupts).run()
     except BaseException as error:
         if isinstance(partial := getattr(error, "result", None), Result):
             error.result = recorder.stamp(partial)  # type: ignore[attr-defined]
@@ -129,8 +160,15 @@ def _sign(problem: Problem) -> float:
     return 1.0 if problem.sense == "min" else -1.0
 
 
-def _root(problem: Problem) -> NodeBundle:
-    return pack([(-math.inf, 0, -math.inf, 0, problem.root())])
+def _root(problem: Problem, interrupts: Interrupts) -> NodeBundle:
+    return pack([(-math.inf, 0, -math.inf, 0, interrupts.prepare("root()", problem.root))])
+
+
+def _without_root(problem: Problem, rules: Rules, options: Options, books: Books, interrupts: Interrupts) -> Result:
+    """The outcome of a search that stopped before it had a tree, and so has no bound."""
+    coordinator = Coordinator(replace(books, floor=-math.inf), [], rules.pruning)
+    standing = Standing(coordinator, problem, rules.pruning.gap, options.started)
+    return standing.result("interrupted" if interrupts.received else "time_limit")
 
 
 def _evaluate_start(problem: Problem, rules: Rules, start: Any) -> Incumbent:

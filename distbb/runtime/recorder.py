@@ -81,6 +81,9 @@ class Recorder(Observer):
         if self._incumbent_seconds <= 0.5 + _INCUMBENT_SHARE * self._meter.now:
             self._save_incumbent()
 
+    def contradicted(self, objective: float, bound: float) -> None:
+        self.stopping()  # or a resume would take the new incumbent and the old bounds, and call it optimal
+
     def progress(self, progress: Progress) -> None:
         if progress.seconds >= _LASTING:
             self._create_deferred()

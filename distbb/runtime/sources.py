@@ -1,5 +1,6 @@
 """Carries the user's own modules to processes that cannot see the user's folder."""
 
+import logging
 import site
 import sys
 import sysconfig
@@ -10,6 +11,10 @@ from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
+
+from .edits import is_edited
+
+log = logging.getLogger("distbb")
 
 _MAX_NEIGHBOURS = 500
 _MAX_FILE_BYTES = 1 << 22
@@ -39,6 +44,14 @@ def gather(problem_module: str) -> dict[str, Source]:
         for name, file in files.items()
         if not name.startswith("__") and file.is_file() and file.stat().st_size <= _MAX_FILE_BYTES
     }
+    for name, source in sources.items():
+        if (loaded := sys.modules.get(name)) is not None and is_edited(loaded, Path(source.path), source.code):
+            log.warning(
+                "WARNING: %s has changed since this process imported it. Actors and run directories get the file as "
+                "it is now, so they may solve another problem. Restart Python, or reload the module '%s'.",
+                source.path,
+                name,
+            )
     for name in list(sources):
         while name := name.rpartition(".")[0]:
             if name not in files:

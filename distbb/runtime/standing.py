@@ -31,6 +31,13 @@ class Standing:
     def paused(self, seconds: float) -> None:
         self._started += seconds
 
+    @property
+    def contradiction(self) -> tuple[float, float]:
+        """The latest solution's value to beat the bound, and that bound."""
+        assert self._coordinator.contradiction is not None
+        value, bound = self._coordinator.contradiction
+        return self._own_sense(value), self._own_sense(bound)
+
     def progress(self, actors: int) -> Progress:
         seconds, nodes = time.monotonic() - self._started, self._coordinator.books.nodes
         while len(self._recent) > 1 and self._recent[1][0] < seconds - _RATE_WINDOW:
@@ -68,6 +75,7 @@ class Standing:
             rejected=books.rejected,
             first_rejection=books.first_rejection,
             unresolved_nodes=self._coordinator.unresolved_nodes,
+            contradicted_bounds=books.contradicted,
             description=self._case.describe(solution) if self._case and solution is not None else None,
         )
 
@@ -77,7 +85,7 @@ class Standing:
             return "unbounded"
         if value == math.inf:
             return "infeasible" if self._coordinator.bound == math.inf else "unknown"
-        return "optimal" if gap <= self._gap else "feasible"
+        return "optimal" if gap <= self._gap and not self._coordinator.books.contradicted else "feasible"
 
     def _own_sense(self, value: float) -> float:
         return self._sign * value + 0.0  # adding 0 turns -0.0 into 0.0

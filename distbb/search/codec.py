@@ -2,11 +2,16 @@
 
 The bytes are a tag and a pickle. Plain data (built-in containers and scalars, NumPy arrays and scalars of
 simple types) is tagged as such, and is read by an unpickler that can call nothing but the array builder below.
-Checkpoints hold these bytes, so the tags and the builder's name and arguments are part of the stored format.
+Checkpoints hold these bytes, so the tags and the builders' names and arguments are part of the stored format.
 """
 
+import functools
+import gc
 import io
 import pickle
+import sys
+from collections.abc import Callable
+from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 from weakref import WeakSet
 
@@ -16,6 +21,8 @@ import numpy as np
 _PLAIN, _CODE = b"P", b"C"
 _PROTOCOL = 5
 _SIMPLE_DTYPES = "biufcSU"
+_CACHED_FUNCTION = type(functools.cache(len))
+_NOT_DATA = (type, ModuleType, FunctionType, BuiltinFunctionType)
 
 _defined: WeakSet[type] = WeakSet()
 
@@ -41,8 +48,51 @@ def is_plain(data: bytes) -> bool:
 def _dump(tag: bytes, pickler: type[pickle.Pickler], value: Any) -> bytes:
     stream = io.BytesIO()
     stream.write(tag)
-    pickler(stream, _PROTOCOL).dump(value)
+    try:
+        pickler(stream, _PROTOCOL).dump(value)
+    except (RecursionError, pickle.PicklingError) as error:
+        if not _is_too_deep(error):
+            raise
+        return _dump_deep(tag, pickler, value)
     return stream.getvalue()
+
+
+def _dump_deep(tag: bytes, pickler: type[pickle.Pickler], value: Any) -> bytes:
+    """Pickle recurses, but not into what it has already written. So write the parts first, and discard that list."""
+    stream = io.BytesIO()
+    stream.write(tag)
+    writer = pickler(stream, _PROTOCOL)
+    try:
+        writer.dump(_innermost_first(value))
+        stream.seek(-len(pickle.STOP), io.SEEK_END)
+        stream.write(pickle.POP)
+        writer.dump(value)
+    except (RecursionError, pickle.PicklingError) as error:
+        if not _is_too_deep(error):
+            raise
+        raise pickle.PicklingError(
+            "it is nested too deeply, as when states point both to their parents and to their children"
+        ) from None
+    return stream.getvalue()
+
+
+def _is_too_deep(error: Exception) -> bool:
+    return isinstance(error, RecursionError) or isinstance(error.__cause__, RecursionError)  # cloudpickle wraps it
+
+
+def _innermost_first(value: Any) -> list[Any]:
+    """The containers and objects within `value`, each after those that it holds."""
+    order, seen, path = [], {id(value)}, [(value, gc.get_referents(value))]
+    while path:
+        holder, parts = path[-1]
+        if not parts:
+            order.append(holder)
+            path.pop()
+        elif id(part := parts.pop()) not in seen and not isinstance(part, _NOT_DATA):
+            seen.add(id(part))
+            if inner := gc.get_referents(part):
+                path.append((part, inner))
+    return order
 
 
 def _array(dtype: str, shape: tuple[int, ...] | None, data: bytes) -> Any:
@@ -79,12 +129,28 @@ class _CodePickler(cloudpickle.Pickler):  # type: ignore[misc]
 
         Cloudpickle would replace the methods of the user's own class with copies that have their own globals.
         """
+        if type(value) is _CACHED_FUNCTION and not _is_importable(value):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if type(value) is functools.cached_property:  # it holds a lock
+            return functools.cached_property, (value.func,), {"attrname": value.attrname}
         recipe = super().reducer_override(value)
         if isinstance(value, type) and isinstance(recipe, tuple) and len(recipe) == 6:
             _defined.add(value)
             build, arguments, state, _, _, set_state = recipe
             return build, arguments, (set_state, state), None, None, _define_once
         return recipe
+
+
+def _is_importable(function: Any) -> bool:
+    """Whether another process finds this very function under its name, which is all that pickle would send."""
+    found = None if function.__module__ == "__main__" else sys.modules.get(function.__module__)
+    for name in getattr(function, "__qualname__", "").split("."):
+        found = getattr(found, name, None)
+    return found is function
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _define_once(cls: type, definition: tuple[Any, Any]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import Infeasible, SearchError
 from ..problem import Problem
 from .codec import encode
-from .messages import Incumbent
+from .messages import Contradiction, Incumbent
 from .pruning import Pruning
 from .sharing import Sharing
 
@@ -26,6 +26,7 @@ class WorkerContext:
         rng: np.random.Generator,
         announce: Callable[[Incumbent], None],
     ) -> None:
+        self.problem = problem
         self.sign = 1.0 if problem.sense == "min" else -1.0
         self.bound = -self.sign * math.inf
         self.depth = 0
@@ -43,12 +44,17 @@ class WorkerContext:
         self.slice_end = math.inf
         self.in_expand = False
         """While this is set, an exception from a signal handler loses nothing."""
+        self.lease: int | None = None
+        self.bound_of_others: Callable[[], float] = lambda: -math.inf
+        """The least bound among the lease's nodes, open or closed, but for the one that is running."""
+        self.contradiction: Contradiction | None = None
 
         self._objective = problem.objective
         self._pruning = pruning
         self._announce = announce
         self._best = math.inf
         self._cutoff = math.inf
+        self._root_bound = -math.inf
         self._lock = threading.RLock()
 
     @property
@@ -75,11 +81,24 @@ class WorkerContext:
         if not self._pruning.is_attainable(value):
             step = self._pruning.granularity
             raise SearchError(f"the objective {self.sign * value} is not a multiple of the granularity {step}")
+        if not self._pruning.improves(value, self._best):
+            return
         try:
             encoded = encode(solution)  # also a snapshot: heuristics go on changing what they offered
         except Exception as error:
             raise SearchError(f"an offered solution cannot be pickled: {error}") from error
-        self.accept(Incumbent(value, encoded))
+        bound = max(self.sign * self.bound, self._root_bound if self.depth == 0 else -math.inf)
+        if self._pruning.contradicts(value, bound):  # no fault yet: a heuristic may leave its node
+            self.accept(Incumbent(value, encoded, self.lease, min(bound, self.cutoff_seen, self.bound_of_others())))
+        else:
+            self.accept(Incumbent(value, encoded))
+
+    def prove_at_root(self, bound: float) -> None:
+        """The root, still running, claims this bound (of a minimisation) on every solution there is."""
+        if bound > self._root_bound:
+            self._root_bound = bound
+            if self._pruning.contradicts(self._best, bound):
+                self.contradiction = Contradiction(self._best, bound)
 
     def accept(self, incumbent: Incumbent) -> None:
         """Record and announce an improvement found here."""
@@ -92,10 +111,15 @@ class WorkerContext:
     def tighten(self, value: float) -> None:
         """Learn of a solution with this value."""
         with self._lock:
-            if value < self._best:
+            if self._pruning.improves(value, self._best):
                 self._best = value
                 self._cutoff = min(self._cutoff, self._pruning.cutoff(value))
                 self.threshold = self._pruning.threshold(value)
+
+    def closed_bound(self, floor: float) -> float:
+        """A bound on all that this worker has dropped. It is rounded here, with the noise that was allowed here."""
+        floor = min(floor, self.cutoff_seen)
+        return self._pruning.proven(floor, self._best) if self._pruning.granularity and floor < math.inf else floor
 
     def halt(self) -> None:
         """End this slice, and every later one, as soon as possible."""
@@ -108,4 +132,4 @@ class WorkerContext:
         with self._lock:
             self.deadline = min(self.deadline, now + time_left)
             self.slice_end = min(self.deadline, now + seconds)
-        self.rejected = 0
+        self.rejected, self.contradiction = 0, None

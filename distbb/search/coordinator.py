@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ..errors import SearchError
-from .messages import Incumbent, Lease, Report
+from .messages import Contradiction, Incumbent, Lease, Report
 from .nodes import NodeBundle, name_node, unpack
 from .pacing import Pacing
 from .pool import Memory, Pool
@@ -36,6 +36,8 @@ class Books:
     first_rejection: str | None = None
     unresolved: UnresolvedNodes = field(default_factory=UnresolvedNodes)
     """Kept apart from `floor`: a smaller gap is no reason to search these again."""
+    contradicted: int = 0
+    """How often a solution beat the bound on the whole problem. After that, no bound is believed."""
 
 
 class Coordinator:
@@ -50,6 +52,8 @@ class Coordinator:
         self.books = books
         self.pool = Pool(memory)
         self.leases: dict[int, Lease] = {}
+        self.contradiction: Contradiction | None = None
+        """The latest of this run."""
         self._pruning = pruning
         self._threshold = pruning.threshold(books.incumbent.value)
         self._pacing = Pacing(memory.for_leases if memory else math.inf)
@@ -73,9 +77,9 @@ class Coordinator:
 
     @property
     def bound(self) -> float:
-        leased = min((bundle.bound for bundle in self._leased()), default=math.inf)
-        closed = min(self.books.floor, self.books.unresolved.bound)
-        return self._pruning.proven(min(self.pool.bound, leased, closed), self.books.incumbent.value)
+        if self.books.contradicted:
+            return -math.inf
+        return self._pruning.proven(min(self._leased_bound(), self._unleased_bound()), self.books.incumbent.value)
 
     @property
     def unresolved_nodes(self) -> int:
@@ -140,6 +144,8 @@ class Coordinator:
             return False
         # In this order, not even an exception half-way can leave a node out of the books.
         books = self.books
+        if report.contradiction is not None and not books.contradicted:  # one wrong root counts once
+            self._contradict(report.contradiction)
         books.floor = min(books.floor, report.floor)
         for bound, count in report.unresolved:
             if bound < books.incumbent.value:
@@ -154,11 +160,33 @@ class Coordinator:
         return True
 
     def improve(self, incumbent: Incumbent) -> None:
-        if incumbent.value < self.books.incumbent.value:
-            self.books.incumbent = incumbent
+        if self._pruning.improves(incumbent.value, self.books.incumbent.value):
+            self._test_bound(incumbent)
+            self.books.incumbent = Incumbent(incumbent.value, incumbent.solution)
             self._threshold = self._pruning.threshold(incumbent.value)
             self.books.floor = min(self.books.floor, self.pool.prune(self._threshold))
             self.books.unresolved.prune(incumbent.value)
+
+    def _test_bound(self, found: Incumbent) -> None:
+        """Only the bound on the whole problem is tested: a node's own says nothing of solutions outside it."""
+        bound = self._leased_bound(but=found.lease)
+        if found.lease in self.leases:
+            bound = min(bound, found.lease_bound)
+        if self._pruning.contradicts(found.value, bound):  # rare, which spares most incumbents a pass over the pool
+            bound = min(bound, self._unleased_bound(), self.books.incumbent.value)
+            if self._pruning.contradicts(found.value, bound):
+                self._contradict(Contradiction(found.value, bound))
+
+    def _contradict(self, contradiction: Contradiction) -> None:
+        self.books.contradicted += 1
+        self.contradiction = contradiction
+
+    def _leased_bound(self, but: int | None = None) -> float:
+        leases = (lease for lease in self.leases.values() if lease.id != but)
+        return min((bundle.bound for lease in leases for bundle in lease.bundles), default=math.inf)
+
+    def _unleased_bound(self) -> float:
+        return min(self.pool.bound, self.books.floor, self.books.unresolved.bound)
 
     def _fill(self, worker: int) -> Lease:
         """The best nodes: as many as a slice can expand, but no more than a fair share."""

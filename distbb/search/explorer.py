@@ -13,12 +13,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..errors import SearchError, Unbounded, Unresolved
-from ..problem import Problem
+from ..problem import Child, Problem
 from .context import WorkerContext
 from .messages import Incumbent, Lease, Report
 from .nodes import Node, NodeBundle, name_node, split, unpack
 from .pruning import Pruning
 from .selection import PLUNGING, Selection, ranking
+from .snapshots import ATOMS, Snapshots
 
 # Each lease numbers its new nodes downwards in a range of its own. So ties are unique, the newest node wins
 # them, and the order does not depend on where slices happen to end.
@@ -29,6 +30,8 @@ _CREDIT_BEFORE_INCUMBENT, _CREDIT_AFTER_INCUMBENT, _MAX_DEBT = 1.0, 0.1, 5000.0
 
 _COLLECT_AFTER = 10_000
 _MAX_BUNDLE = 4096
+_HASHING_DEPTH = 256  # deeper, a hash could walk a long chain of ancestors, and on the C stack
+_NO_CHILD: Any = object()
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Explorer:
         self._rank = ranking(rules.selection, self.context.sign)
         self._plunges = rules.selection == "best-first"
         self._credit = 0.0
+        self._snapshots = Snapshots()
 
     def run(self, lease: Lease, time_left: float, supply: Supply | None = None) -> Report:
         """Expand nodes until the slice ends. `supply` stands in for the lease's own bundles."""
@@ -89,10 +93,11 @@ class Explorer:
                 report.bundles = split(self._still_open(heap, report), lease.pieces, report.nodes // 4, largest)
                 heap.clear()
                 report.packing_seconds += time.monotonic() - packing
-        report.floor = min(report.floor, context.cutoff_seen)
+        report.floor = context.closed_bound(report.floor)
         if context.found.value < lease.incumbent:  # sent until acknowledged, since a report can be lost
             report.incumbent = context.found
         report.rejected, report.first_rejection = context.rejected, context.first_rejection
+        report.contradiction = context.contradiction
         report.seconds = time.monotonic() - started
         return report
 
@@ -103,6 +108,13 @@ class Explorer:
         max_nodes, max_open, inf = lease.max_nodes, lease.max_open, math.inf
         last_tie, expanded, floor = -lease.id * _TIES_PER_LEASE, 0, math.inf
         heap: list[Node] = []
+        snapshots, atoms = self._snapshots, ATOMS
+
+        def bound_of_others() -> float:
+            unopened = (bundle.bound for bundle in lease.bundles[report.opened :])
+            return min(floor, report.unresolved.bound, *unopened, *(node[2] for node in heap))
+
+        context.lease, context.bound_of_others = lease.id, bound_of_others
         _mark_next(heap, supply)
         ahead: Node | None = None  # the last node's best child, which often goes next without entering the heap
         while heap or ahead:
@@ -118,9 +130,24 @@ class Explorer:
 
             context.bound = sign * bound
             context.depth = depth
+            yielded: list[tuple[Any, Any]] = []
             try:
                 context.in_expand = True
-                yielded = [*(expand(state, context) or ())]
+                for child in expand(state, context) or ():
+                    try:
+                        given, kept = child.bound, child.state
+                    except AttributeError:
+                        given, kept = _NO_CHILD, child
+                    if type(kept) in atoms:
+                        pass
+                    elif snapshots.trusted and depth < _HASHING_DEPTH:
+                        try:
+                            hash(kept)
+                        except Exception:
+                            kept = snapshots.take(kept, state)
+                    else:
+                        kept = snapshots.take(kept, state)
+                    yielded.append((given, kept))
                 context.in_expand = False
             except BaseException as error:
                 context.in_expand = False
@@ -131,6 +158,8 @@ class Explorer:
                 self._handle(error, node, report)
                 yielded = []
             expanded += 1
+            if snapshots.unsettled:
+                snapshots.settle(yielded)
 
             plunging = False
             if plunges:
@@ -146,17 +175,17 @@ class Explorer:
             if yielded:
                 tie = last_tie = last_tie - len(yielded)
                 best = None
-                for child in yielded:
+                for given, kept in yielded:
                     try:
-                        child_bound = sign * float(child.bound)
-                    except (AttributeError, TypeError, ValueError):
-                        raise _bad_child(child, depth, state) from None
+                        child_bound = sign * float(given)
+                    except (TypeError, ValueError):
+                        raise _bad_child(given, kept, depth, state) from None
                     if not child_bound >= bound:
                         if child_bound != child_bound:
                             raise SearchError(f"{name_node(depth, state)} gave a child a bound that is NaN")
                         child_bound = bound
-                    priority = child_bound if rank is None else rank(child.state, child_bound, depth + 1)
-                    node = (priority, tie, child_bound, depth + 1, child.state)
+                    priority = child_bound if rank is None else rank(kept, child_bound, depth + 1)
+                    node = (priority, tie, child_bound, depth + 1, kept)
                     tie += 1
                     if best is None:
                         best = node
@@ -231,7 +260,8 @@ def _mark_next(heap: list[Node], supply: Supply) -> None:
         heappush(heap, (bundle.priority, bundle.tie, math.inf, -1, None))
 
 
-def _bad_child(child: Any, depth: int, state: Any) -> SearchError:
+def _bad_child(bound: Any, kept: Any, depth: int, state: Any) -> SearchError:
+    child = kept if bound is _NO_CHILD else Child(bound, kept)
     return SearchError(
         f"{name_node(depth, state)} yielded {child!r:.80}; expected distbb.Child(bound, state) with a numeric bound"
     )

@@ -13,6 +13,17 @@ class Incumbent(NamedTuple):
 
     value: float = math.inf
     solution: bytes | None = None
+    lease: int | None = None
+    """The lease that it was found in."""
+    lease_bound: float = -math.inf
+    """What that lease had proved of its own nodes by then. The coordinator only knows how the lease began."""
+
+
+class Contradiction(NamedTuple):
+    """A solution's value, and a bound on the whole problem that it beats."""
+
+    value: float
+    bound: float
 
 
 @dataclass(slots=True)
@@ -53,4 +64,6 @@ class Report:
     errand_seconds: float = 0.0
     """Time spent on other workers' nodes since the last report."""
     interrupted: bool = False
+    contradiction: Contradiction | None = None
+    """The root proved a bound that a solution found earlier beats."""
     unresolved: UnresolvedNodes = field(default_factory=UnresolvedNodes)

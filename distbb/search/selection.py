@@ -30,7 +30,14 @@ def ranking(selection: Selection, sign: float) -> Priority | None:
         return None
 
     def users_priority(state: Any, bound: float, depth: int) -> float:
-        priority = float(selection(state, sign * bound, depth))
+        given = selection(state, sign * bound, depth)
+        try:
+            priority = float(given)
+        except (TypeError, ValueError):
+            raise SearchError(
+                f"selection: should return one number, but gave {given!r:.80} for {name_node(depth, state)}; "
+                "to break ties, add a small multiple of the second key, as in bound - 1e-6 * depth"
+            ) from None
         if math.isnan(priority):
             raise SearchError(f"the priority of {name_node(depth, state)} is NaN")
         return priority

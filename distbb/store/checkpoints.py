@@ -44,6 +44,8 @@ class Checkpoint:
     gap: float
     """The gap in force when it was written."""
     segments: set[int]
+    old_rounding: bool = False
+    """Whether its floor needs `Pruning.round_old_floor`."""
 
 
 class Checkpoints:
@@ -115,9 +117,10 @@ class Checkpoints:
             incumbent=Incumbent(float(header["incumbent"]), solution),
             floor=float(header.get("pruned_floor", header["floor"])),
             unresolved=UnresolvedNodes((float(bound), count) for bound, count in header.get("unresolved", ())),
+            contradicted=header.get("contradicted", 0),
             **{name: header[name] for name in ("nodes", "leases", "rejected", "first_rejection")},
         )
-        return Checkpoint(path, books, float(header["gap"]), segments)
+        return Checkpoint(path, books, float(header["gap"]), segments, old_rounding="contradicted" not in header)
 
     def _files(self) -> list[tuple[int, Path]]:
         names = ((_NAME.fullmatch(path.name), path) for path in self._folder.iterdir())
@@ -125,13 +128,14 @@ class Checkpoints:
 
 
 def _write(path: Path, books: Books, bundles: Sequence[NodeBundle], gap: float) -> None:
-    value, solution = books.incumbent
+    value, solution = books.incumbent.value, books.incumbent.solution
     header = {
         "incumbent": repr(value),  # as text, since JSON has no infinity
         "solution": solution and base64.b64encode(solution).decode(),
         "floor": repr(min(books.floor, books.unresolved.bound)),  # true for a reader that lacks the next two keys
         "pruned_floor": repr(books.floor),
         "unresolved": [(repr(bound), count) for bound, count in books.unresolved],
+        "contradicted": books.contradicted,
         "gap": repr(gap),
         "nodes": books.nodes,
         "leases": books.leases,

@@ -1,0 +1,140 @@
+"""States that change after their `yield`, and states that point to their parents."""
+
+from collections import Counter, defaultdict, deque, namedtuple
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import distbb
+from distbb.search.codec import decode, encode, is_plain
+from distbb.search.snapshots import Snapshots
+
+Pair = namedtuple("Pair", "name cell")
+
+
+class Plain:
+    def __init__(self, cell):
+        self.cell = cell
+
+
+@dataclass(frozen=True, slots=True)
+class Frozen:
+    cell: object
+
+
+SHAPES = {
+    "list": (lambda: [0] * 4, lambda state: state),
+    "array": (lambda: np.zeros(4), lambda state: state),
+    "large array": (lambda: (1, np.zeros(400)), lambda state: state[1]),
+    "nested": (lambda: {"rows": [[0] * 4]}, lambda state: state["rows"][0]),
+    "bytes": (lambda: Pair("a", bytearray(4)), lambda state: state.cell),
+    "object": (lambda: Plain([0] * 4), lambda state: state.cell),
+    "object in a tuple": (lambda: (1, Plain(deque([0] * 4))), lambda state: state[1].cell),
+    "frozen": (lambda: Frozen(Counter()), lambda state: state.cell),
+    "defaultdict": (lambda: defaultdict(Counter), lambda state: state["a"]),
+}
+
+
+class Backtracking(distbb.Problem):
+    """Sets a bit, yields, and clears it, all in the state that it was given. The best sets all four."""
+
+    def __init__(self, make, cell):
+        self.root, self.cell = make, cell
+
+    def root(self): ...
+
+    def expand(self, state, context):
+        bits, child = self.cell(state), distbb.Child(-4, state)
+        if context.depth == 4:
+            context.offer([int(bits[place]) for place in range(4)])
+            return
+        bits[context.depth] = 1
+        yield child
+        bits[context.depth], child.bound = 0, -3
+        yield child
+
+    def objective(self, bits):
+        return -sum(bits)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_child_is_what_it_was_at_its_yield(shape):
+    assert distbb.solve(Backtracking(*SHAPES[shape]), workers=0).objective == -4
+
+
+def test_also_on_actors(local_ray):
+    assert distbb.solve(Backtracking(*SHAPES["object"]), workers=2).objective == -4
+
+
+def test_a_list_that_first_appears_after_many_immutable_states():
+    class Late(distbb.Problem):
+        def root(self):
+            return "root", 0
+
+        def expand(self, state, context):
+            if state[0] == "root":
+                yield from (distbb.Child(0, ("wide", number)) for number in range(1500))
+            elif state == ("wide", 1400):
+                yield distbb.Child(0, ("leaf", cell := [1]))
+                cell[0] = 2
+            elif state[0] == "leaf":
+                context.offer(state[1][0])
+
+        def objective(self, solution):
+            return solution
+
+    assert distbb.solve(Late(), workers=0).objective == 1
+
+
+def test_what_does_not_change_keeps_its_references_and_its_sharing():
+    snapshots, table, linked = Snapshots(), np.zeros(1000), Plain([])
+    linked.cell.append(Plain(linked))
+    children = [(0, snapshots.take(state, None)) for state in (linked, (1, table), (2, table))]
+    snapshots.settle(children)
+    assert children[0][1] is linked
+    assert children[1][1][1] is children[2][1][1] is not table
+
+
+@dataclass
+class Link:
+    parent: object
+    number: int
+
+
+class Path(distbb.Problem):
+    def __init__(self, link):
+        self.link = link
+
+    def root(self):
+        return None
+
+    def expand(self, state, context):
+        if context.depth < 5000:
+            return [distbb.Child(0, self.link(state, context.depth))]
+        context.offer(state)
+        return []
+
+    def objective(self, state):
+        total = 0
+        while state is not None:
+            state, number = state if isinstance(state, tuple) else (state.parent, state.number)
+            total += number
+        return total
+
+
+@pytest.mark.parametrize("link", [Link, lambda parent, number: (parent, number)], ids=["objects", "tuples"])
+def test_states_that_point_to_their_parents_go_to_any_depth(workers, tmp_path, link):
+    distbb.solve(Path(link), workers=0, run_dir=tmp_path, node_limit=4000)
+    assert distbb.resume(tmp_path, workers=workers).objective == sum(range(5000))
+
+
+def test_deep_plain_data_stays_plain_and_a_deep_cycle_is_refused_with_its_cause():
+    chain = first = [np.arange(2)]
+    for _ in range(20_000):
+        chain.append(chain := [np.arange(2)])
+    assert is_plain(encoded := encode(first))
+    assert decode(encoded)[1][1][0].tolist() == [0, 1]
+    chain.append(first)
+    with pytest.raises(Exception, match="nested too deeply"):
+        encode(first)
