@@ -3,13 +3,14 @@
 import numpy as np
 
 from .master import solve_master
-from .method import TINY, Box, Cut, first_gain
+from .method import TINY, Box, Cut, first_gain, has_run_away
 from .records import Vector
 
 _SERIOUS = 0.1  # the share of the predicted gain that moves the centre
 _NULL_LIMIT = 6  # null steps in a row, after which one that loses ground halves the step
 _IDLE_LIMIT = 10  # master problems in a row without weight, after which a cut is dropped
-_STRETCHES = 2  # tenfold longer steps that must also promise nothing before the method stops
+_STRETCHES = 3  # tenfold longer steps that must also promise nothing before the method stops
+_HELD = 0.01  # the share of the predicted gain that is owed to the step, if it is the step that limits the move
 
 
 class Bundle:
@@ -22,6 +23,7 @@ class Bundle:
         self._centre, self._value = first.point, first.value
         self._predicted = 0.0
         self._streak = 0  # serious steps in a row if positive, null steps if negative
+        self._stretches = 0  # on trial: only a real gain makes them part of the step
         self._size = 0
         self._subgradients = np.empty((capacity, len(first.point)))
         self._primals = np.empty((capacity, len(first.primal)))
@@ -37,18 +39,21 @@ class Bundle:
             length = float(slope @ slope)
             if length < TINY:
                 return None
+            if self.step is not None:
+                move = self._box.clip(self._centre + self.step * slope) - self._centre
+                if has_run_away(float(slope @ move), self._value, cutoff):
+                    self.step = None
             # An inherited step may have shrunk so far that the solve would end before it began.
             inherited = self.step or first_gain(self._value, cutoff) / length
             self.step = max(inherited, 10.0 * tolerance / length)
-        step = self.step
         # A short step predicts little even far from the optimum.
-        for _ in range(_STRETCHES + 1):
-            point = self._maximise_model(step)
+        while True:
+            point = self._maximise_model(self.step * 10.0**self._stretches)
             if self._predicted > tolerance:
-                self.step = step
                 return point
-            step *= 10.0
-        return None
+            if self._stretches == _STRETCHES:
+                return None
+            self._stretches += 1
 
     def update(self, cut: Cut) -> None:
         assert self.step is not None
@@ -60,10 +65,14 @@ class Bundle:
             np.maximum(errors, 0.0, out=errors)
             self._centre, self._value, error = cut.point, cut.value, 0.0
             self._streak = max(self._streak, 0) + 1
-            if ratio >= 0.5:
-                self.step /= max(2.0 * (1.0 - ratio), 0.1)  # best if the dual were quadratic along the move
-            elif self._streak > 3:
-                self.step, self._streak = 2.0 * self.step, 1
+            step, self._stretches = self.step * 10.0**self._stretches, 0
+            # Where the cuts alone limit the move, a longer step changes nothing, so nothing would check its growth.
+            if move @ move > _HELD * step * self._predicted:
+                if ratio >= 0.5:
+                    step /= max(2.0 * (1.0 - ratio), 0.1)  # best if the dual were quadratic along the move
+                elif self._streak > 3:
+                    step, self._streak = 2.0 * step, 1
+                self.step = step
         else:
             error = max(gain - float(cut.subgradient @ move), 0.0)
             self._streak = min(self._streak, 0) - 1

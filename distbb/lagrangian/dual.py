@@ -9,12 +9,17 @@ from numpy.typing import ArrayLike
 
 from ..errors import Infeasible, InputError, SearchError
 from ..problem import Sense
+from .blas import on_one_thread
 from .bundle import Bundle
 from .method import Box, Cut, Method
 from .records import DualResult, DualSettings, Evaluation, StopReason, Vector
 from .subgradient import Convex, Subgradient, Volume
 
 _DIVERGED = 1e12  # growth of the dual, relative to its first value, that is taken for "without limit"
+_LARGEST = 1e100  # the same whatever the first value, since warm starts compound the growth
+_ROUNDING = 16 * math.ulp(1.0)  # the error of an oracle's value, relative to the terms multiplier · row
+_HARMLESS = 1e-10  # an error this small, relative to the value, is within what pruning allows for
+_DROWNED = 1e-6  # with one this large, no bound near the start could close a node
 _NO_PRIMAL = np.empty(0)
 
 
@@ -49,9 +54,10 @@ def solve_dual(
     best: Evaluation | None = None
     best_bound, best_point, iterations = -math.inf, point, 0
     trace: list[DualResult] = []
+    row_sizes = np.zeros_like(point)
 
     def result(reason: StopReason | None) -> DualResult:
-        primal, residual = method.convexified() if method else (_NO_PRIMAL, np.zeros_like(point))
+        primal, residual = on_one_thread(method.convexified) if method else (_NO_PRIMAL, np.zeros_like(point))
         return DualResult(
             bound=sign * best_bound,
             multipliers=best_point,
@@ -72,15 +78,19 @@ def solve_dual(
             best, best_bound = None, math.inf
             return result("infeasible")
         cut, bound = _cut(evaluation, point, sign)
+        np.maximum(row_sizes, np.abs(cut.subgradient), out=row_sizes)
+        noise, size = _noise(point, row_sizes), max(1.0, abs(cut.value))
+        if noise > _HARMLESS * size:
+            bound -= noise
         if bound >= best_bound:
             best, best_bound, best_point = evaluation, bound, point
         if method is None:
-            method = _method(settings, cut, box, step)
-            ceiling, primal_size = _DIVERGED * max(1.0, abs(cut.value)), len(cut.primal)
+            method = on_one_thread(_method, settings, cut, box, step)
+            ceiling, primal_size = min(_DIVERGED * size, max(_LARGEST, 2 * size)), len(cut.primal)
         elif len(cut.primal) != primal_size:
             raise SearchError(f"the oracle's primal changed from {primal_size} to {len(cut.primal)} entries")
         else:
-            method.update(cut)
+            on_one_thread(method.update, cut)
         if settings.trace:
             trace.append(result(None))
         if on_iteration:
@@ -95,7 +105,12 @@ def solve_dual(
         if goal - best_bound < math.inf:
             tolerance = max(tolerance, settings.cutoff_tolerance * (goal - best_bound))
         # Proposing comes before the limits because it brings the last answer into the convexified solution.
-        proposal = method.propose(goal, tolerance)
+        proposal = on_one_thread(method.propose, goal, tolerance)
+        if iterations == 1 < settings.iteration_limit and noise > _DROWNED * size:
+            origin = box.clip(np.zeros_like(point))
+            if _noise(origin, row_sizes) < noise / 2:
+                method, step, point = None, None, origin
+                continue
         if proposal is None:
             return result("converged")
         if iterations >= settings.iteration_limit:
@@ -121,6 +136,11 @@ def _start(multipliers: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[
     return box.clip(point), box
 
 
+def _noise(point: Vector, row_sizes: Vector) -> float:
+    """What rounding may have added to the dual's value. A row that has only been 0 is taken to have terms of 1."""
+    return _ROUNDING * float((np.abs(point) * (row_sizes + (row_sizes == 0.0))).sum())
+
+
 def _cut(evaluation: Evaluation, point: Vector, sign: float) -> tuple[Cut, float]:
     """The answer as that of a dual to maximise, and its proven bound."""
     value = sign * float(evaluation.value)
@@ -132,7 +152,7 @@ def _cut(evaluation: Evaluation, point: Vector, sign: float) -> tuple[Cut, float
         raise SearchError(f"the oracle's bound is {evaluation.bound}, which its value {evaluation.value} refutes")
     if subgradient.shape != point.shape:
         raise SearchError(f"the oracle's subgradient has shape {subgradient.shape}, not {point.shape}")
-    if not math.isfinite(subgradient @ subgradient):
+    if not math.isfinite(np.einsum("i,i", subgradient, subgradient)):
         raise SearchError("the oracle's subgradient holds a NaN or an infinity")
     primal = _NO_PRIMAL if evaluation.primal is None else np.array(evaluation.primal, dtype=np.float64).ravel()
     if not math.isfinite(primal.sum()):

@@ -9,6 +9,8 @@ from .records import Vector
 
 TINY = 1e-100  # a squared length below which a subgradient counts as zero, since steps divide by it
 
+_RUNAWAY = 1e3
+
 
 class Cut(NamedTuple):
     """An oracle's answer: dual(y) <= value + subgradient · (y - point) for every y."""
@@ -54,3 +56,8 @@ class Method(Protocol):
 def first_gain(value: float, cutoff: float) -> float:
     """What a cold start aims to gain with its first step."""
     return min(cutoff - value if cutoff > value else np.inf, 0.1 * max(1.0, abs(value)))
+
+
+def has_run_away(gain: float, value: float, cutoff: float) -> bool:
+    """Whether an inherited step, which aims to gain this much, is out of all proportion to the dual."""
+    return gain > _RUNAWAY * max(1.0, abs(value), cutoff - value if cutoff < np.inf else 0.0)

@@ -3,21 +3,31 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import Infeasible, InputError, SearchError
+from ..errors import Infeasible, InputError, SearchError, Unresolved
 from ..problem import Child, Context, Problem
+from ..search.context import WorkerContext
 from .dual import solve_dual
 from .node import Integers, LagrangianNode, State, pack, unpack
 from .records import DualResult, DualSettings, Evaluation, MethodName, Vector
+from .root_watch import RootWatch
 
 _INTEGRAL = 1e-6
 _DEFAULT_SETTINGS = DualSettings(time_limit=1.0, cutoff_tolerance=1e-3)
+
+
+class Inexact(Unresolved):
+    """Raised by `decode` for a solution that it could not prove to be the best. The bound stays in the search's."""
+
+    def __init__(self, solution: Any, bound: float) -> None:
+        super().__init__(bound)
+        self.solution = solution
 
 
 class LagrangianProblem(Problem):
@@ -131,15 +141,17 @@ class LagrangianProblem(Problem):
         node = unpack(state, context.bound, self.__sign * math.inf)
         if not self.__is_open(node, context):
             return []
+        watch = self.__watch(node, context)
+        watched = cast("Context", watch) or context
         try:
-            self.propagate(node, context)
+            self.propagate(node, watched)
         except Infeasible:
             return []
         if not self.__is_open(node, context):
             return []
-        if (children := self.branch_early(node, context)) is not None:
+        if (children := self.branch_early(node, watched)) is not None:
             return [Child(child.bound, pack(child)) for child in children]
-        dual = self.__solve_dual(node, context)
+        dual = self.__solve_dual(node, context, watch)
         if dual.stop_reason == "infeasible":
             return []
         if not self.__is_pruned(node, context):
@@ -161,6 +173,12 @@ class LagrangianProblem(Problem):
     def __sign(self) -> float:
         return 1.0 if self.sense == "min" else -1.0
 
+    def __watch(self, node: LagrangianNode, context: Context) -> RootWatch | None:
+        """Only for the search's own root: another `expand` may hand this one a part of the problem."""
+        if isinstance(context, WorkerContext) and context.depth == 0 and context.problem is self:
+            return RootWatch(context, self, node) if type(self).expand is LagrangianProblem.expand else None
+        return None
+
     def __cutoff(self, node: LagrangianNode, context: Context) -> float:
         return min(node.cutoff, context.cutoff) if self.sense == "min" else max(node.cutoff, context.cutoff)
 
@@ -181,10 +199,13 @@ class LagrangianProblem(Problem):
             solution = self.decode(values)
         except Infeasible:
             return
+        except Inexact as found:
+            context.offer(found.solution)
+            raise
         context.offer(solution)
 
-    def __solve_dual(self, node: LagrangianNode, context: Context) -> DualResult:
-        sign, best = self.__sign, -math.inf
+    def __solve_dual(self, node: LagrangianNode, context: Context, watch: RootWatch | None) -> DualResult:
+        sign, best, watched = self.__sign, -math.inf, cast("Context", watch) or context
 
         def oracle(multipliers: Vector) -> Evaluation:
             nonlocal best
@@ -192,8 +213,8 @@ class LagrangianProblem(Problem):
             if sign * evaluation.value > best:
                 best = sign * evaluation.value
                 # The dual loop would take an `Infeasible` for a proof, and a heuristic proves nothing.
-                with suppress(Infeasible):
-                    self.repair(node, evaluation, context)
+                with suppress(Infeasible), watch.repairing() if watch else nullcontext():
+                    self.repair(node, evaluation, watched)
             return evaluation
 
         def cutoff() -> float:
@@ -201,7 +222,7 @@ class LagrangianProblem(Problem):
             return self.__cutoff(node, context) if context.time_left > 0.0 else -sign * math.inf
 
         lower, upper = self.multiplier_bounds()
-        settings = self.dual_settings(node, context)
+        settings = self.dual_settings(node, watched)
         dual = solve_dual(
             oracle,
             node.multipliers,
@@ -212,6 +233,8 @@ class LagrangianProblem(Problem):
             step=node.step,
             settings=replace(settings, method=self.dual_method) if self.dual_method else settings,
         )
+        if watch and dual.stop_reason != "infeasible" and math.isfinite(dual.bound):
+            watch.proved(dual.bound)
         if sign * dual.bound > sign * node.bound:
             node.bound = dual.bound
         # Multipliers that ran away would overflow within a few generations.

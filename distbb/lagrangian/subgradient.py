@@ -5,7 +5,7 @@ All take Polyak steps towards a level above the best value. Their `step` is the 
 
 import math
 
-from .method import TINY, Box, Cut, first_gain
+from .method import TINY, Box, Cut, first_gain, has_run_away
 from .records import Vector
 
 _PATIENCE = 12  # iterations without progress, after which the level is lowered
@@ -45,7 +45,9 @@ class Subgradient:
         # An inherited level has usually shrunk to the tolerance, and would end this solve before it began.
         if self.step is None or self._count == 1:
             cold = first_gain(self._best.value, cutoff)
-            self.step = cold if self.step is None else max(self.step, 0.1 * cold)
+            if self.step is None or has_run_away(self.step, self._best.value, cutoff):
+                self.step = cold
+            self.step = max(self.step, 0.1 * cold)
         elif self.step <= tolerance:
             return None
         rise = self._best.value + self.step - origin.value

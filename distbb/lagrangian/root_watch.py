@@ -1,0 +1,52 @@
+"""Holds the root's dual bound against the solutions found, since both speak of the whole problem."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from operator import is_
+from typing import Any
+
+from ..problem import Problem
+from ..search.context import WorkerContext
+from .node import LagrangianNode
+
+
+class RootWatch:
+    """The context that the root's hooks get.
+
+    Hooks that know of a solution may leave out all that is no better, and the oracle may then rightly pass that
+    solution's value. So the bound counts only up to the cutoff, once anything could have told the oracle of one.
+    """
+
+    def __init__(self, context: WorkerContext, problem: Problem, node: LagrangianNode) -> None:
+        self._context = context
+        self._problem = problem
+        self._node = node
+        self._informed = False
+        self._repairing = False
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "cutoff" or (name == "offer" and not self._repairing):
+            self._informed = True
+        return getattr(self._context, name)
+
+    def proved(self, value: float) -> None:
+        sign = self._context.sign
+        bound = min(sign * value, sign * self._node.cutoff)
+        self._context.prove_at_root(min(bound, sign * self._context.cutoff) if self._informed else bound)
+
+    @contextmanager
+    def repairing(self) -> Iterator[None]:
+        """Offers made here tell the oracle nothing, unless `repair` leaves something where the oracle can see it."""
+        held, limits, self._repairing = self._held(), self._limits(), True
+        try:
+            yield
+        finally:
+            now, self._repairing = self._held(), False
+            kept = len(now) == len(held) and all(map(is_, now, held)) and limits == self._limits()
+            self._informed |= not kept or self._node.scratch is not None
+
+    def _held(self) -> list[object]:
+        return [self._node.data, self._node.cutoff, *vars(self._problem).values()]
+
+    def _limits(self) -> bytes:
+        return self._node.lower.tobytes() + self._node.upper.tobytes()
