@@ -7,6 +7,6 @@ from .problem import CoveringProblem
 
 def warm_up() -> None:
     """Each method's `prepare` calls its kernels."""
-    instance = Instance(alpha=0.5, stages=2, max_grants=1, grant_cost=0.5, success=[[0.0, 0.9], [0.9, 0.0]])
+    fields = {"alpha": 0.5, "stages": 2, "max_grants": 1, "grant_cost": 0.5, "success": [[0.0, 0.9], [0.9, 0.0]]}
     for method in CoveringProblem, PaperProblem:
-        method(instance, Options())
+        method(Instance.model_validate(fields), Options.model_validate({}))

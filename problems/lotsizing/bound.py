@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import lean_kernel
-from .horizon import Horizon, Indices, Vector
+from .horizon import ROUNDING, Horizon, Indices, Vector
 from .simplex import Bases, Rows
 from .window import END, FREE, OFF, ON, START, Tails, Window, request_cost
-
-_ROUNDING = 4e-16
 
 
 class Ladder(NamedTuple):
@@ -58,15 +56,17 @@ def price_constraints(
     """Set the requests' unit costs, and return the Lagrangian's constant, each less what rounding may have added."""
     start, size, constant = window.extent[START], bases.size[basis], 0.0
     for index in range(1, size):
-        ladder.unit_costs[start + index] = request_cost(horizon, window, start + index)
+        period = start + index
+        payment = horizon.payment[window.source[period], period]
+        ladder.unit_costs[period] = request_cost(horizon, window, period) - ROUNDING * size * payment
     for slot in range(size + with_spare):
         multiplier = rows.multipliers[slot]
         if multiplier > 0 and (slot == size or bases.rows[basis, slot] >= 2 * rows.width):
             limit = bases.limits[basis, slot]
-            constant -= multiplier * (limit + _ROUNDING * size * abs(limit))
+            constant -= multiplier * (limit + ROUNDING * size * abs(limit))
             for index in range(1, size):
                 weight = bases.weights[basis, slot, index]
-                ladder.unit_costs[start + index] += multiplier * (weight - _ROUNDING * size * abs(weight))
+                ladder.unit_costs[start + index] += multiplier * (weight - ROUNDING * size * abs(weight))
     return constant
 
 
@@ -76,6 +76,8 @@ def lagrangian_bound(
 ) -> float:
     start, end = window.extent[START], window.extent[END]
     size, levels, costs = ladder.size[0], ladder.levels, ladder.costs
+    error = ROUNDING * (end - start + 1)
+    price -= error * abs(price)
     for rung in range(size):
         costs[rung] = constant + price * levels[rung] if start or not rung else np.inf
     unit = np.inf
@@ -99,7 +101,8 @@ def lagrangian_bound(
     for rung in range(size):
         tail = -np.inf
         for line in range(tails.prices.shape[1]):
-            tail = max(tail, tails.values[end, line] - tails.prices[end, line] * levels[rung])
+            value, sold = tails.values[end, line], tails.prices[end, line] * levels[rung]
+            tail = max(tail, value - sold - error * (abs(value) + abs(sold)))
         if costs[rung] + tail < best:
             best, ladder.size[1] = costs[rung] + tail, rung
     return best
@@ -140,8 +143,11 @@ def bound_arcs(horizon: Horizon, tails: Tails, window: Window, ladder: Ladder, p
     while prices[line + 1] > price:
         line += 1
     share, before = (price - prices[line + 1]) / (prices[line] - prices[line + 1]), np.inf
+    error = ROUNDING * (end - window.extent[START] + 1)
+    price += error * (abs(prices[line]) + abs(prices[line + 1]))
     for rung in range(ladder.size[0]):
         before = min(before, ladder.costs[rung] - price * ladder.levels[rung])
     for arc in range(horizon.first_arc[end], horizon.first_arc[end + 1]):
-        after = share * tails.by_arc[arc, line] + (1 - share) * tails.by_arc[arc, line + 1]
+        dearer, cheaper = tails.by_arc[arc, line], tails.by_arc[arc, line + 1]
+        after = share * dearer + (1 - share) * cheaper - error * (abs(dearer) + abs(cheaper))
         bounds[arc - horizon.first_arc[end]] = before + after

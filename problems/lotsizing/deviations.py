@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import lean_kernel
-from .horizon import Horizon, Indices, Vector
+from .horizon import ROUNDING, Horizon, Indices, Vector
 from .window import END, START, Window
 
 
@@ -30,8 +30,19 @@ def new_detours(periods: int) -> Detours:
 
 @lean_kernel
 def _unit_cost(horizon: Horizon, period: int, made: int) -> float:
-    carried = horizon.held[period] - horizon.held[made]
-    return float(horizon.their_unit[made] + max(carried, horizon.delayed[made] - horizon.delayed[period]))
+    return float(horizon.their_unit[made, period])
+
+
+@lean_kernel
+def _weight(horizon: Horizon, window: Window, period: int, made: int) -> float:
+    """What the follower saves on a unit by making it in `made`. Rounded down, it cuts off no optimal plan."""
+    source = window.source[period]
+    if source == made:
+        return 0.0
+    planned, other = _unit_cost(horizon, period, source), _unit_cost(horizon, period, made)
+    if planned % 1.0 == other % 1.0 == 0.0:
+        return planned - other
+    return planned - other - ROUNDING * (planned + other)
 
 
 @lean_kernel
@@ -59,7 +70,7 @@ def find_insertion(horizon: Horizon, window: Window, levels: Vector, noise: floa
 
 @lean_kernel
 def _saving(horizon: Horizon, window: Window, period: int, made: int) -> float:
-    return max(0.0, _unit_cost(horizon, period, window.source[period]) - _unit_cost(horizon, period, made))
+    return max(0.0, _weight(horizon, window, period, made))
 
 
 @lean_kernel
@@ -82,9 +93,9 @@ def find_deviation(
             unit = _unit_cost(horizon, made, window.source[made])
             planned += unit * (levels[made - start] - levels[made - start - 1])
             dearest = max(dearest, unit)
-            opened, cost, base = np.inf, horizon.their_setup[made], horizon.their_unit[made] + horizon.delayed[made]
+            opened, cost = np.inf, horizon.their_setup[made]
             for period in range(made, start, -1):
-                cost += (base - horizon.delayed[period]) * (levels[period - start] - levels[period - start - 1])
+                cost += horizon.their_unit[made, period] * (levels[period - start] - levels[period - start - 1])
                 if settled[period - 1] + cost < opened:
                     opened, detours.previous[made] = settled[period - 1] + cost, period - 1
             if window.source[made] == made:
@@ -94,9 +105,8 @@ def find_deviation(
                 opened = planned  # so that a deviation is reported from the last set-up that it shares
             if opened < settled[made]:
                 settled[made], detours.maker[made] = opened, made
-        base = horizon.their_unit[made] - horizon.held[made]
         for period in range(made + 1, last + 1):
-            opened += (base + horizon.held[period]) * (levels[period - start] - levels[period - start - 1])
+            opened += horizon.their_unit[made, period] * (levels[period - start] - levels[period - start - 1])
             if opened < settled[period]:
                 settled[period], detours.maker[period] = opened, made
     if end > last and settled[last] < _clearly_below(planned, noise * dearest):
@@ -117,16 +127,16 @@ def _constraint(horizon: Horizon, window: Window, detours: Detours, made: int, w
     start, last = window.extent[START], min(window.extent[END], horizon.periods)
     for index in range(last - start + 1):
         weights[index] = 0.0
-    period, target, limit = min(made, last), made, 0.0
+    period, target, added, spared = min(made, last), made, 0.0, 0.0
     while period > start:
         if period == detours.previous[made]:
             made = detours.maker[period]
             if window.source[made] != made:
-                limit += horizon.their_setup[made]
+                added += horizon.their_setup[made]
         if period < target and window.source[period] == period:
             if period == made:
                 break
-            limit -= horizon.their_setup[period]
-        weights[period - start] = _unit_cost(horizon, period, window.source[period]) - _unit_cost(horizon, period, made)
+            spared += horizon.their_setup[period]
+        weights[period - start] = _weight(horizon, window, period, made)
         period -= 1
-    return float(limit)
+    return float(added - spared + (ROUNDING * (added + spared) if added % 1.0 or spared % 1.0 else 0.0))

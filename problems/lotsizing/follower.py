@@ -7,12 +7,14 @@ from .instance import Rates
 
 
 def best_response(rates: Rates, requests: Sequence[float]) -> tuple[float, list[int]]:
-    """The follower's least cost, and the period in which it makes each request."""
+    """The follower's least cost, and the period in which it makes each request. Fractions give an exact answer."""
     periods = len(requests)
-    settled = [0.0] + [math.inf] * periods  # the cost of the first t periods, ending with no stock and no backlog
+    # The cost of the first t periods, ending with no stock and no backlog.
+    settled: list[float] = [0] + [math.inf] * periods
     blocks = [(0, 0)] * (periods + 1)  # the first period and the set-up of the block that ends there
     for made in range(periods):
-        cost, unit, (opened, first) = 0.0, rates.unit[made], (settled[made], made)
+        cost: float = 0
+        unit, (opened, first) = rates.unit[made], (settled[made], made)
         for period in reversed(range(made)):
             unit += rates.backlog[period]
             cost += unit * requests[period]
@@ -35,8 +37,10 @@ def best_response(rates: Rates, requests: Sequence[float]) -> tuple[float, list[
 
 def plan_of(requests: Sequence[float], source: Sequence[int]) -> dict[str, list[float]]:
     """The solution in which each request is made in its `source` period."""
-    deliveries, production = [0.0] * len(requests), [0.0] * len(requests)
+    deliveries: list[float] = [0] * len(requests)
+    production = deliveries.copy()
     for period, (amount, made) in enumerate(zip(requests, source, strict=True)):
         production[made] += amount
         deliveries[max(period, made)] += amount
-    return {"requests": list(requests), "deliveries": deliveries, "production": production}
+    plan = {"requests": requests, "deliveries": deliveries, "production": production}
+    return {name: [float(amount) for amount in amounts] for name, amounts in plan.items()}

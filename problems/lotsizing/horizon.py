@@ -14,6 +14,8 @@ from .instance import Instance
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
+ROUNDING = 4e-16
+"""A bound gives up this share of each term that may cancel, for each period in the sum."""
 _TIE = 1e-12
 
 
@@ -29,9 +31,9 @@ class Horizon(NamedTuple):
     """The leader's costs."""
     their_setup: Vector
     their_unit: Vector
-    held: Vector
-    delayed: Vector
-    """The follower's costs; these two are its holding and backlog costs summed over all earlier periods."""
+    """By set-up and period, what a unit that is made in the one and requested in the other costs the follower."""
+    payment: Vector
+    """The part of that which it pays to the leader."""
     first_arc: Indices
     """The arcs from a set-up in period t are first_arc[t] up to first_arc[t + 1]."""
     arc_split: Indices
@@ -50,8 +52,18 @@ def horizon_of(instance: Instance) -> Horizon:
     first_arc = np.cumsum([0, *(len(ends) for _, ends in arcs)])
     splits, ends = (np.concatenate(side) for side in zip(*arcs, strict=True))
     span = 1.0 + setup.sum() + due[-1] * (unit.max() + holding.sum() + backlog.sum() + delayed[-1])
-    leader, follower = (setup, unit, holding, backlog), (their_setup, their_unit, held, delayed)
+    stored, payment = _carrying_costs(*carrying)
+    leader, follower = (setup, unit, holding, backlog), (their_setup, their_unit[:, None] + stored + payment, payment)
     return Horizon(periods, float(due[-1]), due, *leader, *follower, first_arc, splits, ends, float(span))
+
+
+def _carrying_costs(holding: Vector, backlog: Vector) -> tuple[Vector, Vector]:
+    """Each is summed on its own: in a difference of running totals, one prohibitive rate would drown the others."""
+    stored, late = np.zeros((2, len(holding), len(holding)))
+    for made in range(len(holding)):
+        stored[made, made + 1 :] = np.cumsum(holding[made:-1])
+        late[made, :made] = np.cumsum(backlog[:made][::-1])[::-1]
+    return stored, late
 
 
 def _arcs_from(start: int, unit: Vector, held: Vector, delayed: Vector) -> tuple[Indices, Indices]:

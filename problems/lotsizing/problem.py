@@ -1,31 +1,34 @@
 """A Russian-doll search: bound every suffix of the horizon, then branch forward in time.
 
-A state is (path, suffix bounds by arc). While the path is None, the bounds are still being filled in from the end.
+A state is (path, suffix bounds by arc, their prices, whether it is a leaf to solve exactly). While the path is None,
+the bounds are still being filled in from the end. The state None is a leaf that could not be closed.
 """
 
 import math
 import time
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 import distbb
 
-from .check import check
+from .check import check, follower_cost
+from .exact import OutOfWork, best_requests, in_fractions
 from .follower import best_response, plan_of
 from .horizon import Vector, horizon_of
 from .instance import Instance, Options, Solution
 from .search import BASIS, NODES, NOISE, OPEN, advance, begin, new_desk
 from .suffixes import bound_suffix, prices_of
-from .window import ON, Tails
+from .window import FREE, OFF, ON, Tails, decision, lay_out
 
 _SLICE = 0.2
 _NODES_PER_CALL = 200
 _ROUNDING = 1e-10
 _WIDEST_LEAF = 1e-6
 
-State = tuple[tuple[int, ...] | None, Vector]
+State = tuple[tuple[int, ...] | None, Vector, Vector, bool]
 
 
 class LotSizing(distbb.Problem):
@@ -34,32 +37,34 @@ class LotSizing(distbb.Problem):
 
     def setup(self) -> None:
         self._horizon = horizon_of(self._instance)
-        self._prices = prices_of(self._horizon)
-        self._desk = new_desk(self._horizon, self._prices.shape[1])
+        self._their_rates = self._instance.follower.by_period(self._horizon.periods)
+        self._desk = new_desk(self._horizon, prices_of(self._instance).shape[1])
 
     def objective(self, solution: Any) -> float:
         return check(self._instance, Solution.model_validate(solution))
 
     def root(self) -> State:
-        return None, np.zeros((0, 0))
+        return None, np.zeros((0, 0)), prices_of(self._instance), False
 
-    def expand(self, state: State | None, context: distbb.Context) -> Iterator[distbb.Child]:
-        if state is None:  # see `_close`
-            if _shortfall(context.bound, context) > _WIDEST_LEAF:
-                raise distbb.SearchError("a plan's linear programme cannot be solved; the instance is too badly scaled")
-            return
-        path, known = state
+    def expand(self, state: State | tuple[Any, Vector] | None, context: distbb.Context) -> Iterator[distbb.Child]:
+        if state is None:
+            raise distbb.Unresolved
+        if len(state) == 2:  # the older stored form, whose bounds go with untamed prices
+            state = state[0], state[1], prices_of(self._instance, tamed=False), False
+        path, known, prices, is_leaf = state
         if not known.size:
-            demand = self._instance.demand
-            context.offer(plan_of(demand, best_response(self._instance.follower.by_period(len(demand)), demand)[1]))
+            self._offer_demand(context)
             if not self._horizon.total:
                 return
-        by_arc = np.full((len(self._horizon.arc_end), self._prices.shape[1]), -np.inf)
+        by_arc = np.full((len(self._horizon.arc_end), prices.shape[1]), -np.inf)
         by_arc[len(by_arc) - len(known) :] = known.reshape(-1, by_arc.shape[1])
-        tails = Tails(self._prices, np.minimum.reduceat(by_arc, self._horizon.first_arc[:-1]), by_arc)
+        tails = Tails(prices.copy(), np.minimum.reduceat(by_arc, self._horizon.first_arc[:-1]), by_arc)
         deadline = time.monotonic() + min(_SLICE, context.time_left)
         if path is None:
             yield from self._bound_suffixes(tails, len(by_arc) - len(known), deadline)
+        elif is_leaf:
+            lay_out(self._horizon, tails, self._desk.window, 0, np.array(path, np.int64), len(path))
+            yield from self._solve_exactly(context.bound, state, context)
         else:
             yield from self._search(path, tails, known, context, deadline)
 
@@ -68,12 +73,13 @@ class LotSizing(distbb.Problem):
         for start in range(int(np.searchsorted(horizon.first_arc, missing)) - 1, 0, -1):
             bound_suffix(horizon, tails, self._desk, start, self._lookahead)
             if time.monotonic() >= deadline:
-                yield distbb.Child(-horizon.span, (None, tails.by_arc[horizon.first_arc[start] :].copy()))
+                known = tails.by_arc[horizon.first_arc[start] :].copy()
+                yield distbb.Child(-horizon.span, (None, known, tails.prices, False))
                 return
         bound_suffix(horizon, tails, self._desk, 0, self._lookahead)
         # The first level is 0, so any price will do.
         for arc in np.argsort(tails.by_arc[: horizon.first_arc[1], 0]).tolist():
-            yield distbb.Child(tails.by_arc[arc, 0], ((arc,), tails.by_arc))
+            yield distbb.Child(tails.by_arc[arc, 0], ((arc,), tails.by_arc, tails.prices, False))
 
     def _search(
         self, path: tuple[int, ...], tails: Tails, known: Vector, context: distbb.Context, deadline: float
@@ -88,25 +94,71 @@ class LotSizing(distbb.Problem):
             until = stack.counts[NODES] + _NODES_PER_CALL
             leaf, _ = advance(horizon, tails, self._desk, 0, 0.0, horizon.periods + 1, cutoff, until)
             if leaf < math.inf:
-                yield from self._close(leaf, context)
+                steps = tuple(stack.path[: stack.depths[stack.counts[OPEN]] + 1].tolist())
+                yield from self._close(leaf, (steps, known, tails.prices, True), context)
             if time.monotonic() >= deadline:
                 break
         for place in reversed(range(stack.counts[OPEN])):
             if stack.bounds[place] < context.cutoff:
                 steps = (*stack.path[: stack.depths[place]].tolist(), int(stack.steps[place]))
-                yield distbb.Child(stack.bounds[place], (steps, known))
+                yield distbb.Child(stack.bounds[place], (steps, known, tails.prices, False))
 
-    def _close(self, bound: float, context: distbb.Context) -> Iterator[distbb.Child]:
-        """Offer a leaf's plan. An empty child carries what its bound falls short by into the search's bound."""
+    def _close(self, bound: float, state: State, context: distbb.Context) -> Iterator[distbb.Child]:
+        """Offer a leaf's plan. A leaf that this does not close is solved exactly: now, or if the gap asks for it."""
         periods, window = self._horizon.periods, self._desk.window
         requests = np.diff(self._desk.bases.levels[self._desk.stack.counts[BASIS], : periods + 1])
         source = window.source[1 : periods + 1]
         is_delivered = window.status[np.maximum(source, np.arange(1, periods + 1))] == ON
         requests[~is_delivered | (requests <= 4 * NOISE * self._horizon.total)] = 0.0
-        context.offer(plan_of(requests.tolist(), (source - 1).tolist()))
-        if _shortfall(bound, context) > _ROUNDING:
+        if self._is_clear(plan := plan_of(requests.tolist(), (source - 1).tolist())):
+            context.offer(plan)
+        if (shortfall := _shortfall(bound, context)) > _WIDEST_LEAF:
+            yield from self._solve_exactly(bound, state, context)
+        elif shortfall > _ROUNDING:
+            yield distbb.Child(bound, state)
+
+    def _solve_exactly(self, bound: float, state: State, context: distbb.Context) -> Iterator[distbb.Child]:
+        """Settle the leaf that the window holds, or split it on a set-up that its best plan uses and has not paid."""
+        (path, known, prices, _), horizon, window = state, self._horizon, self._desk.window
+        assert path is not None
+        source, status = (window.source[1:-1] - 1).tolist(), window.status[1:-1]
+        try:
+            solved = best_requests(self._instance, source, (status == OFF).tolist(), lambda: context.time_left > 0)
+        except OutOfWork:
+            yield distbb.Child(bound, None if context.time_left > 0 else state)
+            return
+        if solved is None:
+            return
+        cost = solved[0] + sum(map(Fraction, horizon.setup[1:-1][status == ON].tolist()))
+        bound, plan = max(bound, math.nextafter(cost, -math.inf)), plan_of(solved[1], source)
+        context.offer(plan)
+        if _shortfall(bound, context) <= _ROUNDING:
+            return
+        unpaid = horizon.setup[1:-1] * (status == FREE) * (np.array(plan["deliveries"]) > 0)
+        if not unpaid.any():  # the plan lost something in being rounded to floats
             yield distbb.Child(bound, None)
+            return
+        for choice in ON, OFF:
+            yield distbb.Child(bound, ((*path, decision(int(unpaid.argmax()) + 1, choice)), known, prices, False))
+
+    def _offer_demand(self, context: distbb.Context) -> None:
+        demand, rates = self._instance.demand, self._their_rates
+        if not self._is_clear(plan := plan_of(demand, best_response(rates, demand)[1])):
+            exact: list[Any] = [Fraction(amount) for amount in demand]
+            plan = plan_of(exact, best_response(in_fractions(rates), exact)[1])
+        context.offer(plan)
+
+    def _is_clear(self, plan: dict[str, list[float]]) -> bool:
+        """Whether the plan is feasible by more than the check's leeway, which a prohibitive cost makes wide."""
+        solution = Solution.model_construct(None, **plan)
+        try:
+            value = check(self._instance, solution)
+        except distbb.Infeasible:
+            return False
+        paid, least = follower_cost(self._instance, solution), best_response(self._their_rates, solution.requests)[0]
+        return paid - least + 1e-15 * paid <= _ROUNDING * min(paid, max(1.0, abs(value)))
 
 
 def _shortfall(bound: float, context: distbb.Context) -> float:
-    return (context.cutoff - bound) / max(1.0, abs(context.cutoff))
+    cutoff = context.cutoff
+    return (cutoff - bound) / max(1.0, abs(cutoff)) if cutoff < math.inf else math.inf

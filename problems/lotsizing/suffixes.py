@@ -4,20 +4,31 @@ import numpy as np
 
 from .._kernels import kernel
 from .horizon import Horizon, Vector
+from .instance import Instance
 from .search import NODES, OPEN, Desk, advance, begin, evaluate
 from .window import Tails, lay_out
 
 _DEARER = np.array([1.0, 0.3])
 _CHEAPER = np.array([0.3, 0.8, 1.6, 3.0, 8.0])
 _NODES_PER_SEARCH = 20_000
+_PROHIBITIVE = 1000.0  # times the median rate
 
 
-def prices_of(horizon: Horizon) -> Vector:
-    """The leader's unit cost, which is exact if it can top up freely, and prices for too little and too much."""
-    backlog, holding = horizon.backlog.mean(), horizon.holding.mean()
-    least = 0.1 * max(backlog, holding, horizon.unit.max(), horizon.delayed[-1] / horizon.periods) or 1.0
+def prices_of(instance: Instance, tamed: bool = True) -> Vector:
+    """The leader's unit cost, which is exact if it can top up freely, and prices for too little and too much.
+
+    Any prices are valid. A prohibitive rate is seldom paid and would make them all useless, so it is `tamed`.
+    """
+    periods = len(instance.demand)
+    ours, theirs = instance.leader.by_period(periods), instance.follower.by_period(periods)
+    rates = np.pad([ours.unit, ours.holding, ours.backlog, theirs.backlog], ((0, 0), (1, 1)))
+    if tamed and rates.any():
+        usual = np.quantile(rates[rates > 0], 0.5, method="lower")
+        rates = np.where(rates > _PROHIBITIVE * usual, usual, rates)
+    unit, holding, backlog, payment = rates[0], rates[1].mean(), rates[2].mean(), np.cumsum(rates[3])[-1] / periods
+    least = 0.1 * max(backlog, holding, unit.max(), payment) or 1.0
     offsets = np.concatenate([max(backlog, least) * _DEARER, [0.0], -max(holding, least) * _CHEAPER])
-    return np.asarray(horizon.unit[:, None] + offsets)
+    return np.asarray(unit[:, None] + offsets)
 
 
 @kernel

@@ -11,4 +11,5 @@ from .problem import LotSizing
 
 def warm_up() -> None:
     """A search goes through them all, provided that the suffix bounds alone do not end it."""
-    distbb.solve(LotSizing(generate(Settings(periods=8), np.random.default_rng(0)), Options()), workers=0)
+    instance = generate(Settings(periods=8), np.random.default_rng(0))
+    distbb.solve(LotSizing(instance, Options.model_validate({})), workers=0)

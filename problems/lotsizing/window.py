@@ -93,4 +93,4 @@ def _upper_envelope(prices: Vector, values: Vector, total: float, corners: Vecto
 def request_cost(horizon: Horizon, window: Window, period: int) -> float:
     """What a unit requested in `period` costs the leader, after the payment for its delay."""
     delivered = max(period, window.source[period])
-    return float(horizon.unit[delivered] - (horizon.delayed[delivered] - horizon.delayed[period]))
+    return float(horizon.unit[delivered] - horizon.payment[delivered, period])

@@ -58,6 +58,6 @@ class SparcProblem(distbb.Problem):
             solution = {"user": self._users[owners[places]].tolist(), "power": powers[places].tolist()}
             try:
                 self.objective(solution)
-            except distbb.Infeasible as reason:  # the callers go on as if this assignment were settled
-                raise distbb.SearchError(f"the instance is too badly scaled for exact powers: {reason}") from None
+            except distbb.Infeasible:  # rounding; the callers would go on as if this assignment were settled
+                raise distbb.Unresolved from None
             context.offer(solution)
