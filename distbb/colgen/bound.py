@@ -1,33 +1,51 @@
 """The Lagrangian bound: valid for any duals, given proven bounds on the pricing problems."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .model import Model
+from ..milp.tolerances import ROUNDING, SLACK, SOLVER
+from .columns import Column
+from .model import Model, ReducedCosts
 from .node import ColumnNode, Quotas
 from .records import Vector
 
-_LP_TOLERANCE = 1e-7
+_REACH = 1e3
+"""The values allowed for, on a variable without limits whose reduced cost was rounded to 0."""
+
+
+class Lagrangian(NamedTuple):
+    value: float
+    """Without the model's offset."""
+    counts: Vector
+    """How many copies each region has."""
+    size: float
+    """The sum of the value's terms, without their signs."""
 
 
 def lagrangian_bound(
-    model: Model, node: ColumnNode, duals: Vector, own_costs: Vector, minima: Vector
-) -> tuple[float, Vector]:
-    """duals · sides + the least cost of the master's variables and of all copies, without the model's offset.
+    model: Model, node: ColumnNode, duals: Vector, costs: ReducedCosts, minima: Vector, points: dict[int, Column]
+) -> Lagrangian:
+    """duals · sides + the least cost of the master's variables and of all copies, less what rounding may add.
 
-    `own_costs` are those variables' reduced costs, and `minima` the regions' proven least ones. Also returns how
-    many copies each region then has.
+    `minima` are the regions' proven least reduced costs, and `points` the cheapest that the pricers found there.
     """
     value, counts = _cheapest_counts(node._quotas, minima)
     if math.isinf(value):
-        return value, counts
+        return Lagrangian(value, counts, 0.0)
     active = duals != 0
-    value += float(duals[active] @ np.where(duals > 0, model.lower, model.upper)[active])
-    best = np.where(own_costs > 0, node.variables.lower, node.variables.upper)
-    # As in any LP solver, a reduced cost within the tolerance does not make an unlimited variable run away.
-    active = (own_costs != 0) & (np.isfinite(best) | (np.abs(own_costs) > _LP_TOLERANCE))
-    return value + float(own_costs[active] @ best[active]), counts
+    sides = duals[active] * np.where(duals > 0, model.lower, model.upper)[active]
+    own, own_sizes = costs.parts[model.own], costs.sizes[model.own]
+    best = np.where(own > 0, node.variables.lower, node.variables.upper)
+    # An LP's duals leave a trace of a reduced cost on a basic variable, which must not make it run away.
+    active = (own != 0) & (np.isfinite(best) | (np.abs(own) > np.minimum(SOLVER, SLACK * own_sizes)))
+    if not np.isfinite(best[active]).all():
+        return Lagrangian(-math.inf, counts, 0.0)
+    size = float(np.abs(sides).sum() + own_sizes[active] @ np.abs(best[active]))
+    size += sum(counts[p] * float(costs.sizes[point.block] @ np.abs(point.values)) for p, point in points.items())
+    value += float(sides.sum() + own[active] @ best[active])
+    return Lagrangian(value - ROUNDING * size - _REACH * costs.lost, counts, size)
 
 
 def _cheapest_counts(quotas: Quotas, minima: Vector) -> tuple[float, Vector]:

@@ -19,6 +19,8 @@ from .support import Support, fraction
 OWN = -1
 """The position of the master's own variables."""
 
+_NOISE = 1e-11
+
 
 class Lesson(NamedTuple):
     """What a child needs to know to update the pseudocosts."""
@@ -98,13 +100,29 @@ def choose(
     return None
 
 
+def nearly_whole(model: Model, node: ColumnNode, shares: list[Support], variables: Vector) -> Choice | None:
+    """A variable that passes for whole but is not. Times a big M, so little can be all that the master needs."""
+    least, most = copy_ranges(node)
+    single = [(p, node.regions[p], share.total) for p, share in enumerate(shares) if least[p] == most[p] == 1]
+    farthest, choice = _NOISE, None
+    for position, region, values in [(OWN, node.variables, variables), *single]:
+        inside = model.parts[region.block].integer & (region.lower < values) & (values < region.upper)
+        distances = fraction(values) * inside / np.maximum(1.0, np.abs(values))
+        if distances.max(initial=0.0) > farthest:
+            variable = int(distances.argmax())
+            farthest, choice = distances[variable], Choice(position, float(values[variable]), variable)
+    return choice
+
+
 def any_split(model: Model, node: ColumnNode) -> Choice | None:
     """A split that needs no master solution, for when the LP or a pricer has shown nothing. None if all is fixed."""
     least, most = copy_ranges(node)
     for position, region in [(OWN, node.variables), *enumerate(node.regions)]:
         if position != OWN and least[position] < most[position]:
             return Choice(position, (least[position] + most[position]) // 2 + 0.5)
-        for variable in np.flatnonzero(model.parts[region.block].integer & (region.lower < region.upper))[:1]:
+        part = model.parts[region.block]
+        free = np.flatnonzero(part.integer & (region.lower < region.upper))
+        for variable in free[np.lexsort((-part.priority[free], np.isinf(region.upper - region.lower)[free]))[:1]]:
             lower, upper = region.lower[variable], region.upper[variable]
             middle = (lower + upper) // 2 if upper - lower < math.inf else min(max(0.0, lower), upper - 1)
             if position == OWN or most[position] == 1:

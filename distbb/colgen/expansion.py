@@ -2,25 +2,25 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..errors import Infeasible, SearchError, Unbounded
+from ..errors import Infeasible, Unbounded, Unresolved
 from ..problem import Child, Context
 from ..search.pruning import DEFAULT_GAP, Pruning
 from ..search.sharing import share_out
-from .branching import Choice, Lesson, Pseudocosts, any_split, children, choose
+from .branching import Choice, Lesson, Pseudocosts, any_split, children, choose, nearly_whole
 from .columns import Column, ColumnPool
 from .diving import dive
 from .generation import Generation, Warmth, Workbench
+from .hooks import ColumnHooks
 from .master import MasterSolution, RestrictedMaster
 from .model import Model, checked_vector
-from .node import ColumnNode, root_node
+from .node import ColumnNode, by_copy, root_node
 from .pricers import Pricers
-from .problem import ColumnProblem
 from .propagation import propagate
 from .records import Priced, Pricing
 from .state import State, pack, pack_warmth, unpack
@@ -33,14 +33,13 @@ _MIN_INHERITED = 100
 class Expander:
     """A worker's side of a `ColumnProblem`. Its pool and pseudocosts only speed things up."""
 
-    def __init__(self, problem: ColumnProblem) -> None:
+    def __init__(self, problem: ColumnHooks) -> None:
         self.problem = problem
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._model = Model(problem.master(), self._sign)
         self._pool = ColumnPool(self._model)
         self._pseudocosts = Pseudocosts(self._model)
         self._heuristic_credit = 0.0
-        self._refusal = ""
 
     def root(self) -> State:
         pricers = Pricers(self._model, self._pool, lambda _: [], None)
@@ -52,7 +51,7 @@ class Expander:
 
     def expand(self, state: State | None, context: Context) -> list[Child]:
         if state is None:  # see `_close`
-            return []
+            raise Unresolved
         started = time.monotonic()
         node, warmth, lesson = unpack(self._model, state, self._sign * context.bound)
         bench = self._workbench(context, seeks_any=not warmth.weight)
@@ -76,7 +75,7 @@ class Expander:
                 # With rational data, the problem is then unbounded as soon as it has any solution.
                 return [self._child(node, pack_warmth(Warmth(generation.master.columns, weight=0.0)), None)]
             case "stuck":
-                return self._branch(generation, None, "its master LP failed, or its pricers proved too little")
+                return self._rescue(bench, generation)
         return self._finish(bench, generation)
 
     def _workbench(self, context: Context, seeks_any: bool) -> Workbench:
@@ -95,30 +94,32 @@ class Expander:
             try:
                 decoded = problem.decode(*whole)
                 value = self._sign * float(problem.objective(decoded))
-            except Infeasible as reason:
-                self._refusal = str(reason)
+            except Infeasible:
                 return None
             if seeks_any:
                 raise Unbounded
             context.offer(decoded)
             return value
 
-        quick = None if type(problem).quick_price is ColumnProblem.quick_price else problem.quick_price
+        quick = None if type(problem).quick_price is ColumnHooks.quick_price else problem.quick_price
         pricers = Pricers(self._model, self._pool, exact, quick)
         return Workbench(self._model, pricers, context, self._sign, Pruning(granularity=problem.granularity), offer)
 
     def _propagate(self, node: ColumnNode, context: Context) -> bool:
         if not propagate(self._model, node):
             return False
-        if type(self.problem).propagate is ColumnProblem.propagate:
+        if type(self.problem).propagate is ColumnHooks.propagate:
             return True
+        return self._survives(self.problem.propagate, node, context) and propagate(self._model, node)
+
+    def _survives(self, hook: Callable[[ColumnNode, Context], None], node: ColumnNode, context: Context) -> bool:
         node.bound *= self._sign  # the user sees it in the problem's own sense
         try:
-            self.problem.propagate(node, context)
+            hook(node, context)
         except Infeasible:
             return False
         node.bound *= self._sign
-        return propagate(self._model, node)
+        return True
 
     def _slack(self, bench: Workbench, generation: Generation, solution: MasterSolution) -> float:
         """How far the bound may stay below the master's value. The tail is not worth it if the node must branch."""
@@ -149,15 +150,30 @@ class Expander:
             self._search_for_solutions(bench, generation)
         if node.bound >= bench.cutoff:
             return []
-        cause = (
-            f"`objective` refuses its solution ({self._refusal})"
-            if value is None
-            else f"its bound stays below {self._sign * value}"
-        )
-        return self._branch(generation, choice, cause)
+        choice = choice or nearly_whole(model, node, shares, solution.variables)
+        return self._branch(generation, choice) if choice else self._rescue(bench, generation)
+
+    def _rescue(self, bench: Workbench, generation: Generation) -> list[Child]:
+        """The master has failed, its solution is refused, or the pricers prove too little."""
+        node, direct = generation.node, by_copy(self._model, generation.node)
+        if not self._survives(self.problem.solve_stuck_node, direct, bench.context):
+            return []
+        node.bound, cutoff = max(node.bound, direct.bound), bench.cutoff
+        if node.bound >= cutoff:
+            return []
+        if cutoff - node.bound <= DEFAULT_GAP * max(1.0, abs(cutoff)) < math.inf:
+            return self._close(node, cutoff)
+        if bench.context.time_left <= 0:
+            return [self._child(node, pack_warmth(generation.warmth(generation.master.columns)), None)]
+        if (choice := any_split(self._model, node)) is None:
+            raise Unresolved(self._sign * node.bound)
+        return self._branch(generation, choice)
 
     def _close(self, node: ColumnNode, value: float) -> list[Child]:
-        """The node is solved to the LP's tolerance. An empty child carries any visible rest into the search's bound."""
+        """The node is solved to the LP's tolerance. An empty child carries any visible rest into the search's bound.
+
+        The default gap prunes that child. A smaller one leaves it unresolved.
+        """
         if value - node.bound <= _noise(value):
             return []
         return [Child(self._sign * node.bound, None)]
@@ -172,10 +188,8 @@ class Expander:
                 bench.offer(generation.master, generation.node, whole)
         self._heuristic_credit = -(time.monotonic() - started)
 
-    def _branch(self, generation: Generation, choice: Choice | None, cause: str) -> list[Child]:
+    def _branch(self, generation: Generation, choice: Choice) -> list[Child]:
         node, solution = generation.node, generation.solution
-        if (choice := choice or any_split(self._model, node)) is None:
-            raise SearchError(f"all integer variables are fixed, yet {cause}; the model may be badly scaled")
         warmth = pack_warmth(generation.warmth(self._worth_keeping(generation), "penalised"))
         made = children(node, choice, solution.value if solution else node.bound)
         return [self._child(child, warmth, lesson) for child, lesson in made]

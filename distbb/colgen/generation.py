@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..milp.tolerances import SLACK
 from ..problem import Context
 from ..search.pruning import Pruning
 from .bound import lagrangian_bound
@@ -135,7 +136,7 @@ class Generation:
     def _price(self, solution: MasterSolution, enough: float) -> bool:
         """Add columns from the cheapest source that has any: the pool, the heuristic, the exact pricer."""
         pricers, regions = self._bench.pricers, self.node.regions
-        costs = self._model.reduced_costs(solution.duals, self._weight)
+        costs = self._model.reduced_costs(solution.duals, self._weight).parts
         targets = solution.targets - 1e-9 * np.maximum(1.0, np.abs(solution.targets))
         live = [position for position in range(len(regions)) if position not in self._empty]
 
@@ -144,7 +145,7 @@ class Generation:
                 (position, column)
                 for position, answer in answers
                 for column in answer.columns[:_COLUMNS_PER_REGION] + [c for c in answer.columns if c.is_ray]
-                if costs[column.block] @ column.values < (-1e-9 if column.is_ray else targets[position])
+                if costs[column.block] @ column.values < (0.0 if column.is_ray else targets[position])
             )
 
         self._timed_out = False
@@ -171,7 +172,7 @@ class Generation:
     def _price_exactly(self, duals: Vector, live: list[int], targets: Vector | None) -> list[Answer]:
         """One exact round, and the bound that follows from it."""
         model, node = self._model, self.node
-        costs = model.reduced_costs(duals, self._weight)
+        costs = (reduced := model.reduced_costs(duals, self._weight)).parts
         if targets is None:  # away from the master's duals, a point is of use if it beats the last round's
             targets = np.array([self._last_best(position, costs) for position in range(len(node.regions))])
         requests = [self._request(position, costs, targets[position]) for position in live]
@@ -181,10 +182,10 @@ class Generation:
         minima = np.full(len(node.regions), math.inf)
         minima[live] = [answer.bound for answer in answers]
         self._empty.update(np.flatnonzero(minima == math.inf).tolist())
-        value, counts = lagrangian_bound(model, node, duals, costs[model.own], minima)
+        value, counts, size = lagrangian_bound(model, node, duals, reduced, minima, self._last_points)
         if self._weight:
             node.bound = max(node.bound, value + model.offset)
-        elif value > FEASIBLE:  # with no costs, a positive bound is Farkas's proof that nothing is feasible
+        elif value > FEASIBLE + SLACK * size:  # with no costs, a positive bound is Farkas's proof of infeasibility
             node.bound = math.inf
         self._smoothing.observe(duals, value)
         self._activity = self._activity_of(costs[model.own], counts[live], answers) if math.isfinite(value) else None

@@ -7,8 +7,11 @@ from typing import Literal
 import highspy
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from ..errors import SearchError
+from ..milp.arrays import Milp
+from ..milp.checks import is_ray
+from ..milp.tolerances import NOISE
 from .columns import Column
 from .model import Model
 from .node import ColumnNode, holds, recedes
@@ -43,13 +46,15 @@ class RestrictedMaster:
         self._known: set[tuple[int, bool, bytes]] = set()
         self._costs: list[float] = []
         self._weight = 1.0
+        self._is_whole = True
+        """False once HiGHS has refused a column."""
         self._membership = np.zeros((len(node.regions), len(node._quotas)))
         for index, members in enumerate(node._quotas):
             self._membership[list(members), index] = 1.0
         self._lp = lp = highspy.Highs()
         # No number of threads: HiGHS refuses any but the one that this process first used, perhaps in the user's code.
         self._set(output_flag=False, presolve="off", simplex_strategy=_DUAL_SIMPLEX)
-        self._set(primal_feasibility_tolerance=1e-8, dual_feasibility_tolerance=1e-8)
+        self._set(primal_feasibility_tolerance=1e-8, dual_feasibility_tolerance=1e-8, small_matrix_value=1e-12)
 
         least, most = np.array(list(node._quotas.values()), np.float64).reshape(-1, 2).T
         lower, upper = np.append(model.lower, least), np.append(model.upper, most)
@@ -114,6 +119,8 @@ class RestrictedMaster:
         return len(cost)
 
     def solve(self, seconds: float) -> MasterSolution | Literal["infeasible", "unbounded", "failed"]:
+        if not self._is_whole:
+            return "failed"
         lp = self._lp
         lp.setOptionValue("time_limit", lp.getRunTime() + seconds)
         lp.run()
@@ -125,7 +132,7 @@ class RestrictedMaster:
                 return self._solution()
             case _STATUS.kInfeasible:
                 return "infeasible"
-            case _STATUS.kUnbounded:
+            case _STATUS.kUnbounded if self._has_ray():
                 return "unbounded"
         return "failed"
 
@@ -156,11 +163,30 @@ class RestrictedMaster:
                 break
         lp.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
 
+    def _has_ray(self) -> bool:
+        """Whether HiGHS's ray is one in the blocks' own variables, by the rows as the problem gave them."""
+        model, (_, found, weights) = self._model, self._lp.getPrimalRay()  # type: ignore[attr-defined]
+        if not found:
+            return False
+        weights = np.where(np.abs(weights) > NOISE * np.abs(weights).max(), weights, 0.0)
+        steps = [np.zeros(part.size) for part in model.parts[: model.own]] + [weights[: self._artificials.start]]
+        for column, weight in zip(self.columns, weights[self._artificials.stop :], strict=True):
+            if column.is_ray and weight > 0:
+                steps[column.block] += weight * column.values
+        ray = np.concatenate(steps)
+        own = self._node.variables
+        free = np.full(len(ray) - len(own.lower), np.inf)  # the pricers answer for their rays
+        limits = np.append(-free, own.lower), np.append(free, own.upper)
+        matrix = sparse.csr_array(sparse.hstack([part.usage for part in model.parts]))
+        costs = np.concatenate([part.costs for part in model.parts])
+        return is_ray(Milp(costs, *limits, np.zeros(len(ray), bool), matrix, model.lower, model.upper), ray)
+
     def _solution(self) -> MasterSolution:
         solution, rows, first = self._lp.getSolution(), self._model.rows, self._artificials.stop
         values, duals = np.array(solution.col_value), np.zeros(rows + self._membership.shape[1])
         if solution.dual_valid:
             duals[:] = solution.row_dual
+            duals[np.abs(duals) <= NOISE * min(1.0, np.abs(duals).max(initial=0.0))] = 0.0
         return MasterSolution(
             value=self._lp.getObjectiveValue() + self._weight * self._model.offset,
             weights=values[first:],
@@ -183,5 +209,4 @@ class RestrictedMaster:
         status = self._lp.addCols(
             len(costs), costs, lower, upper, len(data), starts.astype(np.int32), rows.astype(np.int32), data
         )
-        if status == highspy.HighsStatus.kError:
-            raise SearchError("the master LP refuses a column; its entries may be too large")
+        self._is_whole &= status != highspy.HighsStatus.kError

@@ -1,7 +1,7 @@
 """A `Master`, checked and turned into arrays, as a minimisation."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ from .records import Block, Master, Vector
 
 INTEGRAL = 1e-6
 _MAX_DENSE = 50_000
+_INAUDIBLE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,14 @@ class Part:
         return len(self.costs)
 
 
+class ReducedCosts(NamedTuple):
+    parts: list[Vector]
+    sizes: list[Vector]
+    """The sum of each one's terms, without their signs."""
+    lost: float
+    """The sum of those that became 0 though they were large enough to matter."""
+
+
 class Model:
     def __init__(self, master: Master, sign: float) -> None:
         if not master.blocks and master.variables is None:
@@ -52,14 +61,20 @@ class Model:
         self._magnitudes = abs(self._transposed)
         ends = np.cumsum([part.size for part in self.parts])
         self._slices = [slice(end - part.size, end) for part, end in zip(self.parts, ends, strict=True)]
+        # On a variable without limits, noise of any size would pass for a ray.
+        is_limited = np.concatenate([np.isfinite(part.lower) & np.isfinite(part.upper) for part in self.parts])
+        self._loudest_noise = np.where(is_limited, _INAUDIBLE, np.inf)
         self.largest_cost = float(np.abs(self._costs).max(initial=0.0))
 
-    def reduced_costs(self, duals: Vector, weight: float) -> list[Vector]:
+    def reduced_costs(self, duals: Vector, weight: float) -> ReducedCosts:
         """Each part's weight · costs - duals · usage. What is only the noise of that subtraction becomes 0."""
         costs = weight * self._costs
-        reduced = costs - self._transposed @ duals
-        reduced[np.abs(reduced) <= 1e-13 * (np.abs(costs) + self._magnitudes @ np.abs(duals))] = 0.0
-        return [reduced[part] for part in self._slices]
+        reduced, sizes = costs - self._transposed @ duals, np.abs(costs) + self._magnitudes @ np.abs(duals)
+        amounts = np.abs(reduced)
+        is_noise = amounts <= np.minimum(1e-13 * sizes, self._loudest_noise)
+        reduced[is_noise] = 0.0
+        lost = float(amounts.sum(where=is_noise & (amounts > _INAUDIBLE)))
+        return ReducedCosts([reduced[part] for part in self._slices], [sizes[part] for part in self._slices], lost)
 
     def signed(self, duals: Vector) -> Vector:
         """`duals` without the entries whose sign no row allows, which an LP's tolerance can leave."""

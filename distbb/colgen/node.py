@@ -68,6 +68,18 @@ def copy_node(node: ColumnNode) -> ColumnNode:
     return ColumnNode(node.variables.copy(), [region.copy() for region in node.regions], node.bound, dict(node._quotas))
 
 
+def by_copy(model: Model, node: ColumnNode) -> ColumnNode:
+    """A relaxation with a region for each copy. Those that no quota ties to one region get the hull of them all."""
+    least, regions = copy_ranges(node)[0], []
+    for block, part in enumerate(model.parts[: model.own]):
+        held = [position for position, region in enumerate(node.regions) if region.block == block]
+        tied = [node.regions[position].copy() for position in held for _ in range(int(least[position]))]
+        lower = np.min([node.regions[position].lower for position in held] or [part.lower], axis=0)
+        upper = np.max([node.regions[position].upper for position in held] or [part.upper], axis=0)
+        regions += tied + [Region(block, lower.copy(), upper.copy()) for _ in range(part.copies - len(tied))]
+    return ColumnNode(node.variables.copy(), regions, node.bound, {})
+
+
 def split(node: ColumnNode, position: int, variable: int, threshold: float) -> int:
     """Move the points with `variable` ≥ `threshold` to a new region, and return its position. Nothing is lost."""
     low, high = node.regions[position], node.regions[position].copy()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..milp.tolerances import HUGE
 from .model import INTEGRAL, Model
 from .node import ColumnNode, copy_ranges, tidy
 from .records import Vector
@@ -52,6 +53,8 @@ def _narrow(model: Model, node: ColumnNode) -> bool:
         np.minimum.at(new_upper, at[rising], (start + room)[rising])
         np.maximum.at(new_lower, at[~rising], (start - room)[~rising])
 
+    # A huge limit is worse than none: a pricer would return it as a point, where it now returns a ray.
+    new_lower, new_upper = np.where(new_lower < -HUGE, lower, new_lower), np.where(new_upper > HUGE, upper, new_upper)
     if (new_lower == lower).all() and (new_upper == upper).all():
         return False
     for region, start, end in zip(regions, starts, starts[1:], strict=False):

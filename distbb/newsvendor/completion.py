@@ -1,5 +1,6 @@
 """The best continuous variables for fixed integer ones. Each block is then convex, so column generation is exact."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,33 +9,66 @@ from scipy.optimize import linprog
 
 from ..colgen.model import Part
 from ..colgen.records import Vector
-from ..errors import SearchError
+
+_MOST_ROUNDS = 10_000
+_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 def complete(
-    parts: Sequence[Part], cheapest: Callable[[int, Vector], Vector], demand: Vector, shortage: Vector, surplus: Vector
-) -> list[Vector]:
-    """A point for each block. `cheapest(block, costs)` is that block's best point."""
-    columns = [(block, cheapest(block, part.costs)) for block, part in enumerate(parts)]
-    slacks, choice = np.eye(len(demand) + len(parts), len(demand)), np.eye(len(parts))
-    while True:
-        usage = [np.append(parts[block].multiplier @ point, choice[block]) for block, point in columns]
-        solved: Any = linprog(
-            np.concatenate([[parts[block].costs @ point for block, point in columns], shortage, surplus]),
-            A_eq=np.column_stack([*usage, slacks, -slacks]),
-            b_eq=np.append(demand, np.ones(len(parts))),
-        )
-        if not solved.success:
-            raise SearchError(f"the linear programme for the continuous variables failed: {solved.message}")
-        duals, count = solved.eqlin.marginals, len(columns)
+    parts: Sequence[Part],
+    cheapest: Callable[[int, Vector], tuple[Vector, float]],
+    demand: Vector,
+    shortage: Vector,
+    surplus: Vector,
+) -> tuple[list[Vector], float]:
+    """A point for each block, and a Lagrangian bound on all such, which owes nothing to the LP's tolerances.
+
+    `cheapest(block, costs)` is that block's best point, and a bound on its cost.
+    """
+    answers = [cheapest(block, part.costs) for block, part in enumerate(parts)]
+    columns = [(block, point) for block, (point, _) in enumerate(answers)]
+    points, bound = [point for point, _ in answers], sum(least for _, least in answers)
+    for _ in range(_MOST_ROUNDS):
+        if (solved := _best_mixture(parts, columns, demand, shortage, surplus)) is None:
+            break
+        weights, prices = solved
+        points, count = [np.zeros(part.size) for part in parts], len(columns)
+        for (block, point), weight in zip(columns, weights, strict=True):
+            points[block] += weight * point
+        terms = [float(prices @ demand)]
         for block, part in enumerate(parts):
-            costs = part.costs - duals[: len(demand)] @ part.multiplier
-            point = cheapest(block, costs)
-            is_new = not any(owner == block and np.array_equal(point, known) for owner, known in columns)
-            if is_new and costs @ point < duals[len(demand) + block] - 1e-10 * max(1.0, abs(solved.fun)):
+            costs = part.costs - prices @ part.multiplier
+            point, least = cheapest(block, costs)
+            terms.append(least)
+            known = min(costs @ other for owner, other in columns if owner == block)
+            if costs @ point < known - 1e-12 * (np.abs(costs) @ np.abs(point)):
                 columns.append((block, point))
+        bound = max(bound, math.fsum(terms))
         if len(columns) == count:
-            points = [np.zeros(part.size) for part in parts]
-            for (block, point), weight in zip(columns, solved.x, strict=False):
-                points[block] += weight * point
-            return points
+            break
+    return points, bound
+
+
+def _best_mixture(
+    parts: Sequence[Part], columns: list[tuple[int, Vector]], demand: Vector, shortage: Vector, surplus: Vector
+) -> tuple[Vector, Vector] | None:
+    """The columns' weights and the demands' prices, or None if HiGHS fails."""
+    usage = np.column_stack([parts[block].multiplier @ point for block, point in columns])
+    units = _power_of_two(np.maximum(np.abs(usage).max(axis=1), np.abs(demand)))
+    own = np.array([parts[block].costs @ point for block, point in columns])
+    costs = np.concatenate([own, shortage * units, surplus * units])
+    # The median, since a prohibitive cost as the unit would put the others below the tolerance.
+    unit = float(_power_of_two(np.median(np.abs(costs[costs != 0])))) if costs.any() else 1.0
+    slacks, choice = np.eye(len(demand) + len(parts), len(demand)), np.eye(len(parts))[[block for block, _ in columns]]
+    matrix = np.hstack([np.vstack([usage / units[:, None], choice.T]), slacks, -slacks])
+    for options in _TIGHT, {"presolve": False}:
+        solved: Any = linprog(costs / unit, A_eq=matrix, b_eq=[*demand / units, *[1.0] * len(parts)], options=options)  # type: ignore[call-overload]
+        if solved.success:
+            weights = np.maximum(solved.x[: len(columns)], 0.0)
+            prices = np.clip(unit * solved.eqlin.marginals[: len(demand)] / units, -surplus, shortage)
+            return weights / (choice @ (weights @ choice)), prices
+    return None
+
+
+def _power_of_two(sizes: Any) -> Any:
+    return np.ldexp(1.0, np.frexp(sizes)[1])

@@ -10,15 +10,16 @@ from scipy import sparse
 
 from ..colgen.model import Model, checked_vector
 from ..colgen.records import Block, Master, Priced, Pricing, Vector
-from ..errors import Infeasible, InputError, SearchError
+from ..errors import Infeasible, InputError, SearchError, Unresolved
 from ..lagrangian.dual import solve_dual
 from ..lagrangian.node import Integers, LagrangianNode, unpack
-from ..lagrangian.problem import LagrangianProblem
+from ..lagrangian.problem import Inexact, LagrangianProblem
 from ..lagrangian.records import DualResult, DualSettings, Evaluation
 from ..problem import Context
 from .milp import MilpBlock, MilpPricer
 
 _TOLERANCE = 1e-7
+_NOISE = 1e-11
 
 
 class NewsvendorProblem(LagrangianProblem):
@@ -62,7 +63,8 @@ class NewsvendorProblem(LagrangianProblem):
         if not isinstance(block := self.__blocks[request.block], MilpBlock):
             raise InputError(f"blocks[{request.block}]: is no MilpBlock, so the problem must define `price`")
         if request.block not in self.__pricers:
-            self.__pricers[request.block] = MilpPricer(block, f"blocks[{request.block}]")
+            part = self.__parts[self.__owners.index(request.block)]
+            self.__pricers[request.block] = MilpPricer(block, part, f"blocks[{request.block}]")
         return self.__pricers[request.block].price(request)
 
     def mismatch_cost(self, excess: ArrayLike) -> float:
@@ -108,8 +110,13 @@ class NewsvendorProblem(LagrangianProblem):
         lower, upper = self.__limits(node.lower, node.upper)
         pull = np.zeros(len(lower))
         pull[self.__integer] = (node.lower + node.upper) / 2 - dual.primal[: node.lower.size]
-        points = [self.__cheapest(block, pull[span], lower, upper)[0] for block, span in enumerate(self.__spans)]
-        context.offer(self.decode(np.concatenate(points)[self.__integer].astype(np.int64)))
+        try:
+            points = [self.__cheapest(block, pull[span], lower, upper)[0] for block, span in enumerate(self.__spans)]
+            context.offer(self.decode(np.concatenate(points)[self.__integer].astype(np.int64)))
+        except Inexact as found:
+            context.offer(found.solution)
+        except Unresolved:
+            return
 
     def decode(self, values: Integers) -> Any:
         lower, upper = self.__limits(values, values)
@@ -117,13 +124,15 @@ class NewsvendorProblem(LagrangianProblem):
             return [lower[span].tolist() for span in self.__spans]
         from .completion import complete
 
-        def cheapest(block: int, costs: Vector) -> Vector:
-            return self.__cheapest(block, costs, lower, upper)[0]
+        def cheapest(block: int, costs: Vector) -> tuple[Vector, float]:
+            return self.__cheapest(block, costs, lower, upper)
 
-        points = complete(self.__parts, cheapest, self.demand, self.shortage_cost, self.surplus_cost)
-        return [
-            np.clip(point, lower[span], upper[span]).tolist() for point, span in zip(points, self.__spans, strict=True)
-        ]
+        points, bound = complete(self.__parts, cheapest, self.demand, self.shortage_cost, self.surplus_cost)
+        point = np.clip(np.concatenate(points), lower, upper)
+        solution, value = [point[span].tolist() for span in self.__spans], self.__value(point)
+        if value - bound > _NOISE * max(1.0, abs(value)):
+            raise Inexact(solution, bound)
+        return solution
 
     def objective(self, solution: Any) -> float:
         """Each point is confirmed by pricing its block within limits that hold nothing else."""
@@ -135,7 +144,10 @@ class NewsvendorProblem(LagrangianProblem):
         if not (lower <= upper).all() or (point != np.rint(point))[self.__integer].any():
             raise Infeasible("a variable is outside its limits, or an integer one is fractional")
         for block, part in enumerate(self.__parts):
-            self.__cheapest(block, np.zeros(part.size), lower, upper)
+            try:
+                self.__cheapest(block, np.zeros(part.size), lower, upper)
+            except Unresolved:
+                raise Infeasible(f"block {block}'s point could not be confirmed") from None
         return self.__value(point)
 
     def __value(self, point: Vector) -> float:

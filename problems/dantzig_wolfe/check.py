@@ -7,6 +7,8 @@ import distbb
 from .instance import Instance
 
 TOLERANCE = 1e-6
+TERM_NOISE = 1e-14
+"""A row may also be off by this share of its terms: where huge ones cancel, no floating-point number does better."""
 
 
 def check(instance: Instance, values: dict[str, float]) -> float:
@@ -18,14 +20,14 @@ def check(instance: Instance, values: dict[str, float]) -> float:
         if variable.integer and abs(value - round(value)) > TOLERANCE:
             raise distbb.Infeasible(f"variable '{variable.name}' is {value}, not a whole number")
     for row in instance.rows:
-        terms = zip(row.coefficients, row.variables, strict=True)
-        _require(f"row '{row.name}'", math.fsum(weight * point[index] for weight, index in terms), row.lower, row.upper)
+        terms = [weight * point[index] for weight, index in zip(row.coefficients, row.variables, strict=True)]
+        _require(f"row '{row.name}'", math.fsum(terms), row.lower, row.upper, TERM_NOISE * math.fsum(map(abs, terms)))
     costs = (variable.cost * value for variable, value in zip(instance.variables, point, strict=True))
     return math.fsum([instance.offset, *costs])
 
 
-def _require(name: str, value: float, lower: float | None, upper: float | None) -> None:
-    if lower is not None and value < lower - TOLERANCE * max(1.0, abs(lower), abs(value)):
+def _require(name: str, value: float, lower: float | None, upper: float | None, noise: float = 0.0) -> None:
+    if lower is not None and value < lower - noise - TOLERANCE * max(1.0, abs(lower), abs(value)):
         raise distbb.Infeasible(f"{name} is {value:.10g}, below {lower:.10g}")
-    if upper is not None and value > upper + TOLERANCE * max(1.0, abs(upper), abs(value)):
+    if upper is not None and value > upper + noise + TOLERANCE * max(1.0, abs(upper), abs(value)):
         raise distbb.Infeasible(f"{name} is {value:.10g}, above {upper:.10g}")

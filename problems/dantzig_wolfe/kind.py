@@ -18,7 +18,7 @@ class DantzigWolfeKind(distbb.Kind):
     layout = (
         "STEM.mps or STEM.lp, with STEM.dec beside it; each may be gzipped. The .dec file lists rows by name:\n"
         "    NBLOCKS 2   BLOCK 1 capacity_1   BLOCK 2 capacity_2\n"
-        "Rows that it does not list go to the master. With -o FILE.sol, solve saves a solution that SCIP and check read.\n"
+        "Rows that it does not list go to the master. With -o FILE.sol, solve saves a solution for SCIP or check.\n"
         'Solution: {"values": {"x_1": 1, ...}}.'
     )
     instance_type = Instance

@@ -3,9 +3,9 @@
 import numpy as np
 
 import distbb
+from distbb.milp.arrays import Milp, Vector
 
 from .._kernels import kernel
-from .milp import Milp, Vector
 
 _MAX_CELLS = 5_000_000
 

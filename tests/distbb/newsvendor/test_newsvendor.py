@@ -1,6 +1,7 @@
 """The general form, with oracles and with MILP blocks, against one MILP of the whole."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import distbb
+from distbb.newsvendor import completion
 from examples import generators
 
 
@@ -94,3 +96,33 @@ def test_any_lagrangian_problem_can_take_the_sources_method_and_a_dual_solve_kee
 def test_a_point_that_its_block_does_not_have_is_infeasible():
     with pytest.raises(distbb.Infeasible, match="block 0 has no point"):
         generators.build().objective([[1, *[0] * 5, 40, *[0] * 5], [0] * 12, [0] * 12])
+
+
+def in_other_units(seed, blocks, demand, shortage, surplus):
+    """Demands and continuous variables in smaller units, and rows scaled: the optimum stays."""
+    rng = np.random.default_rng([seed, 2])
+    per_demand, changed = 10.0 ** rng.integers(-3, 9, len(demand)), []
+    for block in blocks:
+        units, scale = np.where(block.integer, 1, 10.0 ** rng.integers(0, 9, 3)), 10.0 ** rng.integers(-3, 9)
+        fields = dict(costs=block.costs / units, usage=per_demand[:, None] * block.usage / units)
+        fields |= dict(matrix=scale * block.matrix / units, row_lower=scale * block.row_lower)
+        changed.append(replace(block, **fields, row_upper=scale * block.row_upper, upper=block.upper * units))
+    return changed, demand * per_demand, shortage / per_demand, surplus / per_demand
+
+
+@pytest.mark.parametrize("seeds", [range(10)])
+def test_other_units_change_no_answer(seeds):
+    for seed in seeds:
+        form = random_form(seed, continuous=0.5)
+        result = distbb.solve(distbb.NewsvendorProblem(*in_other_units(seed, *form)), workers=0)
+        optimum = whole_optimum(*form)
+        assert result.status == ("infeasible" if optimum is None else "optimal"), seed
+        assert result.objective == pytest.approx(optimum, abs=1e-4), seed
+
+
+def test_a_leaf_whose_linear_programme_fails_stays_in_the_bound(monkeypatch):
+    monkeypatch.setattr(completion, "_best_mixture", lambda *_: None)
+    block = distbb.MilpBlock(costs=[1], usage=[[1]], upper=9, integer=False, matrix=[[1]], row_upper=8)
+    result = distbb.solve(distbb.NewsvendorProblem([block], [5], 3, 1), workers=0)
+    assert (result.status, result.unresolved_nodes) == ("feasible", 1)
+    assert result.bound <= 5 < result.objective

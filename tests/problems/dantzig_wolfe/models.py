@@ -34,10 +34,11 @@ def model(variables, rows, **fields):
     )
 
 
-def random_model(seed):
+def random_model(seed, huge_costs=True):
     """Mixes identical, unbounded and overlapping blocks, all types of variable, and sides around a planted point."""
     rng = np.random.default_rng(seed)
     open_ended, scale, step = rng.random() < 0.3, rng.choice([1, 1, 1, 1e9]), rng.choice([1, 1, 0.37])
+    scale = scale if huge_costs else 1
     variables, rows, planted, groups = [], [], {}, []
 
     def new_variable():

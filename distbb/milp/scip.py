@@ -1,4 +1,4 @@
-"""A MILP in SCIP, solved again and again with other costs and limits."""
+"""A MILP in SCIP, solved again and again with other costs and limits. Its claims are not checked here."""
 
 import math
 
@@ -6,16 +6,19 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
 from pyscipopt.scip import Term
 
-from .milp import Milp, Vector
+from .arrays import Milp, Vector
+from .costs import fit
+from .tolerances import FEASIBLE, SOLVER
 
 _INFINITY = 1e20
-_LARGEST_COST = 1e6
 _MEGABYTES = 2000
 
 
 class ScipModel:
     def __init__(self, milp: Milp, light: bool, seed: int = 0) -> None:
         """`light` suits a small model solved thousands of times, where SCIP's defaults cost most of the time."""
+        self.failed = False
+        """SCIP has given up with an error, and this model is of no more use."""
         self._model = model = Model()
         model.hideOutput()
         if light:
@@ -23,7 +26,7 @@ class ScipModel:
             model.setSeparating(SCIP_PARAMSETTING.OFF)
             model.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.setParams({"conflict/enable": False, "misc/usesymmetry": 0, "branching/pscost/priority": 100_000})
-        model.setParams({"misc/catchctrlc": False, "numerics/feastol": 1e-7, "limits/maxorigsol": 5})
+        model.setParams({"misc/catchctrlc": False, "numerics/feastol": SOLVER, "limits/maxorigsol": 5})
         model.setParams({"randomization/randomseedshift": seed, "limits/memory": _MEGABYTES})
         self._lower, self._upper = milp.lower.copy(), milp.upper.copy()
         self._variables = [
@@ -31,14 +34,15 @@ class ScipModel:
             for lower, upper, integer in zip(milp.lower, milp.upper, milp.integer, strict=True)
         ]
         self._terms = [Term(variable) for variable in self._variables]
-        self._scale, self._cutoff = 1.0, math.inf
+        self._cutoff = math.inf
         matrix = milp.matrix
-        for row, (lower, upper) in enumerate(zip(milp.row_lower, milp.row_upper, strict=True)):
+        for row in np.flatnonzero(np.isfinite(milp.row_lower) | np.isfinite(milp.row_upper)):
             span = slice(matrix.indptr[row], matrix.indptr[row + 1])
             terms = {
                 self._terms[i]: value for i, value in zip(matrix.indices[span], matrix.data[span].tolist(), strict=True)
             }
-            model.addCons(ExprCons(Expr(terms), max(lower, -_INFINITY), min(upper, _INFINITY)))
+            sides = max(milp.row_lower[row], -_INFINITY), min(milp.row_upper[row], _INFINITY)
+            model.addCons(ExprCons(Expr(terms), *sides))
 
     def pose(self, costs: Vector, lower: Vector, upper: Vector) -> None:
         """Minimise `costs` within these limits from now on."""
@@ -50,38 +54,52 @@ class ScipModel:
             model.chgVarLb(variable, max(lower[index], -_INFINITY))
             model.chgVarUb(variable, min(upper[index], _INFINITY))
         self._lower, self._upper = lower.copy(), upper.copy()
-        self._scale = max(1.0, float(np.abs(costs).max(initial=0.0)) / _LARGEST_COST)
-        model.setObjective(Expr(dict(zip(self._terms, (costs / self._scale).tolist(), strict=True))))
+        self._fitted = fit(costs, lower, upper)
+        model.setObjective(Expr(dict(zip(self._terms, self._fitted.costs.tolist(), strict=True))))
+
+    @property
+    def doubt(self) -> float:
+        """How much `bound` gives away because some costs are huge."""
+        return self._fitted.doubt
 
     def lower_cutoff(self, cutoff: float) -> None:
         """Seek only points that cost less than this. `bound` then says nothing beyond it."""
         if cutoff < self._cutoff:
-            self._cutoff = cutoff
-            self._model.setObjlimit(cutoff / self._scale)
+            self._cutoff, fitted = cutoff, self._fitted
+            limit = (cutoff - fitted.constant) / fitted.unit
+            # SCIP rounds the limit to the costs' common step, and so would lose a point just below it.
+            self._model.setObjlimit(limit + FEASIBLE * (abs(limit) + np.abs(fitted.costs).max(initial=1.0)))
 
     def solve(self, seconds: float, nodes: int = -1) -> bool:
-        """Go on for that much longer, up to that many nodes in all. True if SCIP has finished."""
+        """Go on for that much longer, up to that many nodes in all. True if SCIP will do no more."""
         model = self._model
         model.setParams({"limits/time": min(model.getSolvingTime() + seconds, _INFINITY), "limits/totalnodes": nodes})
-        model.optimizeNogil()
-        return model.getStatus() not in ("timelimit", "totalnodelimit")
+        try:
+            model.optimizeNogil()
+        except Exception as error:
+            if "SCIP" not in str(error):  # PySCIPOpt has no class for its errors
+                raise
+            self.failed = True
+        return self.failed or model.getStatus() not in ("timelimit", "totalnodelimit")
 
     @property
     def bound(self) -> float:
-        """SCIP's proven bound, whatever stopped it."""
-        status, bound = self._model.getStatus(), self._model.getDualbound()
+        """The bound that SCIP claims, whatever stopped it."""
+        if self.failed:
+            return -math.inf
+        status, bound, fitted = self._model.getStatus(), self._model.getDualbound(), self._fitted
         if status == "infeasible":
             return self._cutoff
         if status in ("unbounded", "inforunbd") or abs(bound) >= _INFINITY:
             return -math.inf
-        return min(float(bound) * self._scale, self._cutoff)
+        return min(float(bound) * fitted.unit + fitted.constant - fitted.doubt, self._cutoff)
 
-    def points(self, count: int, below: float) -> list[Vector]:
+    def points(self, count: int = 1, below: float = math.inf) -> list[Vector]:
         """The best point, and up to `count` in all that cost less than `below`."""
-        model = self._model
+        model, fitted = self._model, self._fitted
         found: list[Vector] = []
-        for solution in model.getSols()[:count]:
-            if found and model.getSolObjVal(solution) * self._scale >= below:
+        for solution in [] if self.failed else model.getSols()[:count]:
+            if found and model.getSolObjVal(solution) * fitted.unit + fitted.constant >= below:
                 break
             found.append(np.array([solution[variable] for variable in self._variables]))
-        return [point for point in found if np.abs(point).max(initial=0.0) < 1e12]
+        return [point for point in found if np.abs(point).max(initial=0.0) < _INFINITY / 1e4]

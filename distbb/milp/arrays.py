@@ -1,0 +1,78 @@
+"""A MILP as arrays, and an answer to it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Milp:
+    """Minimise `costs` · x. The matrix holds no zero and no entry twice."""
+
+    costs: Vector
+    lower: Vector
+    upper: Vector
+    integer: Mask
+    matrix: sparse.csr_array
+    row_lower: Vector
+    row_upper: Vector
+
+    @property
+    def is_boxed(self) -> bool:
+        return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
+
+    @property
+    def is_crossed(self) -> bool:
+        """Whether some limits or sides leave no room, so that there is no point."""
+        return bool((self.lower > self.upper).any() or (self.row_lower > self.row_upper).any())
+
+    @cached_property
+    def entry_rows(self) -> Indices:
+        """The row of each of the matrix's entries."""
+        return np.repeat(np.arange(len(self.row_lower)), np.diff(self.matrix.indptr))
+
+    def row_sums(self, entries: Vector | Mask) -> Vector:
+        return np.bincount(self.entry_rows, entries, len(self.row_lower)).astype(np.float64)
+
+    def row_extremes(self, entries: Vector) -> tuple[Vector, Vector]:
+        """Each row's least and greatest; inf and 0 for a row with none."""
+        least, greatest = np.full(len(self.row_lower), np.inf), np.zeros(len(self.row_lower))
+        np.minimum.at(least, self.entry_rows, entries)
+        np.maximum.at(greatest, self.entry_rows, entries)
+        return least, greatest
+
+    def with_entries(self, entries: Vector) -> sparse.csr_array:
+        """The matrix with other values, of which the zeros are left out."""
+        matrix = sparse.csr_array((entries, self.matrix.indices, self.matrix.indptr), self.matrix.shape, copy=True)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def part(self, rows: Indices, variables: Indices) -> "Milp":
+        matrix = self.matrix[rows][:, variables]
+        matrix.sort_indices()
+        costs, lower, upper = (values[variables] for values in (self.costs, self.lower, self.upper))
+        return Milp(costs, lower, upper, self.integer[variables], matrix, self.row_lower[rows], self.row_upper[rows])
+
+    def with_rows(self, matrix: sparse.csr_array, lower: Vector, upper: Vector) -> "Milp":
+        rows = sparse.csr_array(sparse.vstack([self.matrix, matrix], format="csr"))
+        sides = np.append(self.row_lower, lower), np.append(self.row_upper, upper)
+        return Milp(self.costs, self.lower, self.upper, self.integer, rows, *sides)
+
+
+class Answer(NamedTuple):
+    points: Sequence[Vector] = ()
+    """Checked, and the cheapest first."""
+    bound: float = -math.inf
+    """No point costs less. Infinite if there is none."""
+    ray: Vector | None = None
+    """A checked direction in which the relaxation's cost falls for ever."""

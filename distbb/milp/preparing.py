@@ -1,0 +1,65 @@
+"""A model as a solver should see it: tightened, moved to the origin and scaled."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Milp, Vector
+from .scaling import scaled, variable_units, without_dust
+from .shifting import origin_of, shifted
+from .tightening import implied_limits, tighter_rows, within
+from .tolerances import FEASIBLE, ROUNDING
+
+_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The original's x is `origin` + `units` · x, and costs `constant` more. Rows keep their numbers."""
+
+    milp: Milp
+    origin: Vector
+    units: Vector
+    constant: float = 0.0
+    """Rounded down."""
+
+    @classmethod
+    def unchanged(cls, milp: Milp) -> "Prepared":
+        return cls(milp, np.zeros(len(milp.costs)), np.ones(len(milp.costs)))
+
+    def restored(self, point: Vector) -> Vector:
+        return self.origin + self.units * point
+
+    def translated(self, values: Vector) -> Vector:
+        return (values - self.origin) / self.units
+
+
+def prepare(milp: Milp, *, keep_all: bool = False, cutoff: float = math.inf) -> Prepared:
+    """Keeps a cheapest point, if that costs less than `cutoff`. With `keep_all` it keeps every one, for any costs."""
+    milp, origin, cancelled = without_dust(milp), np.zeros(len(milp.costs)), np.zeros(len(milp.row_lower))
+    costs = milp.costs
+    for _ in range(_ROUNDS):
+        lower, upper = implied_limits(_below(milp, cutoff, costs * origin), keep_all)
+        if (lower > upper).any() or milp.is_crossed:
+            return Prepared(replace(milp, lower=lower, upper=upper), origin, np.ones(len(origin)))
+        step = origin_of(milp, lower, upper)
+        fixed = lower == upper
+        milp = replace(milp, lower=np.where(fixed, lower, milp.lower), upper=np.where(fixed, upper, milp.upper))
+        moved, sizes = shifted(milp, step)
+        milp = tighter_rows(within(moved, lower - step, upper - step))
+        origin, cancelled = origin + step, cancelled + sizes
+        if not step.any() and np.array_equal(milp.matrix.data, moved.matrix.data):
+            break
+    units = variable_units(milp, cancelled)
+    spent = costs * origin
+    return Prepared(scaled(milp, units), origin, units, math.fsum(spent) - ROUNDING * float(np.abs(spent).sum()))
+
+
+def _below(milp: Milp, cutoff: float, spent: Vector) -> Milp:
+    """The model with the cutoff as a row, so loose that it leaves no variable a range within the tolerances."""
+    if cutoff == math.inf:
+        return milp
+    side = cutoff - math.fsum(spent) + 1e3 * FEASIBLE * max(1.0, abs(cutoff), float(np.abs(spent).sum()))
+    return milp.with_rows(sparse.csr_array(milp.costs[None]), np.array([-np.inf]), np.array([side]))

@@ -1,0 +1,101 @@
+"""One set of rows, solved again and again with other costs and narrower limits, as a pricer does."""
+
+import math
+import time
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from . import search
+from .arrays import Answer, Milp, Vector
+from .costs import capped
+from .linear import checked, steepest_ray
+from .preparing import prepare
+from .scip import ScipModel
+from .taming import is_huge, is_tame
+from .tolerances import FEASIBLE, SLACK
+
+_FIRST_NODES = 30
+_NODES_AMONG_WIDE_INTEGERS = 300
+_WIDE = 2.0**10
+_REMEMBERED = 16
+
+
+class RepeatedSolver:
+    """SCIP with light settings answers where the model is tame and the answer passes its checks; else the search."""
+
+    def __init__(self, milp: Milp) -> None:
+        self._prepared = prepare(milp, keep_all=True)
+        self._is_tame = is_tame(self._prepared.milp)
+        self._scip: ScipModel | None = None
+        self._known: deque[Vector] = deque(maxlen=_REMEMBERED)
+
+    def solve(
+        self, costs: Vector, lower: Vector, upper: Vector, seconds: float, target: float = -math.inf, count: int = 1
+    ) -> Answer:
+        """The cheapest point, and up to `count` in all that cost less than `target`. It may stop at the first such."""
+        prepared, deadline = self._prepared, time.monotonic() + seconds
+        block, constant = prepared.milp, float(costs @ prepared.origin)
+        posed = replace(
+            block,
+            costs=costs * prepared.units,
+            lower=np.maximum(block.lower, prepared.translated(lower)),
+            upper=np.minimum(block.upper, prepared.translated(upper)),
+        )
+        if posed.is_crossed:
+            return Answer([], math.inf)
+        known = np.array(self._known).reshape(len(self._known), len(costs))
+        known = known[((known >= posed.lower) & (known <= posed.upper)).all(axis=1)]
+        known = known[np.argsort(known @ posed.costs)[:1]]
+        answer = None
+        if self._is_tame and not (is_huge(posed.lower).any() or is_huge(posed.upper).any()):
+            answer = self._quickly(posed, known, deadline, target - constant, count)
+        if answer is None or _contradicts(posed, known, answer.bound):
+            answer = search.solve(posed, max(0.0, deadline - time.monotonic()))
+            if _contradicts(posed, known, answer.bound):
+                answer = Answer([*known], -math.inf)
+        self._known.extend(answer.points[:1])
+        ray = None if answer.ray is None else answer.ray * prepared.units
+        points = [np.clip(prepared.restored(point), lower, upper) for point in answer.points]
+        return Answer(points, answer.bound + constant, ray)
+
+    def _quickly(self, posed: Milp, known: Vector, deadline: float, target: float, count: int) -> Answer | None:
+        """None where SCIP fails, finds nothing, or claims what cannot be checked here."""
+
+        def seconds() -> float:
+            return max(0.0, deadline - time.monotonic())
+
+        nodes = -1
+        if not posed.is_boxed:
+            ray, is_bounded = steepest_ray(posed, seconds())
+            if not is_bounded:
+                return None if ray is None or not len(known) else Answer([*known], -math.inf, ray)
+        if (posed.upper - posed.lower > _WIDE)[posed.integer].any():
+            nodes = _NODES_AMONG_WIDE_INTEGERS
+        if self._scip is None or self._scip.failed:
+            self._scip = ScipModel(self._prepared.milp, light=True)
+        scip = self._scip
+        for costs, constant in filter(None, [capped(posed.costs, posed.lower, posed.upper), (posed.costs, 0.0)]):
+            scip.pose(costs, posed.lower, posed.upper)
+            # A short search is the heuristic. It goes on to the end only if that finds nothing of use.
+            finished, of_use = scip.solve(seconds(), _FIRST_NODES), False
+            if not finished and not (of_use := any(posed.costs @ point < target for point in scip.points())):
+                finished = scip.solve(seconds(), nodes)
+            found = (checked(posed, point, seconds()) for point in scip.points(count, target - constant))
+            points = sorted((point for point in found if point is not None), key=posed.costs.dot)
+            bound = scip.bound + constant
+            if not finished and ((of_use and points) or not seconds()):
+                return Answer(points, bound)
+            if not (finished and points):
+                return None
+            value = float(posed.costs @ points[0])
+            if abs(value - bound) <= 2 * scip.doubt + FEASIBLE * max(1.0, abs(value)):
+                return Answer(points, min(bound, value))
+        return None
+
+
+def _contradicts(milp: Milp, points: Vector, bound: float) -> bool:
+    """Whether one of these points costs less than the bound, by more than its tolerances explain."""
+    noise = SLACK * (np.abs(points) @ np.abs(milp.costs)) + FEASIBLE * np.abs(points @ milp.costs)
+    return bool((points @ milp.costs + noise + SLACK < bound).any())

@@ -1,0 +1,90 @@
+"""The model as its author wrote it, in which every solution is judged."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+import distbb
+from distbb.milp.arrays import Milp, Vector
+
+from .check import TERM_NOISE, TOLERANCE
+from .instance import Instance
+
+Values = dict[str, dict[str, float]]
+
+
+class Original:
+    """A minimisation: `sign` times the instance's objective."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.sign = 1.0 if instance.sense == "min" else -1.0
+        self.milp = _arrays(instance, self.sign)
+        self._offset = self.sign * instance.offset
+        self._names = [variable.name for variable in instance.variables]
+        self._positions = {name: position for position, name in enumerate(self._names)}
+        self._decimals, self.granularity = _granularity(self.milp, self._offset)
+
+    def cost(self, point: Vector) -> float:
+        """Where the costs have a common step, the sum is in whole numbers, so that cancelling terms leave no noise."""
+        terms = np.append(self.milp.costs[point != 0], self._offset)
+        terms = np.rint(self._decimals * terms) if self.granularity else terms
+        return math.fsum(terms * np.append(point[point != 0], 1.0)) / self._decimals
+
+    def breaks(self, point: Vector, noise: float = TERM_NOISE) -> bool:
+        milp = self.milp
+        terms = milp.matrix.data * point[milp.matrix.indices]
+        for values, lower, upper, allowed in (
+            (point, milp.lower, milp.upper, 0.0),
+            (milp.row_sums(terms), milp.row_lower, milp.row_upper, noise * milp.row_sums(np.abs(terms))),
+        ):
+            # A little stricter than the check, so that a different order of summation cannot fail it.
+            allowed = 0.9 * allowed + 0.99 * TOLERANCE * np.maximum(1.0, np.abs(values))
+            if (np.maximum(lower - values, values - upper) > allowed).any():
+                return True
+        return False
+
+    def objective(self, solution: Values) -> float:
+        point = np.zeros(len(self._names))
+        point[[self._positions[name] for name in solution["values"]]] = list(solution["values"].values())
+        if self.breaks(point):
+            raise distbb.Infeasible("a row or a variable's limit is violated")
+        if (point != np.rint(point))[self.milp.integer].any():
+            raise distbb.Infeasible("an integer variable is fractional")
+        return self.sign * self.cost(point) + 0.0
+
+    def named(self, point: Vector) -> Values:
+        integer = self.milp.integer
+        return {"values": {self._names[i]: (int if integer[i] else float)(point[i]) for i in np.flatnonzero(point)}}
+
+
+def _arrays(instance: Instance, sign: float) -> Milp:
+    variables, rows = instance.variables, instance.rows
+    starts = np.cumsum([0, *(len(row.variables) for row in rows)])
+    columns = np.array([index for row in rows for index in row.variables], np.intp)
+    values = np.array([value for row in rows for value in row.coefficients], np.float64)
+    matrix = sparse.csr_array((values, columns, starts), shape=(len(rows), len(variables)))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Milp(
+        costs=sign * np.array([variable.cost for variable in variables]) + 0.0,
+        lower=_limits([variable.lower for variable in variables], -np.inf),
+        upper=_limits([variable.upper for variable in variables], np.inf),
+        integer=np.array([variable.integer for variable in variables]),
+        matrix=matrix,
+        row_lower=_limits([row.lower for row in rows], -np.inf),
+        row_upper=_limits([row.upper for row in rows], np.inf),
+    )
+
+
+def _limits(values: list[float | None], missing: float) -> Vector:
+    return np.array([missing if value is None or abs(value) >= 1e20 else value for value in values], np.float64)
+
+
+def _granularity(milp: Milp, offset: float) -> tuple[int, float]:
+    """The power of ten that makes the costs whole, and their common step; if only integer variables have costs."""
+    for scale in () if milp.costs[~milp.integer].any() else (1, 10, 100, 1000, 10_000):
+        scaled = scale * np.append(milp.costs, offset)
+        if (np.abs(scaled - np.rint(scaled)) <= 4e-16 * np.abs(scaled)).all() and np.abs(scaled).max() < 2**53:
+            return scale, max(1, math.gcd(*np.rint(scaled).astype(np.int64).tolist())) / scale
+    return 1, 0.0
