@@ -38,8 +38,16 @@ class Prepared:
 
 def prepare(milp: Milp, *, keep_all: bool = False, cutoff: float = math.inf) -> Prepared:
     """Keeps a cheapest point, if that costs less than `cutoff`. With `keep_all` it keeps every one, for any costs."""
-    milp, origin, cancelled = without_dust(milp), np.zeros(len(milp.costs)), np.zeros(len(milp.row_lower))
-    costs = milp.costs
+    swept = without_dust(milp)
+    prepared = _prepare(swept, keep_all, cutoff)
+    before, after = ((model.row_lower, model.row_upper, model.matrix.data) for model in (milp, swept))
+    if prepared.milp.is_crossed and not all(map(np.array_equal, before, after)):
+        return _prepare(milp, keep_all, cutoff)  # the dust may be all the room that a limit needs
+    return prepared
+
+
+def _prepare(milp: Milp, keep_all: bool, cutoff: float) -> Prepared:
+    costs, origin, cancelled = milp.costs, np.zeros(len(milp.costs)), np.zeros(len(milp.row_lower))
     for _ in range(_ROUNDS):
         lower, upper = implied_limits(_below(milp, cutoff, costs * origin), keep_all)
         if (lower > upper).any() or milp.is_crossed:

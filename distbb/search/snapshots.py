@@ -202,9 +202,9 @@ def _is_same(value: Any, kept: Any, levels: int) -> bool:
     """Whether `value` is still as its copy is. In doubt it is not."""
     if value is kept:
         return True
-    cls: Any = type(value)
-    if cls is not type(kept) or not levels:
+    if type(value) is not type(kept) or not levels:
         return False
+    cls: Any = type(value)
     if isinstance(value, dict):
         return list(value) == list(kept) and _is_same([*value.values()], [*kept.values()], levels)
     if isinstance(value, list | tuple | deque):

@@ -156,7 +156,7 @@ class _Parser:
         if not is_name(name):
             self._expected("a bound, such as '0 <= x <= 4'")
         self._at += 1
-        right: tuple[str, float] | None
+        right: tuple[str, float]
         if left is None and self._words[self._at].lower() == "free":
             left, right = (">", -math.inf), ("<", math.inf)
             self._at += 1
@@ -165,7 +165,8 @@ class _Parser:
                 self._expected("a bound, such as '0 <= x <= 4', or a section", self._at - 1)
             right = self._right_limit("a comparison")
         else:
-            left, right = None, left
+            right = left
+            left = None
         if name not in draft.positions:
             draft.add_variable(name)
             if name not in _PLACEHOLDERS:

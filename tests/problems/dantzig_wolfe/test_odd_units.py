@@ -109,6 +109,11 @@ def test_rewriting_a_model_keeps_its_answer(first):
     assert sum(proved) >= 24
 
 
+@pytest.mark.parametrize("seed", [2567])
+def test_rewritten_models_that_once_went_wrong(seed):
+    assert is_proved(*rewritten(seed), node_limit=500)
+
+
 def test_with_no_gap_the_rest_of_a_closed_leaf_stays_in_the_bound():
     for seed in range(20):
         instance, status, optimum = rewritten(seed)
