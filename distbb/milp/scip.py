@@ -12,6 +12,7 @@ from .tolerances import FEASIBLE, SOLVER
 
 _INFINITY = 1e20
 _MEGABYTES = 2000
+_STATIC_SYMMETRY = 5
 
 
 class ScipModel:
@@ -26,6 +27,8 @@ class ScipModel:
             model.setSeparating(SCIP_PARAMSETTING.OFF)
             model.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.setParams({"conflict/enable": False, "misc/usesymmetry": 0, "branching/pscost/priority": 100_000})
+        else:  # symmetry handling that follows the tree loses optima when a solve is stopped and continued
+            model.setParams({"misc/usesymmetry": _STATIC_SYMMETRY, "propagating/symmetry/usedynamicprop": False})
         model.setParams({"misc/catchctrlc": False, "numerics/feastol": SOLVER, "limits/maxorigsol": 5})
         model.setParams({"randomization/randomseedshift": seed, "limits/memory": _MEGABYTES})
         self._lower, self._upper = milp.lower.copy(), milp.upper.copy()

@@ -107,8 +107,10 @@ class _Search:
         if not steepest_ray(tame, self._seconds)[1]:
             return -math.inf, found
         bound = -math.inf
-        for costs, constant in filter(None, [capped(tame.costs, tame.lower, tame.upper), (tame.costs, 0.0)]):
-            for light in (False, True):
+        lesser = capped(tame.costs, tame.lower, tame.upper)
+        for costs, constant in filter(None, [lesser, (tame.costs, 0.0)]):
+            # SCIP's presolving spreads a prohibitive cost over other variables, where it drowns theirs.
+            for light in (True,) if lesser and costs is tame.costs else (False, True):
                 scip = ScipModel(tame, light)
                 scip.pose(costs, tame.lower, tame.upper)
                 scip.lower_cutoff(cutoff - constant)

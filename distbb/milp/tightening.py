@@ -113,6 +113,8 @@ def tighter_rows(milp: Milp) -> Milp:
                 continue
             corner = np.where(sign * weights[span] > 0, milp.upper[held], milp.lower[held])
             weights[span] = np.where(milp.integer[held], weights[span].clip(-excess, excess), weights[span])
-            side[row] = math.fsum([*(weights[span] * corner), -sign * excess])
+            parts = np.append(weights[span] * corner, -sign * excess)
+            total, noise = math.fsum(parts), ROUNDING * np.abs(parts).sum()
+            side[row] = 0.0 if -noise <= sign * total < 0 else total  # rounding must not cut the origin off
     weights[(np.isinf(lower) & np.isinf(upper))[milp.entry_rows]] = 0.0
     return replace(milp, matrix=milp.with_entries(weights), row_lower=lower, row_upper=upper)

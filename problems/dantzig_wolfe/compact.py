@@ -8,6 +8,7 @@ import math
 import time
 
 from distbb.milp.arrays import Milp, Vector
+from distbb.milp.costs import capped
 from distbb.milp.linear import steepest_ray
 from distbb.milp.preparing import Prepared, prepare
 from distbb.milp.scip import ScipModel
@@ -55,14 +56,16 @@ class _Run:
         if not self.finished:
             milp = without_huge_limits(prepared.milp)
             self._scip = ScipModel(milp, light=False, seed=seed)
-            self._scip.pose(milp.costs, milp.lower, milp.upper)
+            costs, self._constant = capped(milp.costs, milp.lower, milp.upper) or (milp.costs, 0.0)
+            self._constant += prepared.constant
+            self._scip.pose(costs, milp.lower, milp.upper)
             self._is_trusted = not wild_rows(milp).any() and steepest_ray(milp, min(seconds, _LONGEST_SLICE))[1]
-            self.is_exact = self._is_trusted and not self._scip.doubt
+            self.is_exact = self._is_trusted and costs is milp.costs and not self._scip.doubt
 
     def advance(self, cutoff: float, seconds: float) -> list[Vector]:
         if self.finished:
             return []
-        scip, constant = self._scip, self._prepared.constant
+        scip, constant = self._scip, self._constant
         scip.lower_cutoff(cutoff - constant)
         self.finished = scip.solve(seconds)
         if self._is_trusted:

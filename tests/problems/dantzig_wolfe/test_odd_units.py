@@ -1,7 +1,11 @@
 """Models on which a solver's tolerances mislead it. Each optimum follows by hand, or from ordinary numbers."""
 
+import numpy as np
 import pytest
 
+from distbb.milp.preparing import prepare
+from distbb_problems.dantzig_wolfe.compact import _Run
+from distbb_problems.dantzig_wolfe.original import Original
 from tests.problems.dantzig_wolfe.models import model, reference, solve, variable
 from tests.problems.dantzig_wolfe.rewriting import is_proved, rewritten
 
@@ -109,9 +113,30 @@ def test_rewriting_a_model_keeps_its_answer(first):
     assert sum(proved) >= 24
 
 
-@pytest.mark.parametrize("seed", [2567])
+@pytest.mark.parametrize("seed", [2567, 3956])
 def test_rewritten_models_that_once_went_wrong(seed):
     assert is_proved(*rewritten(seed), node_limit=500)
+
+
+def compact_bound(seed, cutoff, seconds):
+    """What SCIP on the whole model proves in slices of that length, and the optimum, both as costs."""
+    instance, _, optimum = rewritten(seed)
+    original = Original(instance)
+    run = _Run(prepare(original.milp, cutoff=cutoff), cutoff, 932958, 1.0)
+    run.advance(cutoff, seconds)
+    run.advance(cutoff, 10.0)
+    return run.bound + original.cost(np.zeros(len(instance.variables))), original.sign * optimum
+
+
+@pytest.mark.parametrize("seconds", [0.02, 0.04, 0.06, 0.09, 0.12])
+def test_a_scip_that_is_stopped_and_continued_keeps_the_optimum_of_a_symmetric_model(seconds):
+    bound, optimum = compact_bound(1252, np.inf, seconds)
+    assert bound == pytest.approx(optimum)
+
+
+def test_presolving_does_not_spread_a_prohibitive_cost():
+    bound, optimum = compact_bound(3500, 14.06, 10.0)
+    assert bound <= optimum + 1e-6
 
 
 def test_with_no_gap_the_rest_of_a_closed_leaf_stays_in_the_bound():
