@@ -21,7 +21,7 @@ def busy_share(workers: int, node_seconds: float) -> float:
     meter = Meter(time.monotonic(), 0.0)
     for worker in range(1, workers + 1):
         coordinator.join(worker)
-        meter.joined(worker)
+        meter.joined(worker, 0.0)
     free_at = dict.fromkeys(range(1, workers + 1), 0.0)
     arrivals: list[tuple[float, int, int, Report]] = []
     now = busy = next_tick = 0.0

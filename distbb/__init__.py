@@ -7,6 +7,7 @@ from .errors import Infeasible, InputError, SearchError, Unbounded, Unresolved
 from .problem import Child, Context, Problem
 
 if TYPE_CHECKING:
+    from .actors.connection import local_ray
     from .colgen.node import ColumnNode
     from .colgen.problem import ColumnProblem
     from .colgen.records import Block, Master, Priced, Pricing
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
     from .newsvendor.milp import MilpBlock
     from .newsvendor.problem import NewsvendorProblem
     from .result import Progress, Result
-    from .runtime.connection import local_ray
     from .runtime.solve import resume, solve
+    from .search.dispatch import parallel_map
 
 __all__ = [
     "Block",
@@ -52,6 +53,7 @@ __all__ = [
     "Unresolved",
     "load",
     "local_ray",
+    "parallel_map",
     "read_text",
     "resume",
     "solve",
@@ -78,7 +80,8 @@ _HOMES = {
     "Progress": "result",
     "Result": "result",
     "load": "kinds.loading",
-    "local_ray": "runtime.connection",
+    "local_ray": "actors.connection",
+    "parallel_map": "search.dispatch",
     "read_text": "files.text",
     "resume": "runtime.solve",
     "solve": "runtime.solve",

@@ -44,8 +44,21 @@ class Context(Protocol):
     def rng(self) -> np.random.Generator:
         """A generator seeded from `solve`'s seed, with a stream of its own in each worker."""
 
+    @property
+    def incumbent(self) -> Any:
+        """A copy of the best solution that this worker knows of, or None."""
+
     def offer(self, solution: Any) -> None:
         """Propose a solution. It is dropped if `Problem.objective` raises `Infeasible`."""
+
+    def share(self, item: Any) -> None:
+        """Tell the other workers something. It may reach them late or never, so no proof may need it."""
+
+    def shared(self) -> list[Any]:
+        """What the other workers have told since the last call."""
+
+    def count(self, nodes: int) -> None:
+        """Add to `Result.inner_nodes` the nodes that `expand` has searched on its own."""
 
 
 class Problem(ABC):
@@ -55,8 +68,6 @@ class Problem(ABC):
 
     granularity: float = 0.0
     """If positive, every objective value is a whole multiple of it, and distbb rounds bounds to match."""
-
-    _takes_help = False  # whether `expand` hands calls to idle workers
 
     @abstractmethod
     def root(self) -> Any:
@@ -76,3 +87,9 @@ class Problem(ABC):
 
     def setup(self) -> None:  # noqa: B027 - optional hook
         """Build what cannot be pickled, such as solver models. Runs once per worker, on its own copy."""
+
+    def work_while_idle(self, context: Context) -> None:  # noqa: B027 - optional hook
+        """A short turn of heuristics, on an actor that has no node and no call to make.
+
+        `context.time_left` is at most a second, and drops to 0 as soon as the worker is wanted.
+        """

@@ -50,6 +50,8 @@ class Progress:
     workers: int
     """The number of Ray actors at work; 0 while the search runs in-process."""
     sense: Sense
+    inner_nodes: int = 0
+    inner_nodes_per_second: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +77,8 @@ class Result:
     """How many nodes could be neither solved nor split, and keep `bound` from coming within the gap."""
     contradicted_bounds: int = 0
     """How often a new incumbent beat the bound already proved for the whole problem. Any shows a wrong bound."""
+    inner_nodes: int = 0
+    """The nodes that `expand` searched on its own, and told of with `context.count`."""
 
     def to_json(self) -> str:
         """One strict JSON object with these fields, and null for what is missing or infinite."""
@@ -91,7 +95,8 @@ class Result:
             "unbounded": f"Unbounded: there is no finite {aim}.",
             "unknown": f"Unknown: no solution found; {proof} on the {aim}.",
         }
-        effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)} in {formats.duration(self.seconds)}"
+        inner = f" and {self.inner_nodes:,} inner" * bool(self.inner_nodes)
+        effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)}{inner} in {formats.duration(self.seconds)}"
         lines = [verdicts[self.status], f"{effort}{_STOPS[self.stop_reason]}."]
         if count := self.contradicted_bounds:
             lines.append(contradiction_warning(count))

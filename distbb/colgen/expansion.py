@@ -10,8 +10,9 @@ import numpy as np
 
 from ..errors import Infeasible, Unbounded, Unresolved
 from ..problem import Child, Context
+from ..search.current import current_worker
+from ..search.dispatch import parallel_map
 from ..search.pruning import DEFAULT_GAP, Pruning
-from ..search.sharing import share_out
 from .branching import Choice, Lesson, Pseudocosts, any_split, children, choose, nearly_whole
 from .columns import Column, ColumnPool
 from .diving import dive
@@ -82,10 +83,9 @@ class Expander:
         problem = self.problem
 
         def exact(requests: Sequence[Pricing]) -> list[Priced]:
-            return share_out(context, problem, "price", requests, within_time_left)
-
-        def within_time_left(request: Pricing) -> Pricing:
-            return request if request.seconds <= context.time_left else replace(request, seconds=context.time_left)
+            if (worker := current_worker()) and worker.problem is problem:  # a helper has no copy of any other
+                return parallel_map(partial(_price, problem, worker), requests)
+            return [_price(problem, context, request) for request in requests]
 
         def offer(master: RestrictedMaster, node: ColumnNode, solution: MasterSolution) -> float | None:
             whole = whole_solution(self._model, node, supports(self._model, node, master, solution), solution.variables)
@@ -205,6 +205,11 @@ class Expander:
 
     def _child(self, node: ColumnNode, warmth: State, lesson: Lesson | None) -> Child:
         return Child(self._sign * node.bound, pack(self._model, node, warmth, lesson))
+
+
+def _price(problem: ColumnHooks, context: Context, request: Pricing) -> Priced:
+    seconds = context.time_left
+    return problem.price(request if request.seconds <= seconds else replace(request, seconds=seconds))
 
 
 def _noise(value: float) -> float:

@@ -15,8 +15,6 @@ class ColumnHooks(Problem):
     node_seconds: float = 2.0
     """After this long, a node goes back to the pool with its columns and the bound it has reached."""
 
-    _takes_help = True
-
     @abstractmethod
     def master(self) -> Master:
         """The blocks and the rows that they share. Every worker calls this, and must get the same."""

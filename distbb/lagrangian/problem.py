@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..errors import Infeasible, InputError, SearchError, Unresolved
 from ..problem import Child, Context, Problem
 from ..search.context import WorkerContext
+from ..search.timesheet import as_heuristic
 from .dual import solve_dual
 from .node import Integers, LagrangianNode, State, pack, unpack
 from .records import DualResult, DualSettings, Evaluation, MethodName, Vector
@@ -157,7 +158,7 @@ class LagrangianProblem(Problem):
         if not self.__is_pruned(node, context):
             if context.time_left <= 0.0:
                 return [Child(node.bound, pack(node))]
-            with suppress(Infeasible):
+            with suppress(Infeasible), as_heuristic():
                 self.heuristics(node, dual, context)
         if self.__is_pruned(node, context):
             return []

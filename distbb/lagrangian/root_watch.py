@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from operator import is_
+from operator import getitem, is_
 from typing import Any
 
 from ..problem import Problem
@@ -25,9 +25,14 @@ class RootWatch:
         self._repairing = False
 
     def __getattr__(self, name: str) -> Any:
-        if name == "cutoff" or (name == "offer" and not self._repairing):
+        if name in ("cutoff", "incumbent", "shared") or (name == "offer" and not self._repairing):
             self._informed = True
         return getattr(self._context, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A helper gets its own context in this one's place, and may read the cutoff there."""
+        self._informed = True
+        return getitem, ((self._context,), 0)
 
     def proved(self, value: float) -> None:
         sign = self._context.sign

@@ -64,6 +64,13 @@ def convergence(axes: Axes, history: History) -> None:
 
 def throughput(axes: Axes, history: History) -> None:
     _area(axes, history, "nodes_per_second", "Nodes per second")
+    if (inner := _column(history, "inner_nodes_per_second")).any():
+        twin = axes.twinx()
+        twin.plot(_column(history, "seconds"), inner, color=_ORANGE, linewidth=1.2)
+        twin.set_ylim(0, 1.05 * inner.max())
+        twin.set_ylabel("Inner nodes per second", color=_ORANGE)
+        twin.yaxis.set_major_formatter(EngFormatter(sep=""))
+        twin.spines["right"].set_visible(True)
 
 
 def pool_size(axes: Axes, history: History) -> None:
@@ -99,7 +106,9 @@ def timeline(axes: Axes, history: History) -> None:
 def time_spent(axes: Axes, history: History) -> None:
     parts = history.worker_seconds()
     total = max(sum(parts.values()), 1e-9)
-    bars = axes.barh(list(parts), list(parts.values()), color=[_BLUE, _ORANGE, _GREY], height=0.6)
+    bars = axes.barh(
+        list(parts), list(parts.values()), color=[_BLUE, _BLUE, _ORANGE, _ORANGE, _GREY, _GREY], height=0.6
+    )
     axes.bar_label(bars, [f"{formats.duration(part)}, {part / total:.0%}" for part in parts.values()], padding=4)
     axes.set_xlim(0, 1.2 * total)
     axes.invert_yaxis()

@@ -41,12 +41,17 @@ class History:
 
     def worker_seconds(self) -> dict[str, float]:
         """Where the workers' time went, summed over them."""
-        busy, packing = (sum(span[name] for span in self.spans) for name in ("busy", "packing"))
+        parts = "busy", "packing", "calls", "heuristics"
+        busy, packing, calls, heuristics = (sum(span[name] for span in self.spans) for name in parts)
+        start_ups = [row["value"] for row in self.events_named("joined") if row["value"] is not None]
         present = sum(span["end"] - span["start"] for span in self.spans)
         return {
-            "Expanding nodes": busy - packing,
+            "Expanding nodes": max(0.0, busy - packing - calls - heuristics),
+            "Calls for others": calls,
+            "Heuristics": heuristics,
             "Packing nodes": packing,
             "Waiting or lost": max(0.0, present - busy),
+            "Start-up": sum(start_ups) if start_ups else self.startup_seconds(),
         }
 
     def startup_seconds(self) -> float:

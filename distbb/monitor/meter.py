@@ -5,13 +5,14 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ..result import Progress
-from ..search.messages import Report
+from ..search.messages import News, Report
 from .observer import Observer
 
 # Intervals grow with the run, so that its telemetry stays small however long it lasts.
 _SAMPLES_PER_RUN, _SPANS_PER_RUN = 1000, 150
 _MIN_SPAN, _MAX_SPAN = 0.25, 600.0
 _RECENT = 2.0
+_RATES, _SHARES = ("nodes", "inner_nodes"), ("busy", "calls", "heuristics")
 
 
 @dataclass
@@ -24,12 +25,22 @@ class _Span:
     nodes: int = 0
     busy: float = 0.0
     packing: float = 0.0
+    calls: float = 0.0
+    heuristics: float = 0.0
+    """These three are parts of `busy`."""
+    inner_nodes: int = 0
 
-    def add(self, report: Report, now: float) -> None:
+    def add(self, message: Report | News, now: float) -> None:
         self.end = now
-        self.nodes += report.nodes
-        self.busy += report.seconds + report.errand_seconds
-        self.packing += report.packing_seconds
+        self.heuristics += message.heuristic_seconds
+        if isinstance(message, News):
+            self.calls += message.call_seconds
+            self.busy += message.call_seconds + message.heuristic_seconds
+            return
+        self.nodes += message.nodes
+        self.inner_nodes += message.inner_nodes
+        self.busy += message.seconds - message.waiting_seconds
+        self.packing += message.packing_seconds
 
 
 class Meter(Observer):
@@ -56,12 +67,13 @@ class Meter(Observer):
         return rows
 
     def worker_rates(self) -> list[dict[str, float]]:
-        """Each worker's nodes per second and busy share, over the last few seconds."""
+        """Each worker's nodes per second and shares of its time, over the last few seconds."""
         rates = []
         for worker, (whole, filling) in sorted(self._recent.items()):
             seconds = max(self.now - whole.start if filling.end == filling.start else filling.end - whole.start, 1e-9)
-            busy = min(1.0, (whole.busy + filling.busy) / seconds)
-            rates.append({"worker": worker, "nodes_per_second": (whole.nodes + filling.nodes) / seconds, "busy": busy})
+            rate = {name: (getattr(whole, name) + getattr(filling, name)) / seconds for name in _RATES + _SHARES}
+            counts = {f"{name}_per_second": rate[name] for name in _RATES}
+            rates.append({"worker": worker, **counts, **{name: min(1.0, rate[name]) for name in _SHARES}})
         return rates
 
     def incumbent(self, objective: float, solution: bytes) -> None:
@@ -70,21 +82,30 @@ class Meter(Observer):
     def contradicted(self, objective: float, bound: float) -> None:
         self.note("contradicted", value=objective, detail=f"bound {bound!r}")
 
-    def joined(self, worker: int) -> None:
+    def joined(self, worker: int, start_up: float) -> None:
         now = self.now
-        self._end_span(0)  # the driver's own process stops searching once an actor is there
         self._spans[worker] = _Span(worker, now, now)
         self._recent[worker] = _Span(worker, now, now), _Span(worker, now, now)
-        self.note("joined", worker=worker)
+        self.note("joined", worker=worker, value=start_up)
+
+    def left(self, worker: int) -> None:
+        self._end_span(worker)
 
     def lost(self, worker: int, reason: str) -> None:
         self._end_span(worker)
         self.note("lost", worker=worker, detail=reason)
 
     def committed(self, worker: int, report: Report) -> None:
+        self._add(worker, report)
+
+    def heard(self, worker: int, news: News) -> None:
+        if (news.call_seconds or news.heuristic_seconds) and worker in self._spans:
+            self._add(worker, news)
+
+    def _add(self, worker: int, message: Report | News) -> None:
         now, span, filling = self.now, self._spans[worker], self._recent[worker][1]
-        span.add(report, now)
-        filling.add(report, now)
+        span.add(message, now)
+        filling.add(message, now)
         if now - span.start >= min(max(_MIN_SPAN, now / _SPANS_PER_RUN), _MAX_SPAN):
             self._rows["workers"].append(asdict(span))
             self._spans[worker] = _Span(worker, now, now)

@@ -10,13 +10,21 @@ from .observer import Observer
 SEARCH_GAUGES = {
     "nodes": "Nodes expanded",
     "nodes_per_second": "Nodes expanded per second",
+    "inner_nodes": "Nodes searched inside other nodes",
+    "inner_nodes_per_second": "Inner nodes per second",
     "open_nodes": "Nodes in the pool and in leases",
     "objective": "The incumbent's value",
     "bound": "The proven bound",
     "gap": "The relative gap",
     "workers": "Actors at work",
 }
-WORKER_GAUGES = {"nodes_per_second": "A worker's nodes per second", "busy": "The share of its time that a worker works"}
+WORKER_GAUGES = {
+    "nodes_per_second": "A worker's nodes per second",
+    "inner_nodes_per_second": "A worker's inner nodes per second",
+    "busy": "The share of its time that a worker works",
+    "calls": "The share of its time that a worker makes calls for others",
+    "heuristics": "The share of its time that a worker runs heuristics",
+}
 _EVERY = 2.0
 
 
@@ -39,9 +47,9 @@ class RayMetrics(Observer):
                 self._set(f"distbb_worker_{name}", description, rates[name], tags)
 
     def _set(self, name: str, description: str, value: float | None, tags: dict[str, str]) -> None:
-        from ray.util.metrics import Gauge
+        from ..actors.remote import new_gauge
 
         if value is not None and math.isfinite(value):
             if name not in self._gauges:
-                self._gauges[name] = Gauge(name, description, tag_keys=tuple(tags))
+                self._gauges[name] = new_gauge(name, description, tuple(tags))
             self._gauges[name].set(float(value), tags)

@@ -5,11 +5,11 @@ from typing import Any
 
 from ..result import Progress, Result
 from ..search.codec import decode
-from ..search.messages import Report
+from ..search.messages import News, Report
 
 
 class Observer:
-    """Called in the driver's thread. Worker 0 is the driver's own process."""
+    """Called in the driver's thread. Worker 0 is the driver's own process, or its scout."""
 
     def incumbent(self, objective: float, solution: bytes) -> None:
         """A better solution, encoded."""
@@ -20,8 +20,14 @@ class Observer:
     def committed(self, worker: int, report: Report) -> None:
         """A lease's outcome has entered the books."""
 
-    def joined(self, worker: int) -> None:
-        """A worker is ready for leases."""
+    def heard(self, worker: int, news: News) -> None:
+        """A worker has spoken apart from its leases."""
+
+    def joined(self, worker: int, start_up: float) -> None:
+        """A worker is ready for leases, that many seconds after it was sent for."""
+
+    def left(self, worker: int) -> None:
+        """Worker 0 has handed over to the actors."""
 
     def lost(self, worker: int, reason: str) -> None:
         """A worker has died."""

@@ -83,6 +83,7 @@ def _facts(history: History) -> dict[str, str]:
         "Bound": formats.value(last.get("bound")),
         "Gap": formats.percent(last.get("gap")),
         "Nodes": f"{last.get('nodes', 0):,}",
+        **({"Inner nodes": f"{last['inner_nodes']:,}"} if last.get("inner_nodes") else {}),
         "Time": formats.duration(history.seconds),
         "Actors": str(max((row["workers"] for row in history.search), default=0)),
         "Faults": str(len(history.events_named("lost"))),
@@ -99,8 +100,9 @@ def _figures(history: History) -> list[tuple[str, bool, str]]:
     rows = len({span["worker"] for span in history.spans})
     checkpoints = [row["value"] for row in history.events_named("checkpoint")]
     overheads = (
-        f"Where the workers' time went, summed over them. Start-up took {formats.duration(history.startup_seconds())} "
-        f"before that, and the driver spent {sum(checkpoints):.2f} s on {len(checkpoints)} checkpoints."
+        f"Where the workers' time went, summed over them. The first began after "
+        f"{formats.duration(history.startup_seconds())}, and the driver spent {sum(checkpoints):.2f} s on "
+        f"{len(checkpoints)} checkpoints."
     )
     return [
         (
@@ -111,7 +113,7 @@ def _figures(history: History) -> list[tuple[str, bool, str]]:
         (draw(charts.throughput, _HALF, 2.1), False, "Throughput, averaged over three seconds."),
         (draw(charts.pool_size, _HALF, 2.1), False, "The pool, with the nodes that are lent out."),
         (draw(charts.timeline, _WIDE, min(1.2 + 0.2 * rows, 4.5)), True, "Each worker's busy share, and its faults."),
-        (draw(charts.time_spent, _WIDE, 0.95), True, overheads),
+        (draw(charts.time_spent, _WIDE, 1.6), True, overheads),
         *_solution_figure(history),
     ]
 

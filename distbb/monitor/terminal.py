@@ -31,7 +31,10 @@ def progress_line(progress: Progress) -> str:
         formats.percent(progress.gap),
         str(progress.workers),
     )
-    return " ".join(cell.rjust(width) for cell, width in zip(cells, _COLUMNS.values(), strict=True))
+    line = " ".join(cell.rjust(width) for cell, width in zip(cells, _COLUMNS.values(), strict=True))
+    if progress.inner_nodes:
+        line += f"  inner nodes: {progress.inner_nodes:,}, {formats.rate(progress.inner_nodes_per_second)}/s"
+    return line
 
 
 class ProgressDisplay(Observer):

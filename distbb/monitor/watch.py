@@ -17,6 +17,8 @@ from .terminal import HEADER, progress_line
 
 _POLL = 0.5
 _MAX_WORKERS = 16
+_RATES = {"nodes_per_second": "nodes/s", "inner_nodes_per_second": "inner/s"}
+_SHARES = "calls", "heuristics", "busy"
 
 
 def follow_directory(path: Path) -> Iterator[dict[str, Any]]:
@@ -56,17 +58,22 @@ def show(updates: Iterator[dict[str, Any]], once: bool) -> None:
 
 
 def _view(status: dict[str, Any]) -> str:
-    rates = status["per_worker"]
-    lines = [HEADER, progress_line(from_json(Progress, status)), f"{'worker':>8} {'':11} {'nodes/s':>9} {'busy':>9}"]
+    rates = [dict.fromkeys([*_RATES, *_SHARES], 0.0) | rate for rate in status["per_worker"]]
+    lines = [HEADER, progress_line(from_json(Progress, status)), _row("worker", *_RATES.values(), *_SHARES)]
     # Of a large crew, the least busy are the ones worth seeing.
     for rate in sorted(sorted(rates, key=lambda rate: rate["busy"])[:_MAX_WORKERS], key=lambda rate: rate["worker"]):
-        lines.append(_worker_line(str(rate["worker"] or "driver"), rate["nodes_per_second"], rate["busy"]))
+        lines.append(_worker_line(str(rate["worker"] or "driver"), rate))
     if len(rates) > 1:
-        mean_rate, mean_busy = (sum(rate[name] for rate in rates) / len(rates) for name in ("nodes_per_second", "busy"))
+        mean = {name: sum(rate[name] for rate in rates) / len(rates) for name in [*_RATES, *_SHARES]}
         hidden = f"  of {len(rates)}; the least busy are shown" if len(rates) > _MAX_WORKERS else ""
-        lines.append(_worker_line("mean", mean_rate, mean_busy) + hidden)
+        lines.append(_worker_line("mean", mean) + hidden)
     return "\n".join(lines)
 
 
-def _worker_line(name: str, nodes_per_second: float, busy: float) -> str:
-    return f"{name:>8} {'':11} {formats.rate(nodes_per_second):>9} {busy:>9.0%} {'#' * round(20 * busy):.<20}"
+def _worker_line(name: str, rate: dict[str, float]) -> str:
+    cells = [*(formats.rate(rate[key]) for key in _RATES), *(f"{rate[key]:.0%}" for key in _SHARES)]
+    return f"{_row(name, *cells)} {'#' * round(16 * rate['busy']):.<16}"
+
+
+def _row(name: str, *cells: str) -> str:
+    return " ".join([name.rjust(8), *(cell.rjust(10) for cell in cells)])

@@ -1,1 +1,1 @@
-"""Drives a search in-process or on Ray actors, and starts or joins Ray."""
+"""Runs a search, in-process or on a crew of actors, and records it."""

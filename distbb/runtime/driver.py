@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,32 +12,29 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
 from .. import formats
+from ..actors.events import LOCAL, Event, Freed, Heard, Joined, Lost, Occupied, Unavailable
 from ..errors import SearchError
 from ..monitor.observer import Observer
 from ..problem import Problem
 from ..result import Result, StopReason
 from ..search.codec import encode
 from ..search.coordinator import Coordinator
-from ..search.explorer import Explorer, Rules
-from ..search.messages import Incumbent, Report
-from .events import Event, Joined, Lost, Unavailable
+from ..search.explorer import Explorer, Relocate, Rules
+from ..search.messages import Bulletin, Incumbent, Report
 from .interrupts import GRACE, Abandoned, Interrupts
+from .liaison import Liaison
 from .options import Options
 from .standing import Standing
 
 if TYPE_CHECKING:
-    from .crew import Crew
+    from ..actors.crew import Crew
 
 log = logging.getLogger("distbb")
-
-LOCAL = 0
-"""The worker that is the driver's own process."""
 
 _RAY_AFTER = 1.0
 _TICK = 0.25
 _OVERRUN = 2.7  # seconds past the time limit by which even the shutdown must be over
 _CLOSING = 30.0
-_BROADCAST_PER_WORKER = 0.004
 _CONTRADICTED = (
     "WARNING: a solution worth %s beats the bound %s that was proved for the whole problem. "
     "A bound or the objective is wrong, and this search can prove nothing."
@@ -65,8 +63,10 @@ class Driver:
         self._contradicted = coordinator.books.contradicted
         self._local: Explorer | None = None
         self._crew: Crew | None = None
-        self._announced = self._broadcast = coordinator.books.incumbent.value
-        self._next_tick = self._next_broadcast = self._next_deal = 0.0
+        self._liaison: Liaison
+        self._present: set[int] = set()
+        self._announced = coordinator.books.incumbent.value
+        self._next_tick = 0.0
 
     def run(self) -> Result:
         """Search until something stops it. An exception carries the outcome so far as its `result`."""
@@ -94,10 +94,23 @@ class Driver:
                 self._local = self._interrupts.prepare(
                     "setup()", lambda: Explorer(self._problem, self._rules, stream, self._handle)
                 )
-                self._join(LOCAL)
+                self._local.context.hear(Bulletin(self._coordinator.books.incumbent, [], math.inf))
+                self._join(LOCAL, time.monotonic() - self._options.started)
+                if self._crew is not None:
+                    self._liaison.adopt(self._local.context)
+                    self._local.context.dispatcher.between_calls = self._between_calls
+
+    def _between_calls(self, seconds: float) -> None:
+        """A node in this process is in `parallel_map`, which only an actor can spread."""
+        assert self._crew is not None
+        if self._crew.has_actors:
+            raise Relocate
+        if self._crew.starting:
+            time.sleep(min(seconds, _TICK))  # see `_step`
 
     def _call_crew(self) -> None:
-        from .crew import Crew, CrewPlan
+        from ..actors.connection import starts_here
+        from ..actors.crew import Crew, CrewPlan
 
         options = self._options
         try:
@@ -108,7 +121,10 @@ class Driver:
             return
         delay = _RAY_AFTER if options.starts_in_process else 0.0
         module, epoch = type(self._problem).__module__, self._coordinator.books.leases
-        self._crew = Crew(CrewPlan(shipped, module, options.address, options.workers, delay, epoch), self._events)
+        has_scout = not options.starts_in_process and starts_here(options.address)
+        plan = CrewPlan(shipped, module, options.address, options.workers, delay, epoch, has_scout)
+        self._crew = Crew(plan, self._events)
+        self._liaison = Liaison(self._coordinator, self._crew)
 
     def _stop_reason(self) -> StopReason | None:
         if self._coordinator.finished:
@@ -128,14 +144,13 @@ class Driver:
             self._receive(report.seconds / 5 if self._crew and self._crew.starting else 0.0)
         else:
             assert self._crew is not None
-            for lease in self._coordinator.lend():
-                self._crew.send(lease, self._options.deadline - time.monotonic())
-            self._share_idle_workers(self._crew)
-            if self._crew.waits_for_compiler and self._events.empty():
+            if LOCAL in self._present and self._actors() and self._liaison.can_spare_scout():
+                self._end_local()
+            again = self._liaison.serve(self._options.deadline)
+            if self._crew.waits_for_compiler and not self._present and self._events.empty():
                 self._pause(_TICK)
             else:
-                self._receive(min(time_left, _TICK / 5))
-            self._share_incumbent(self._crew)
+                self._receive(min(time_left, _TICK, again))
         if time.monotonic() >= self._next_tick:
             self._tick()
 
@@ -162,15 +177,29 @@ class Driver:
                 if coordinator.commit(event) and lease is not None:
                     for observer in self._observers:
                         observer.committed(lease.worker, event)
+                    if lease.worker == LOCAL and self._actors():
+                        self._end_local()
                 if event.interrupted and time.monotonic() < self._options.deadline:
                     self._interrupts.received = True
             case Incumbent():
                 coordinator.improve(event)
-            case Joined(worker):
-                self._local = None
-                coordinator.leave(LOCAL)
-                self._join(worker)
+            case Joined(worker, seconds):
+                if self._local is not None:
+                    self._end_local()
+                self._join(worker, seconds)
+            case Heard(worker, news):
+                for observer in self._observers:
+                    observer.heard(worker, news)
+                self._liaison.hear(worker, news)
+            case Occupied(worker):
+                self._liaison.bench(worker)
+            case Freed(worker):
+                self._liaison.unbench(worker)
+            case Lost(worker) if worker == LOCAL:
+                self._end_local()
             case Lost(worker, reason):
+                self._present.discard(worker)
+                self._liaison.forget(worker)
                 log.warning("Worker %d died; its nodes go back to the pool. Ray says: %s", worker, reason)
                 for observer in self._observers:
                     observer.lost(worker, reason)
@@ -181,10 +210,22 @@ class Driver:
                 raise error
         self._announce()
 
-    def _join(self, worker: int) -> None:
+    def _join(self, worker: int, seconds: float) -> None:
         self._coordinator.join(worker)
+        self._present.add(worker)
+        if self._crew is not None:
+            self._liaison.welcome()
         for observer in self._observers:
-            observer.joined(worker)
+            observer.joined(worker, seconds)
+
+    def _end_local(self) -> None:
+        assert self._crew is not None
+        self._crew.dismiss_scout()
+        self._local = None
+        self._present.discard(LOCAL)
+        self._coordinator.leave(LOCAL)
+        for observer in self._observers:
+            observer.left(LOCAL)
 
     def _announce(self) -> None:
         books = self._coordinator.books
@@ -202,22 +243,6 @@ class Driver:
             for observer in self._observers:
                 observer.incumbent(objective, solution)
 
-    def _share_incumbent(self, crew: Crew) -> None:
-        value, now = self._coordinator.books.incumbent.value, time.monotonic()
-        if value < self._broadcast and now >= self._next_broadcast:
-            crew.tighten(value)
-            self._broadcast = value
-            self._next_broadcast = now + _BROADCAST_PER_WORKER * self._coordinator.workers
-
-    def _share_idle_workers(self, crew: Crew) -> None:
-        """While the tree cannot feed everyone, the idle are dealt out to the busy."""
-        coordinator, now = self._coordinator, time.monotonic()
-        if self._problem._takes_help and now >= self._next_deal and coordinator.leases:
-            self._next_deal = now + max(_TICK / 5, _BROADCAST_PER_WORKER * coordinator.workers)
-            idle = sorted(coordinator.idle)
-            busy = sorted({lease.worker for lease in coordinator.leases.values()})[: len(idle)]
-            crew.assign_helpers({worker: idle[rank :: len(busy)] for rank, worker in enumerate(busy)})
-
     def _tick(self) -> None:
         started = time.monotonic()
         progress = self._standing.progress(self._actors())
@@ -234,7 +259,7 @@ class Driver:
         if self._crew is None or not coordinator.leases:
             return
         give_up_at = min(time.monotonic(), self._options.deadline) + GRACE
-        self._crew.halt({lease.worker for lease in coordinator.leases.values()})
+        self._crew.halt(self._liaison.at_work())
         if not coordinator.finished:
             for observer in self._observers:
                 observer.stopping()
@@ -254,7 +279,7 @@ class Driver:
         return result
 
     def _actors(self) -> int:
-        return 0 if self._local else self._coordinator.workers
+        return len(self._present) - (LOCAL in self._present)
 
     def _on_signal(self) -> None:
         if self._local is not None:

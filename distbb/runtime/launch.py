@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..actors.loopback import restore_home
 from ..errors import InputError
 from ..kinds.origin import origin_of
 from ..monitor.meter import Meter
@@ -28,7 +29,6 @@ from ..store.directory import RESULT, Manifest, RunDirectory
 from ..store.sealed import Damaged
 from .driver import Driver
 from .interrupts import Abandoned, Interrupts
-from .loopback import restore_home
 from .options import Options, require_number
 from .recorder import Recorder
 from .saved_problem import SavedProblem, restore

@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
+from ..actors import sources
+from ..actors.loopback import restore_home
 from ..errors import InputError
 from ..kinds.origin import Origin, origin_of, remember
 from ..kinds.registry import find_kind, kinds_named_in
@@ -16,8 +18,6 @@ from ..search.codec import decode, encode
 from ..search.explorer import Rules
 from ..search.selection import Selection
 from ..store.directory import MANIFEST, Manifest, RunDirectory
-from . import sources
-from .loopback import restore_home
 
 
 class SavedProblem:

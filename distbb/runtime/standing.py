@@ -21,7 +21,7 @@ class Standing:
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._gap = gap
         self._started = started
-        self._recent = deque([(0.0, coordinator.books.nodes)])
+        self._recent = deque([(0.0, coordinator.books.nodes, coordinator.books.inner_nodes)])
 
     @property
     def objective(self) -> float | None:
@@ -42,8 +42,8 @@ class Standing:
         seconds, nodes = time.monotonic() - self._started, self._coordinator.books.nodes
         while len(self._recent) > 1 and self._recent[1][0] < seconds - _RATE_WINDOW:
             self._recent.popleft()
-        then, nodes_then = self._recent[0]
-        self._recent.append((seconds, nodes))
+        (then, nodes_then, inner_then), inner = self._recent[0], self._coordinator.books.inner_nodes
+        self._recent.append((seconds, nodes, inner))
         bound = self._own_sense(self._coordinator.bound)
         return Progress(
             seconds=seconds,
@@ -53,6 +53,8 @@ class Standing:
             objective=self.objective,
             bound=bound,
             gap=relative_gap(self.objective, bound),
+            inner_nodes=inner,
+            inner_nodes_per_second=(inner - inner_then) / max(seconds - then, 1e-9),
             workers=actors,
             sense=self._sense,
         )
@@ -70,6 +72,7 @@ class Standing:
             gap=gap,
             solution=solution,
             nodes=books.nodes,
+            inner_nodes=books.inner_nodes,
             seconds=time.monotonic() - self._started,
             sense=self._sense,
             rejected=books.rejected,

@@ -26,13 +26,16 @@ _NOT_DATA = (type, ModuleType, FunctionType, BuiltinFunctionType)
 
 _defined: WeakSet[type] = WeakSet()
 
+StandIn = Callable[[Any], tuple[Any, ...] | None]
+"""Gives, for an object that is not plain data, the recipe by which to pickle it; None for the usual one."""
 
-def encode(value: Any) -> bytes:
+
+def encode(value: Any, stand_in: StandIn | None = None) -> bytes:
     """`value` as bytes. Raises whatever pickle raises if that cannot be done."""
     try:
         return _dump(_PLAIN, _PlainPickler, value)
     except _NotPlain:
-        return _dump(_CODE, _CodePickler, value)
+        return _dump(_CODE, functools.partial(_CodePickler, stand_in=stand_in), value)
 
 
 def decode(data: bytes) -> Any:
@@ -45,7 +48,7 @@ def is_plain(data: bytes) -> bool:
     return data[:1] == _PLAIN
 
 
-def _dump(tag: bytes, pickler: type[pickle.Pickler], value: Any) -> bytes:
+def _dump(tag: bytes, pickler: Callable[..., pickle.Pickler], value: Any) -> bytes:
     stream = io.BytesIO()
     stream.write(tag)
     try:
@@ -57,7 +60,7 @@ def _dump(tag: bytes, pickler: type[pickle.Pickler], value: Any) -> bytes:
     return stream.getvalue()
 
 
-def _dump_deep(tag: bytes, pickler: type[pickle.Pickler], value: Any) -> bytes:
+def _dump_deep(tag: bytes, pickler: Callable[..., pickle.Pickler], value: Any) -> bytes:
     """Pickle recurses, but not into what it has already written. So write the parts first, and discard that list."""
     stream = io.BytesIO()
     stream.write(tag)
@@ -124,11 +127,17 @@ class _PlainUnpickler(pickle.Unpickler):
 
 
 class _CodePickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, stream: io.BytesIO, protocol: int, stand_in: StandIn | None) -> None:
+        super().__init__(stream, protocol)
+        self._stand_in = stand_in
+
     def reducer_override(self, value: Any) -> Any:
         """Send classes of `__main__` by value, as cloudpickle does, but never redefine one that exists.
 
         Cloudpickle would replace the methods of the user's own class with copies that have their own globals.
         """
+        if self._stand_in and (given := self._stand_in(value)):
+            return given
         if type(value) is _CACHED_FUNCTION and not _is_importable(value):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if type(value) is functools.cached_property:  # it holds a lock

@@ -3,21 +3,25 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ..errors import Infeasible, SearchError
 from ..problem import Problem
-from .codec import encode
-from .messages import Contradiction, Incumbent
+from .codec import decode, encode
+from .dispatch import Dispatcher
+from .errands import Reply
+from .exchange import Mailbox
+from .messages import Bulletin, Contradiction, Incumbent
 from .pruning import Pruning
-from .sharing import Sharing
+from .timesheet import Timesheet
 
 
 class WorkerContext:
-    """Implements `distbb.Context`. Other threads may call `tighten` and `halt` while a node runs."""
+    """Implements `distbb.Context`. Other threads may call `hear`, `halt` and `end_idle_turn` while a node runs."""
 
     def __init__(
         self,
@@ -34,16 +38,23 @@ class WorkerContext:
 
         self.found = Incumbent()
         """The best solution that this worker found itself."""
+        self.best_known = Incumbent()
+        """The best that it holds, wherever it was found. A better `best_value` may arrive before its solution."""
+        self.best_value = math.inf
         self.threshold = math.inf
         self.cutoff_seen = math.inf
         """The least cutoff that `expand` has read. It may have dropped anything that reaches it."""
-        self.sharing = Sharing()
+        self.dispatcher = Dispatcher(self)
+        self.mailbox = Mailbox()
+        self.timesheet = Timesheet()
+        self.inner_nodes = 0
         self.rejected = 0
         self.first_rejection: str | None = None
         self.deadline = math.inf
         self.slice_end = math.inf
         self.in_expand = False
         """While this is set, an exception from a signal handler loses nothing."""
+        self.is_in_idle_turn = False
         self.lease: int | None = None
         self.bound_of_others: Callable[[], float] = lambda: -math.inf
         """The least bound among the lease's nodes, open or closed, but for the one that is running."""
@@ -52,19 +63,36 @@ class WorkerContext:
         self._objective = problem.objective
         self._pruning = pruning
         self._announce = announce
-        self._best = math.inf
         self._cutoff = math.inf
         self._root_bound = -math.inf
+        self._turn_end = math.inf
         self._lock = threading.RLock()
 
     @property
     def cutoff(self) -> float:
-        self.cutoff_seen = cutoff = self._cutoff
+        if (cutoff := self._cutoff) < self.cutoff_seen:
+            self.cutoff_seen = cutoff
         return self.sign * cutoff
 
     @property
+    def incumbent(self) -> Any:
+        solution = self.best_known.solution
+        return None if solution is None else decode(solution)
+
+    @property
     def time_left(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
+        return max(0.0, min(self.deadline, self._turn_end) - time.monotonic())
+
+    def share(self, item: Any) -> None:
+        self.mailbox.post(None, item)
+
+    def shared(self) -> list[Any]:
+        return self.mailbox.read(None)
+
+    def count(self, nodes: int) -> None:
+        if not nodes >= 0:
+            raise SearchError(f"context.count: should get a number of nodes, at least 0, but got {nodes!r}")
+        self.inner_nodes += int(nodes)
 
     def offer(self, solution: Any) -> None:
         try:
@@ -74,14 +102,14 @@ class WorkerContext:
             if self.first_rejection is None:
                 self.first_rejection = str(reason)
             return
-        if value >= self._best:
+        if value >= self.best_value:
             return
         if math.isnan(value):
             raise SearchError("the objective of an offered solution is NaN")
         if not self._pruning.is_attainable(value):
             step = self._pruning.granularity
             raise SearchError(f"the objective {self.sign * value} is not a multiple of the granularity {step}")
-        if not self._pruning.improves(value, self._best):
+        if not self._pruning.improves(value, self.best_value):
             return
         try:
             encoded = encode(solution)  # also a snapshot: heuristics go on changing what they offered
@@ -97,29 +125,57 @@ class WorkerContext:
         """The root, still running, claims this bound (of a minimisation) on every solution there is."""
         if bound > self._root_bound:
             self._root_bound = bound
-            if self._pruning.contradicts(self._best, bound):
-                self.contradiction = Contradiction(self._best, bound)
+            if self._pruning.contradicts(self.best_value, bound):
+                self.contradiction = Contradiction(self.best_value, bound)
 
     def accept(self, incumbent: Incumbent) -> None:
         """Record and announce an improvement found here."""
         was_in_expand, self.in_expand = self.in_expand, False
         self.found = incumbent
-        self.tighten(incumbent.value)
+        self._learn(incumbent)
         self._announce(incumbent)
         self.in_expand = was_in_expand
+
+    def hear(self, bulletin: Bulletin) -> None:
+        with self._lock:
+            self.deadline = min(self.deadline, time.monotonic() + bulletin.time_left)
+        if bulletin.incumbent is not None:
+            self._learn(bulletin.incumbent)
+        for parcel in bulletin.parcels:
+            self.mailbox.deliver(parcel)
+
+    def take_over(self, reply: Reply) -> None:
+        """What a helper saw and did while it made calls for this worker's node."""
+        if reply.incumbent.value < self.best_known.value:
+            self.accept(Incumbent(reply.incumbent.value, reply.incumbent.solution))
+        self.cutoff_seen = min(self.cutoff_seen, reply.cutoff_seen)
+        self.inner_nodes += reply.inner_nodes
+        self.rejected += reply.rejected
+        self.first_rejection = self.first_rejection or reply.first_rejection
+
+    def take_counts(self) -> tuple[int, int]:
+        """The inner nodes and the rejected offers since the last call."""
+        counts, self.inner_nodes, self.rejected = (self.inner_nodes, self.rejected), 0, 0
+        return counts
+
+    def _learn(self, incumbent: Incumbent) -> None:
+        with self._lock:
+            if incumbent.value < self.best_known.value:
+                self.best_known = incumbent
+            self.tighten(incumbent.value)
 
     def tighten(self, value: float) -> None:
         """Learn of a solution with this value."""
         with self._lock:
-            if self._pruning.improves(value, self._best):
-                self._best = value
+            if self._pruning.improves(value, self.best_value):
+                self.best_value = value
                 self._cutoff = min(self._cutoff, self._pruning.cutoff(value))
                 self.threshold = self._pruning.threshold(value)
 
     def closed_bound(self, floor: float) -> float:
         """A bound on all that this worker has dropped. It is rounded here, with the noise that was allowed here."""
         floor = min(floor, self.cutoff_seen)
-        return self._pruning.proven(floor, self._best) if self._pruning.granularity and floor < math.inf else floor
+        return self._pruning.proven(floor, self.best_value) if self._pruning.granularity and floor < math.inf else floor
 
     def halt(self) -> None:
         """End this slice, and every later one, as soon as possible."""
@@ -132,4 +188,27 @@ class WorkerContext:
         with self._lock:
             self.deadline = min(self.deadline, now + time_left)
             self.slice_end = min(self.deadline, now + seconds)
-        self.rejected, self.contradiction = 0, None
+        self.contradiction, self._turn_end, self.timesheet = None, math.inf, Timesheet()
+
+    def begin_aside(self, seconds: float, bound: float, depth: int) -> None:
+        """Start on something that is no lease, and has that many seconds."""
+        self.lease, self.bound, self.depth, self._root_bound = None, bound, depth, -math.inf
+        self._turn_end = time.monotonic() + seconds
+
+    def end_idle_turn(self) -> None:
+        with self._lock:
+            if self.is_in_idle_turn:
+                self._turn_end = -math.inf
+
+    @contextmanager
+    def idle_turn(self, seconds: float) -> Iterator[None]:
+        """Heuristics close no node, so the cutoffs that they read are no part of any bound."""
+        seen = self.cutoff_seen
+        with self._lock:
+            self.begin_aside(seconds, -self.sign * math.inf, 0)
+            self.is_in_idle_turn = True
+        try:
+            yield
+        finally:
+            with self._lock:
+                self.is_in_idle_turn, self.cutoff_seen = False, seen

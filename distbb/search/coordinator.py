@@ -31,6 +31,7 @@ class Books:
     floor: float = math.inf
     """A bound on everything that was pruned."""
     nodes: int = 0
+    inner_nodes: int = 0
     leases: int = 0
     rejected: int = 0
     first_rejection: str | None = None
@@ -70,6 +71,10 @@ class Coordinator:
     @property
     def idle(self) -> list[int]:
         return list(self._holding[0])
+
+    @property
+    def busy(self) -> list[int]:
+        return [*self._holding[1], *self._holding[2]]
 
     @property
     def open_nodes(self) -> int:
@@ -124,7 +129,7 @@ class Coordinator:
         idle, running, _ = self._holding
         while self.pool and self._allowance > 0:
             if idle:
-                worker = next(iter(idle))
+                worker = next(reversed(idle))  # the latest to report, which has its helpers and its caches
             elif running and len(self.pool) > 1 and self._pacing.worth_queueing(self.workers):
                 worker = next(iter(running))
             else:
@@ -153,6 +158,7 @@ class Coordinator:
         self._take_back([*self.leases[report.lease].bundles[report.opened :], *report.bundles])
         self._close(report.lease, report.nodes)
         books.nodes += report.nodes
+        books.inner_nodes += report.inner_nodes
         books.rejected += report.rejected
         if books.first_rejection is None:
             books.first_rejection = report.first_rejection

@@ -5,16 +5,17 @@ import gc
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from heapq import heappop, heappush, heappushpop
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..errors import SearchError, Unbounded, Unresolved
+from ..errors import Infeasible, SearchError, Unbounded, Unresolved
 from ..problem import Child, Problem
 from .context import WorkerContext
+from .current import working_as
 from .messages import Incumbent, Lease, Report
 from .nodes import Node, NodeBundle, name_node, split, unpack
 from .pruning import Pruning
@@ -30,8 +31,13 @@ _CREDIT_BEFORE_INCUMBENT, _CREDIT_AFTER_INCUMBENT, _MAX_DEBT = 1.0, 0.1, 5000.0
 
 _COLLECT_AFTER = 10_000
 _MAX_BUNDLE = 4096
+_IDLE_TURN = 1.0
 _HASHING_DEPTH = 256  # deeper, a hash could walk a long chain of ancestors, and on the C stack
 _NO_CHILD: Any = object()
+
+
+class Relocate(BaseException):
+    """Breaks off a node, which goes back to the pool, so that a worker with helpers starts it again."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +93,7 @@ class Explorer:
         context.begin_slice(lease.seconds, time_left)
         report = Report(lease.id)
         if context.time_left > 0:
-            with _rare_collections():
+            with _rare_collections(), working_as(context), context.dispatcher.opened():
                 heap = self._search(lease, supply or _LeasedSupply(lease), report)
                 packing, largest = time.monotonic(), min(_MAX_BUNDLE, lease.max_open // 16 + 1)
                 report.bundles = split(self._still_open(heap, report), lease.pieces, report.nodes // 4, largest)
@@ -96,10 +102,21 @@ class Explorer:
         report.floor = context.closed_bound(report.floor)
         if context.found.value < lease.incumbent:  # sent until acknowledged, since a report can be lost
             report.incumbent = context.found
-        report.rejected, report.first_rejection = context.rejected, context.first_rejection
+        report.inner_nodes, report.rejected = context.take_counts()
+        report.first_rejection = context.first_rejection
+        report.heuristic_seconds, report.waiting_seconds = context.timesheet.heuristics, context.timesheet.waiting
         report.contradiction = context.contradiction
         report.seconds = time.monotonic() - started
         return report
+
+    def work_while_idle(self, is_wanted: Callable[[], bool]) -> None:
+        context = self.context
+        with working_as(context), context.idle_turn(_IDLE_TURN), suppress(Infeasible, Unresolved):
+            try:
+                if not is_wanted():  # from here on, whatever wants this worker ends the turn
+                    self.problem.work_while_idle(context)
+            except Unbounded:
+                context.accept(Incumbent(-math.inf))
 
     def _search(self, lease: Lease, supply: Supply, report: Report) -> list[Node]:
         """The hot loop, written out flat: a call per node would cost a tenth of the throughput."""
@@ -151,9 +168,9 @@ class Explorer:
                 context.in_expand = False
             except BaseException as error:
                 context.in_expand = False
-                if isinstance(error, KeyboardInterrupt):
+                if isinstance(error, KeyboardInterrupt | Relocate):
                     heappush(heap, node)
-                    report.interrupted = True
+                    report.interrupted = isinstance(error, KeyboardInterrupt)
                     break
                 self._handle(error, node, report)
                 yielded = []

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from .failure import Failure
 from .nodes import NodeBundle
 from .unresolved import UnresolvedNodes
 
@@ -61,9 +62,36 @@ class Report:
     seconds: float = 0.0
     packing_seconds: float = 0.0
     """The part of `seconds` spent on packing and unpacking nodes."""
-    errand_seconds: float = 0.0
-    """Time spent on other workers' nodes since the last report."""
+    heuristic_seconds: float = 0.0
+    waiting_seconds: float = 0.0
+    """Further parts of `seconds`: heuristics, and waiting for helpers."""
+    inner_nodes: int = 0
     interrupted: bool = False
     contradiction: Contradiction | None = None
     """The root proved a bound that a solution found earlier beats."""
     unresolved: UnresolvedNodes = field(default_factory=UnresolvedNodes)
+
+
+@dataclass(slots=True)
+class News:
+    """What a worker has to say apart from its leases. It may be lost."""
+
+    incumbent: Incumbent | None = None
+    parcel: bytes | None = None
+    """The items that it has shared."""
+    wants_help: bool = False
+    overdue: list[int] = field(default_factory=list)
+    """Helpers that have not answered it."""
+    call_seconds: float = 0.0
+    heuristic_seconds: float = 0.0
+    """Its time on calls for others and on idle work, since its last news."""
+    failure: Failure | None = None
+
+
+@dataclass(slots=True)
+class Bulletin:
+    """What a worker has not heard yet."""
+
+    incumbent: Incumbent | None
+    parcels: list[bytes]
+    time_left: float

@@ -117,6 +117,7 @@ class Checkpoints:
             incumbent=Incumbent(float(header["incumbent"]), solution),
             floor=float(header.get("pruned_floor", header["floor"])),
             unresolved=UnresolvedNodes((float(bound), count) for bound, count in header.get("unresolved", ())),
+            inner_nodes=header.get("inner_nodes", 0),
             contradicted=header.get("contradicted", 0),
             **{name: header[name] for name in ("nodes", "leases", "rejected", "first_rejection")},
         )
@@ -138,6 +139,7 @@ def _write(path: Path, books: Books, bundles: Sequence[NodeBundle], gap: float) 
         "contradicted": books.contradicted,
         "gap": repr(gap),
         "nodes": books.nodes,
+        "inner_nodes": books.inner_nodes,
         "leases": books.leases,
         "rejected": books.rejected,
         "first_rejection": books.first_rejection,

@@ -22,8 +22,20 @@ _COLUMNS = {
         "bound": _REAL,
         "gap": _REAL,
         "workers": _WHOLE,
+        "inner_nodes": _WHOLE,
+        "inner_nodes_per_second": _REAL,
     },
-    "workers": {"worker": _WHOLE, "start": _REAL, "end": _REAL, "nodes": _WHOLE, "busy": _REAL, "packing": _REAL},
+    "workers": {
+        "worker": _WHOLE,
+        "start": _REAL,
+        "end": _REAL,
+        "nodes": _WHOLE,
+        "busy": _REAL,
+        "packing": _REAL,
+        "calls": _REAL,
+        "heuristics": _REAL,
+        "inner_nodes": _WHOLE,
+    },
     "events": {"seconds": _REAL, "event": _TEXT, "worker": _WHOLE, "value": _REAL, "detail": _TEXT},
 }
 _ROWS_PER_PART = 10_000
@@ -63,11 +75,13 @@ class TelemetryWriter:
 
 
 def read_table(run: Path, name: str) -> list[Row]:
-    """A table's rows. A damaged part is left out: telemetry is never a reason to refuse a run."""
+    """A table's rows, with 0 in columns that their release lacked. A damaged part is no reason to refuse a run."""
     rows: list[Row] = []
+    zeros = dict.fromkeys(_COLUMNS[name], 0)
     for path in sorted((run / "telemetry" / name).glob("*.parquet")):
         try:
-            rows += pq.ParquetFile(path, page_checksum_verification=True).read(use_threads=False).to_pylist()
+            part = pq.ParquetFile(path, page_checksum_verification=True).read(use_threads=False)
+            rows += (zeros | row for row in part.to_pylist())
         except (OSError, pa.ArrowException):
             log.warning("%s: this part of the telemetry is damaged, and is left out.", path)
     return rows

@@ -79,7 +79,7 @@ def test_watch_follows_a_live_run_to_its_result(tmp_path):
             first = [watch.stdout.readline() for _ in range(4)]
             (tmp_path / "gate").unlink()
             assert "16,383 nodes" in watch.stdout.read()
-    assert re.match(r" +driver +[\d.]+ +\d+% #", first[3])
+    assert re.match(r" +driver +[\d.]+ +0\.0 +0% +0% +\d+% #", first[3])
 
 
 def test_watch_says_when_a_run_was_killed_or_is_no_run(tmp_path):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import distbb
-from distbb.runtime.loopback import daemon_environment, ensure_token
+from distbb.actors.loopback import daemon_environment, ensure_token
 from tests.support import DISTBB, Family, cli, cli_json, run_script, status_of, wait_until
 from tests.toys import Gated, Tree
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import distbb
-from distbb.runtime.loopback import daemon_environment, ensure_token
+from distbb.actors.loopback import daemon_environment, ensure_token
 from tests.support import DISTBB, Family, cli, run_script, wait_until
 
 SLOW = {"method": "paper", "node_seconds": 0.02}

@@ -12,7 +12,8 @@ import time
 import pytest
 
 import distbb
-from distbb.runtime import interrupts, sources
+from distbb.actors import sources
+from distbb.runtime import interrupts
 from tests.support import Family
 from tests.toys import Tree
 

@@ -4,7 +4,7 @@ import traceback
 from dataclasses import dataclass
 
 from ..errors import SearchError
-from ..search.codec import decode, encode
+from .codec import decode, encode
 
 
 class WorkerTraceback(Exception):

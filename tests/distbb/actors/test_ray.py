@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import distbb
-from distbb.runtime import sources
+from distbb.actors import sources
 from tests.support import Family, refusal, run_script
 from tests.toys import Tree
 
@@ -16,9 +16,9 @@ from tests.toys import Tree
 def test_its_own_ray_stays_on_loopback_runs_main_twice_and_leaves_nothing(tmp_path):
     family = Family()
     script = """
-        import dataclasses, os, psutil, sys
+        import dataclasses, os, psutil, sys, time
         import distbb
-        from distbb.runtime.loopback import LOOPBACK
+        from distbb.actors.loopback import LOOPBACK
 
         @dataclasses.dataclass
         class State:
@@ -29,7 +29,11 @@ def test_its_own_ray_stays_on_loopback_runs_main_twice_and_leaves_nothing(tmp_pa
                 return State(0)
             def expand(self, state, context):
                 assert isinstance(state, State)
+                if "ray" not in sys.modules or not sys.modules["ray"].is_initialized():  # it waits for an actor
+                    time.sleep(0.05)
+                    return [distbb.Child(0, state)]
                 context.offer(os.environ["HOME"])
+                context.count(1)
                 return [distbb.Child(0, State(state.depth + 1))] * 2 * (state.depth < 6)
             def objective(self, solution):
                 return 1
@@ -51,7 +55,7 @@ def test_its_own_ray_stays_on_loopback_runs_main_twice_and_leaves_nothing(tmp_pa
 
         before = dict(os.environ)
         for _ in range(2):
-            print(distbb.solve(InMain(), workers=2, on_incumbent=inspect).nodes)
+            print(distbb.solve(InMain(), workers=2, on_incumbent=inspect).inner_nodes)
             assert not psutil.Process().children() and not sys.modules["ray"].is_initialized()
         assert not set(LOOPBACK) & (os.environ.keys() - before.keys())
     """

@@ -9,20 +9,24 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from .. import formats
 from ..errors import SearchError
-from ..search.messages import Lease
+from ..search.failure import Failure
+from ..search.messages import Bulletin, Lease, News
 from . import sources
 from .connection import Cancelled, connect
-from .events import Event, Joined, Lost, Unavailable
-from .failure import Failure
+from .events import LOCAL, Event, Freed, Heard, Joined, Lost, Occupied, Unavailable
+from .scout import Scout
 
 log = logging.getLogger("distbb")
 
 _MUSTER_EVERY = 0.5
+_NEWS_DELAY, _NEWS_DELAY_PER_WORKER = 0.03, 0.004
+_BYTES_PER_SECOND = 1 << 27  # of shared items, from the driver to all workers together
 _PATIENCE = 20.0
 _MAX_FAILED_STARTS = 3
 _STARTING_SWITCH_INTERVAL = 1e-4
@@ -39,6 +43,7 @@ class CrewPlan:
     """Seconds to wait before touching Ray."""
     epoch: int
     """Keeps the random streams of a resumed search apart from the earlier ones."""
+    has_scout: bool
 
 
 class Crew:
@@ -51,12 +56,16 @@ class Crew:
         self._actors: dict[int, Any] = {}
         self._ready: set[int] = set()
         self._compiling: set[int] = set()
-        self._helpers: dict[int, list[int]] = {}
+        self._met: dict[int, set[int]] = {}  # the helpers whose handles each worker holds
+        self._began = time.monotonic()
         self._ids = itertools.count(1)
         self._failed_starts = 0
         self._closing = threading.Event()
         # Ray's callback thread deadlocks on a call that waits for Ray, so it leaves its calls to this thread.
         self._chores: SimpleQueue[Callable[[], object]] = SimpleQueue()
+        self._scout: Scout | None = None
+        if plan.has_scout:
+            self._send_scout()
         self._thread = threading.Thread(target=self._manage, name="distbb-crew", daemon=True)
         self._thread.start()
 
@@ -65,19 +74,37 @@ class Crew:
         """No actor can search yet, and one of them only because its machine is compiling."""
         return bool(self._compiling) and not self._ready
 
-    def send(self, lease: Lease, time_left: float) -> None:
-        self._call(lease.worker, "run", lease, time_left, then=self._events.put)
+    @property
+    def has_actors(self) -> bool:
+        return bool(self._ready)
 
-    def tighten(self, value: float) -> None:
-        for worker in list(self._ready):
-            self._call(worker, "tighten", value)
+    @property
+    def scout_is_stalled(self) -> bool:
+        return self._scout is not None and self._scout.is_stalled()
 
-    def assign_helpers(self, helpers: dict[int, list[int]]) -> None:
-        """Tell busy workers which idle ones they may ask for help. Only changes are sent."""
-        for worker in helpers.keys() | self._helpers.keys():
-            if (wanted := helpers.get(worker, [])) != self._helpers.get(worker, []):
-                self._call(worker, "take_helpers", [actor for idle in wanted if (actor := self._actors.get(idle))])
-        self._helpers = helpers
+    def send(self, lease: Lease, time_left: float, bulletin: Bulletin | None) -> None:
+        def on_report(report: Event) -> None:
+            self._events.put(report or Occupied(lease.worker))
+
+        self._call(lease.worker, "run", lease, time_left, bulletin, then=on_report)
+
+    def tell(self, worker: int, bulletin: Bulletin) -> None:
+        self._call(worker, "tell", bulletin)
+
+    def deal(self, worker: int, helpers: list[int]) -> None:
+        """Tell a busy worker which idle ones it may ask for help."""
+        met = self._met.setdefault(worker, set())
+        actors = {helper: actor for helper in helpers if helper not in met and (actor := self._actors.get(helper))}
+        met.update(actors)
+        self._call(worker, "take_helpers", helpers, actors)
+
+    def await_freedom(self, worker: int) -> None:
+        self._call(worker, "wait_until_free", then=lambda _: self._events.put(Freed(worker)))
+
+    def dismiss_scout(self) -> None:
+        scout, self._scout = self._scout, None
+        if scout is not None:
+            scout.close()
 
     def halt(self, workers: set[int]) -> None:
         for worker in workers:
@@ -87,7 +114,29 @@ class Crew:
         """End the actors, and Ray too if it was started for this search. Past `patience`, that goes on unwatched."""
         self._closing.set()
         self._chores.put(lambda: None)
+        self.dismiss_scout()
         self._thread.join(patience)
+
+    def _send_scout(self) -> None:
+        def on_start(_: None) -> None:
+            self._events.put(Joined(LOCAL, time.monotonic() - self._began))
+            self._listen(LOCAL, 0)
+
+        with suppress(OSError):  # no memory for a fork
+            self._scout = Scout()
+            self._call(LOCAL, "set_up", self._plan.problem_and_rules, (self._plan.epoch, LOCAL), then=on_start)
+
+    def _listen(self, worker: int, last_bytes: int) -> None:
+        """Each worker's items go to all the others, so a larger crew's workers must speak more seldom."""
+
+        def on_news(news: News) -> None:
+            self._events.put(Heard(worker, news))
+            again = partial(self._listen, worker, len(news.parcel or b""))
+            again() if worker == LOCAL else self._chores.put(again)
+
+        crew = len(self._actors)
+        delay = max(_NEWS_DELAY, _NEWS_DELAY_PER_WORKER * crew, last_bytes * crew**2 / _BYTES_PER_SECOND)
+        self._call(worker, "next_news", delay, then=on_news)
 
     def _manage(self) -> None:
         if self._closing.wait(self._plan.delay):
@@ -115,7 +164,7 @@ class Crew:
     def _keep_at_strength(self, started: Callable[[], None]) -> None:
         import ray
 
-        from .actor import RemoteWorker, Shipment
+        from .remote import RemoteActor, Shipment
 
         plan = self._plan
         shipment = ray.put(Shipment(plan.problem_and_rules, sources.gather(plan.problem_module)))
@@ -125,7 +174,7 @@ class Crew:
             # An actor that finds no free CPU stays pending, and pending actors are what the autoscaler serves.
             wanted = max(1, cpus) if plan.workers is None else min(plan.workers, max(1, cpus, self.open_nodes))
             while len(self._actors) < wanted and not self._closing.is_set():
-                self._hire(RemoteWorker.remote(), shipment)
+                self._hire(RemoteActor.remote(), shipment)
             if self.starting:
                 self.starting = False
                 started()
@@ -140,19 +189,15 @@ class Crew:
                 self._chores.get(timeout=left)()
 
     def _hire(self, actor: Any, shipment: Any) -> None:
-        worker = next(self._ids)
+        worker, began = next(self._ids), self._began if self.starting else time.monotonic()
         self._actors[worker] = actor
-
-        def on_incumbent(incumbent: Event) -> None:
-            self._events.put(incumbent)
-            self._chores.put(lambda: self._call(worker, "next_incumbent", then=on_incumbent))
 
         def on_start(_: None) -> None:
             self._failed_starts = 0
             self._ready.add(worker)
             self._compiling.discard(worker)
-            self._events.put(Joined(worker))
-            on_incumbent(None)
+            self._events.put(Joined(worker, time.monotonic() - began))
+            self._chores.put(lambda: self._listen(worker, 0))
 
         def start(lacks_kernels: bool) -> None:
             if lacks_kernels and worker in self._actors:
@@ -163,11 +208,23 @@ class Crew:
 
     def _call(self, worker: int, method: str, *arguments: Any, then: Callable[[Any], None] | None = None) -> None:
         """Call an actor without waiting. `then` gets the answer, on one of Ray's threads."""
-        if (actor := self._actors.get(worker)) is None or self._closing.is_set():
+        if self._closing.is_set():
             return
-        answer = getattr(actor, method).remote(*arguments)
-        if then is not None:
-            answer.future().add_done_callback(lambda future: self._on_answer(worker, future, then))
+        if worker == LOCAL and (scout := self._scout):
+            scout.call(method, *arguments).add_done_callback(partial(self._on_scouts_answer, then=then))
+        elif (actor := self._actors.get(worker)) is not None:
+            answer = getattr(actor, method).remote(*arguments)
+            if then is not None:
+                answer.future().add_done_callback(lambda future: self._on_answer(worker, future, then))
+
+    def _on_scouts_answer(self, future: Future[Any], then: Callable[[Any], None] | None) -> None:
+        """If the scout's trouble is more than the fork's doing, the actors will meet it too."""
+        if self._scout is None or then is None:
+            return
+        if future.exception() is not None or isinstance(answer := future.result(), Failure):
+            self._events.put(Lost(LOCAL, "it failed"))
+        else:
+            then(answer)
 
     def _on_answer(self, worker: int, future: Future[Any], then: Callable[[Any], None]) -> None:
         import ray
@@ -200,6 +257,7 @@ class Crew:
 
         self._ready.discard(worker)
         self._compiling.discard(worker)
+        self._met.pop(worker, None)
         if (actor := self._actors.pop(worker, None)) is not None:
             ray.kill(actor)
         return actor is not None

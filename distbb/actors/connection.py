@@ -42,7 +42,7 @@ class _Shared:
 def connect(address: str | None, cpus: int | None, cancelled: threading.Event) -> Iterator[None]:
     """Have Ray connected inside the block. A Ray that was connected before stays as it was."""
     with _Shared.lock:
-        if not _Shared.users and not _is_connected():
+        if not _Shared.users and not is_connected():
             address = address or os.environ.get("RAY_ADDRESS")
             _Shared.stack.enter_context(_join(address) if address else _start(cpus, None, cancelled))
         _Shared.users += 1
@@ -61,13 +61,18 @@ def local_ray(cpus: int | None = None, *, dashboard_port: int | None = None) -> 
 
     Yields its address. With `dashboard_port` it also serves Ray's dashboard and Jobs API there.
     """
-    if _is_connected():
+    if is_connected():
         raise InputError("local_ray: this process is already connected to Ray")
     with _start(cpus, dashboard_port, threading.Event()) as address:
         yield address
 
 
-def _is_connected() -> bool:
+def starts_here(address: str | None) -> bool:
+    """Whether `connect` will have to start a Ray on this machine."""
+    return not (address or os.environ.get("RAY_ADDRESS") or is_connected())
+
+
+def is_connected() -> bool:
     if "ray" not in sys.modules:
         return False
     import ray

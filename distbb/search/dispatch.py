@@ -1,0 +1,256 @@
+"""`parallel_map`: a node hands independent calls to workers that would otherwise be idle."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
+
+from .codec import decode
+from .current import current_worker
+from .errands import Errand, Reply, pack
+
+if TYPE_CHECKING:
+    from .context import WorkerContext
+
+log = logging.getLogger("distbb")
+
+_WORTH_SENDING = 0.002  # a few times what an errand costs its sender
+_AMPLE = 0.02  # an errand this long makes that cost negligible
+_MANY = 6  # with this many helpers at work, keeping them fed is worth more than a call of one's own
+_PATIENCE, _SLOWNESS = 2.0, 4.0
+_REST = 0.05
+_GLANCE = 0.02
+
+Argument = TypeVar("Argument")
+Answer = TypeVar("Answer")
+
+
+def parallel_map(function: Callable[[Argument], Answer], arguments: Iterable[Argument]) -> list[Answer]:
+    """`[function(argument) for argument in arguments]`, on whichever workers are idle.
+
+    It spreads wherever the search calls your code, and is a plain loop elsewhere. The problem, its methods and the
+    context arrive as the helper's own; all else is pickled. A call may be made twice after a fault.
+    """
+    worker = current_worker()
+    if worker is None or worker.dispatcher.is_alone:
+        return [function(argument) for argument in arguments]
+    return worker.dispatcher.map(function, list(arguments))
+
+
+class Line(Protocol):
+    """A worker's way to its helpers."""
+
+    def helpers(self) -> Collection[int]:
+        """Those that are dealt to this worker just now."""
+
+    def ask(self, helper: int, errand: Errand) -> Hashable:
+        """Send the errand, and return a ticket for its reply."""
+
+    def collect(self, tickets: list[Hashable], seconds: float) -> dict[Hashable, Reply | None]:
+        """The replies that are in, waiting that long for the first. None from a helper that was busy or died."""
+
+    def give_up_on(self, helper: int) -> None:
+        """This helper may be hanging, so it must get no node until it answers."""
+
+
+@dataclass(slots=True)
+class _Pace:
+    """What a function's calls have taken lately."""
+
+    mean: float = math.inf
+    longest: float = 0.0
+
+    def observe(self, calls: int, seconds: float, longest: float) -> None:
+        latest = max(seconds / calls, 1e-7)
+        self.mean = latest if self.mean == math.inf else self.mean + (latest - self.mean) * calls / (calls + 8)
+        self.longest = max(0.99 * self.longest, longest)
+
+
+@dataclass(slots=True)
+class _Sent:
+    helper: int
+    indices: list[int]
+    at: float
+    is_overdue: bool = False
+
+
+class Dispatcher:
+    """What a worker remembers from one map to the next."""
+
+    def __init__(self, context: WorkerContext) -> None:
+        self.context = context
+        self.line: Line | None = None
+        self.between_calls: Callable[[float], None] | None = None
+        """With no line, this is told before each call how long the last one took."""
+        self.resting: dict[int, float] = {}
+        """Helpers that refused or hang, and when they may be asked again."""
+        self.is_closed = True
+        """Only a node's outermost map may spread."""
+        self.unpicklable: set[Hashable] = set()
+        self._paces: dict[Hashable, _Pace] = {}
+
+    @property
+    def is_alone(self) -> bool:
+        return self.is_closed or (self.line is None and self.between_calls is None)
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        self.is_closed = False
+        try:
+            yield
+        finally:
+            self.is_closed = True
+
+    def map(self, function: Callable[[Any], Any], arguments: list[Any]) -> list[Any]:
+        if len(arguments) < 2 or (key := _identity(function)) in self.unpicklable:
+            return [function(argument) for argument in arguments]
+        self.is_closed = True
+        try:
+            if self.line is None:
+                return self._loop(function, arguments)
+            return _Map(self, function, arguments, self._paces.setdefault(key, _Pace())).run()
+        finally:
+            self.is_closed = False
+
+    def _loop(self, function: Callable[[Any], Any], arguments: list[Any]) -> list[Any]:
+        answers, seconds = [], 0.0
+        for argument in arguments:
+            if self.between_calls is not None:
+                self.between_calls(seconds)
+            started = time.monotonic()
+            answers.append(function(argument))
+            seconds = time.monotonic() - started
+        return answers
+
+
+class _Map:
+    def __init__(self, owner: Dispatcher, function: Callable[[Any], Any], arguments: list[Any], pace: _Pace) -> None:
+        assert owner.line is not None
+        self._owner, self._line, self._context = owner, owner.line, owner.context
+        self._function, self._arguments, self._pace = function, arguments, pace
+        self._packed: bytes | None = None
+        self._can_send = True
+        self._waiting = deque(range(len(arguments)))
+        self._answers: dict[int, Any] = {}
+        self._sent: dict[Hashable, _Sent] = {}
+        self._error: BaseException | None = None
+        self._needed = len(arguments)
+        """As in a loop, the first call to raise ends it: only those before it still matter."""
+
+    def run(self) -> list[Any]:
+        while self._waiting or any(map(self._is_awaited, self._sent.values())):
+            share = self._send()
+            is_dealer = len(self._sent) >= _MANY and len(self._waiting) > share and self._pace.mean < math.inf
+            if self._waiting and not is_dealer:
+                self._call_here()
+                self._collect(0.0)
+            else:
+                started = time.monotonic()
+                self._collect(_GLANCE)
+                self._context.timesheet.waiting += time.monotonic() - started
+        if self._error is not None:
+            raise self._error
+        return [self._answers[index] for index in range(len(self._arguments))]
+
+    def _is_awaited(self, sent: _Sent) -> bool:
+        return not sent.is_overdue and any(map(self._is_open, sent.indices))
+
+    def _is_open(self, index: int) -> bool:
+        return index < self._needed and index not in self._answers
+
+    def _call_here(self) -> None:
+        """Make calls for as long as looking after the helpers would take."""
+        started = now = time.monotonic()
+        calls, longest = 0, 0.0
+        while self._waiting and now - started < _WORTH_SENDING / 2:
+            if self._is_open(index := self._waiting.popleft()):
+                try:
+                    self._answers[index] = self._function(self._arguments[index])
+                except Exception as error:
+                    self._fail(index, error)
+                before, now = now, time.monotonic()
+                calls, longest = calls + 1, max(longest, now - before)
+        if calls:
+            self._pace.observe(calls, now - started, longest)
+
+    def _fail(self, index: int, error: BaseException) -> None:
+        if self._is_open(index):
+            self._needed, self._error = index, error
+            self._waiting = deque(filter(self._is_open, self._waiting))
+
+    def _send(self) -> float:
+        """Give each free helper an errand, and return how many calls that is."""
+        waiting, mean, now = self._waiting, self._pace.mean, time.monotonic()
+        if not self._can_send or len(waiting) < 2 or mean * len(waiting) < 2 * _WORTH_SENDING:
+            return math.inf
+        helpers, engaged = self._line.helpers(), {sent.helper for sent in self._sent.values()}
+        fair = len(waiting) / (len(helpers) + 1)
+        # Half of a fair share, so that the rest can even out what the calls really cost.
+        share = max(1, math.ceil(max(fair / 2, min(fair, _AMPLE / mean), _WORTH_SENDING / mean)))
+        for helper in helpers:
+            if len(waiting) <= share:
+                break
+            if helper not in engaged and self._owner.resting.get(helper, 0.0) <= now:
+                indices = [waiting.popleft() for _ in range(share)]
+                if (errand := self._errand(indices)) is None:
+                    waiting.extendleft(reversed(indices))
+                    return math.inf
+                self._sent[self._line.ask(helper, errand)] = _Sent(helper, indices, time.monotonic())
+        return share
+
+    def _errand(self, indices: list[int]) -> Errand | None:
+        context = self._context
+        try:
+            self._packed = self._packed or pack(self._function, context)
+            arguments = pack([self._arguments[index] for index in indices], context)
+        except Exception as error:
+            log.warning("parallel_map: %.80r stays on one worker, as it cannot be pickled: %s", self._function, error)
+            self._can_send = False
+            self._owner.unpicklable.add(_identity(self._function))
+            return None
+        return Errand(self._packed, arguments, context.time_left, context.best_value, context.bound, context.depth)
+
+    def _collect(self, seconds: float) -> None:
+        if not self._sent:
+            return
+        for ticket, reply in self._line.collect(list(self._sent), seconds).items():
+            sent = self._sent.pop(ticket)
+            if reply is None or not self._accept(sent.indices, reply):
+                self._owner.resting[sent.helper] = time.monotonic() + _REST
+            if not sent.is_overdue:
+                self._waiting.extendleft(filter(self._is_open, reversed(sent.indices)))
+        now = time.monotonic()
+        for sent in self._sent.values():
+            patience = _PATIENCE + _SLOWNESS * (self._pace.longest + self._pace.mean * (len(sent.indices) - 1))
+            if not sent.is_overdue and now - sent.at > patience:
+                sent.is_overdue = True
+                self._owner.resting[sent.helper] = now + patience
+                self._line.give_up_on(sent.helper)
+                self._waiting.extendleft(filter(self._is_open, reversed(sent.indices)))
+
+    def _accept(self, indices: list[int], reply: Reply) -> bool:
+        try:
+            answers = decode(reply.answers)
+        except Exception:
+            return False
+        self._context.take_over(reply)
+        self._answers.update(zip(indices, answers, strict=False))
+        if answers:
+            self._pace.observe(len(answers), reply.seconds, reply.longest)
+        if reply.failure is not None:
+            self._fail(indices[len(answers)], reply.failure.rebuild())
+        return True
+
+
+def _identity(function: Any) -> Hashable:
+    """The same for each closure, partial or bound method that is made from one piece of code."""
+    while isinstance(function, partial):
+        function = function.func
+    return cast(Hashable, getattr(function, "__code__", None) or getattr(function, "__qualname__", type(function)))

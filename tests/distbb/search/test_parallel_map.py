@@ -1,0 +1,140 @@
+"""`parallel_map` gives what a loop gives, whatever its helpers do."""
+
+import gc
+import threading
+import time
+from functools import partial
+
+import pytest
+
+import distbb
+from distbb.actors.worker import Worker
+from distbb.search import dispatch
+from distbb.search.dealing import Dealer
+from tests.distbb.search.lines import Team
+
+SQUARES = [number * number for number in range(40)]
+
+
+@pytest.fixture(autouse=True)
+def thawed():
+    yield
+    gc.unfreeze()
+
+
+def squares(problem, context):
+    return distbb.parallel_map(problem.square, iter(range(40)))
+
+
+def test_outside_a_search_it_is_a_loop():
+    assert distbb.parallel_map(abs, iter([-1, 2])) == [1, 2]
+    assert distbb.parallel_map(abs, []) == []
+
+
+def test_a_method_runs_once_per_argument_on_each_helpers_own_problem():
+    team = Team(squares, 3)
+    team.run()
+    calls = [worker._explorer.problem.calls for worker in (team.head, *team.crew)]
+    assert (team.problem.outcome, sum(calls)) == (SQUARES, 40)
+    assert min(calls) > 0
+
+
+def test_a_lone_root_uses_a_hundred_helpers():
+    team = Team(lambda problem, _: distbb.parallel_map(problem.square, range(300)), 100)
+    team.run()
+    assert team.problem.outcome == [number * number for number in range(300)]
+    assert all(worker._explorer.problem.calls for worker in team.crew)
+
+
+def test_a_helper_that_dies_after_its_calls_costs_only_those():
+    team = Team(squares, 3, lambda helper, errand: helper.run_errand(errand) and None)
+    team.run()
+    assert (team.problem.outcome, team.problem.calls) == (SQUARES, 40)
+
+
+def test_a_helper_that_hangs_is_reported_and_its_calls_are_made_again(monkeypatch):
+    monkeypatch.setattr(dispatch, "_PATIENCE", 0.2)
+    released = threading.Event()
+
+    def serve(helper, errand):
+        if helper is team.crew[1]:
+            released.wait()
+        return helper.run_errand(errand)
+
+    team = Team(squares, 2, serve)
+    team.run()
+    released.set()
+    assert team.problem.outcome == SQUARES
+    assert 1 in team.given_up
+
+
+def test_a_helper_that_gets_a_node_stops_after_its_call(monkeypatch):
+    def serve(helper, errand):
+        problem = helper._explorer.problem
+        problem.square = lambda number: setattr(helper, "_has_lease", True) or type(problem).square(problem, number)
+        return Worker.run_errand(helper, errand)
+
+    team = Team(squares, 1, serve)
+    team.run()
+    assert (team.problem.outcome, team.crew[0]._explorer.problem.calls) == (SQUARES, 1)
+
+
+def fussy(number):
+    time.sleep(0.02 if number == 7 else 0.003)
+    if number in (7, 8, 30):
+        raise KeyError(number)
+    return number
+
+
+def test_the_first_exception_in_order_reaches_the_caller():
+    def action(problem, context):
+        try:
+            return distbb.parallel_map(fussy, range(40))
+        except KeyError as error:
+            return error.args
+
+    team = Team(action, 5)
+    team.run()
+    assert team.problem.outcome == (7,)
+
+
+def patient(context, number):
+    while context.time_left > 0:
+        time.sleep(0.01)
+    context.count(2)
+    context.offer(100 - number)
+    return context.cutoff
+
+
+def test_calls_see_the_time_limit_and_their_offers_and_counts_reach_the_report():
+    report = Team(lambda _, context: distbb.parallel_map(partial(patient, context), range(4)), 3).run(time_left=0.3)
+    assert (report.incumbent.value, report.inner_nodes) == (97, 8)
+
+
+@pytest.mark.parametrize("what", ["function", "answer"])
+def test_what_cannot_be_pickled_stays_on_the_worker(what):
+    def action(problem, context):
+        lock = threading.Lock()
+        if what == "function":
+            return distbb.parallel_map(lambda number: lock and number, range(9))
+        return [number for number, _ in distbb.parallel_map(lambda number: (number, threading.Lock()), range(9))]
+
+    team = Team(action, 2)
+    team.run()
+    assert team.problem.outcome == list(range(9))
+
+
+def test_maps_may_nest():
+    team = Team(lambda p, _: distbb.parallel_map(lambda n: sum(distbb.parallel_map(p.square, range(n))), range(6)), 2)
+    team.run()
+    assert team.problem.outcome == [0, 0, 1, 5, 14, 30]
+
+
+def test_each_idle_worker_is_dealt_once_fairly_and_stays_where_it_can():
+    dealer = Dealer()
+    assert sorted(dealer.deal(range(10, 110), [1])[1]) == list(range(10, 110))
+    dealer.deal(range(10, 110), [1, 2, 3])
+    assert sorted(map(len, dealer.hands.values())) == [33, 33, 34]
+    assert sorted(helper for hand in dealer.hands.values() for helper in hand) == list(range(10, 110))
+    assert dealer.deal(range(10, 110), [3, 1, 2]) == {}
+    assert dealer.deal(range(10, 110), []) == {1: [], 2: [], 3: []}
