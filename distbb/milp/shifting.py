@@ -31,7 +31,8 @@ def shifted(milp: Milp, origin: Vector) -> tuple[Milp, Vector]:
     sides = []
     for sign, side in ((-1.0, milp.row_lower), (1.0, milp.row_upper)):
         # What is left of a difference between rounded numbers must not cut off a point.
-        noise = np.where(exact & (side == np.rint(side)), 0.0, ROUNDING * sizes)
+        reach = np.where(np.isfinite(side) & (sizes > 0), np.abs(side), 0.0)
+        noise = np.where(exact & (side == np.rint(side)), 0.0, ROUNDING * (sizes + reach))
         sides.append(np.where(np.abs(side - moved) <= noise, 0.0, side - moved) + sign * noise)
     fixed = milp.lower == milp.upper
     emptied = milp.row_sums(~fixed[columns]) == 0

@@ -109,8 +109,11 @@ def tighter_rows(milp: Milp) -> Milp:
             # The row asks for a weighted distance of `excess` from its worst corner: no step need count for more.
             span = slice(milp.matrix.indptr[row], milp.matrix.indptr[row + 1])
             held, excess = columns[span], math.fsum([*terms[span], -sign * side[row]])
-            if excess <= 4 * ROUNDING * np.abs(terms[span]).sum():  # as good as implied, and too small to divide by
+            noise = ROUNDING * np.abs(terms[span]).sum()
+            if excess <= 4 * noise:  # as good as implied, and too small to divide by
                 continue
+            if (terms[span] % 1).any() or side[row] % 1:  # the big M's rounding would be large in the row that is left
+                excess -= noise
             corner = np.where(sign * weights[span] > 0, milp.upper[held], milp.lower[held])
             weights[span] = np.where(milp.integer[held], weights[span].clip(-excess, excess), weights[span])
             parts = np.append(weights[span] * corner, -sign * excess)

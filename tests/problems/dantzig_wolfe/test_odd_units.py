@@ -113,7 +113,7 @@ def test_rewriting_a_model_keeps_its_answer(first):
     assert sum(proved) >= 24
 
 
-@pytest.mark.parametrize("seed", [2567, 3956])
+@pytest.mark.parametrize("seed", [2056, 2239, 2567, 3956])
 def test_rewritten_models_that_once_went_wrong(seed):
     assert is_proved(*rewritten(seed), node_limit=500)
 
