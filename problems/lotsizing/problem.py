@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,18 +18,22 @@ import distbb
 from .check import check, follower_cost
 from .exact import OutOfWork, best_requests, in_fractions
 from .follower import best_response, plan_of
-from .horizon import Vector, horizon_of
+from .horizon import Indices, Vector, horizon_of
 from .instance import Instance, Options, Solution
+from .packing import Known, pack, unpack
 from .search import BASIS, NODES, NOISE, OPEN, advance, begin, new_desk
-from .suffixes import bound_suffix, prices_of
+from .suffixes import bound_first_arcs, prices_of, search_suffix, step_of
 from .window import FREE, OFF, ON, Tails, decision, lay_out
 
 _SLICE = 0.2
-_NODES_PER_CALL = 200
+_NODES_PER_CALL = 50
+_DIVE_NODES = 20  # per period and aim
+_BLOCK, _NEAR = 4, 8  # periods
+_WORK_PER_CALL = 50_000  # in squared lengths of arcs: about 10 ms
 _ROUNDING = 1e-10
 _WIDEST_LEAF = 1e-6
 
-State = tuple[tuple[int, ...] | None, Vector, Vector, bool]
+State = tuple[tuple[int, ...] | None, Known, Vector, bool]
 
 
 class LotSizing(distbb.Problem):
@@ -38,6 +43,8 @@ class LotSizing(distbb.Problem):
     def setup(self) -> None:
         self._horizon = horizon_of(self._instance)
         self._their_rates = self._instance.follower.by_period(self._horizon.periods)
+        self._unpacked: tuple[list[bytes], Tails] | None = None
+        self._step = step_of(self._horizon)
         self._desk = new_desk(self._horizon, prices_of(self._instance).shape[1])
 
     def objective(self, solution: Any) -> float:
@@ -52,37 +59,95 @@ class LotSizing(distbb.Problem):
         if len(state) == 2:  # the older stored form, whose bounds go with untamed prices
             state = state[0], state[1], prices_of(self._instance, tamed=False), False
         path, known, prices, is_leaf = state
-        if not known.size:
+        if isinstance(known, np.ndarray) and not known.size:
             self._offer_demand(context)
             if not self._horizon.total:
                 return
-        by_arc = np.full((len(self._horizon.arc_end), prices.shape[1]), -np.inf)
-        by_arc[len(by_arc) - len(known) :] = known.reshape(-1, by_arc.shape[1])
-        tails = Tails(prices.copy(), np.minimum.reduceat(by_arc, self._horizon.first_arc[:-1]), by_arc)
-        deadline = time.monotonic() + min(_SLICE, context.time_left)
+        deadline, nodes = time.monotonic() + min(_SLICE, context.time_left), self._desk.stack.counts[NODES]
         if path is None:
-            yield from self._bound_suffixes(tails, len(by_arc) - len(known), deadline)
+            yield from self._bound_suffixes(*unpack(self._horizon, known, prices), context, deadline)
         elif is_leaf:
-            lay_out(self._horizon, tails, self._desk.window, 0, np.array(path, np.int64), len(path))
+            lay_out(
+                self._horizon, self._tails(known, prices), self._desk.window, 0, np.array(path, np.int64), len(path)
+            )
             yield from self._solve_exactly(context.bound, state, context)
         else:
-            yield from self._search(path, tails, known, context, deadline)
+            yield from self._search(path, self._tails(known, prices), known, context, deadline)
+        context.count(self._desk.stack.counts[NODES] - nodes)
 
-    def _bound_suffixes(self, tails: Tails, missing: int, deadline: float) -> Iterator[distbb.Child]:
+    def _tails(self, known: Known, prices: Vector) -> Tails:
+        """All the nodes of the forward search have the same, and unpacking them takes longer than most nodes."""
+        parts = [part.tobytes() for part in (*(known if isinstance(known, tuple) else [known]), prices)]
+        if self._unpacked is None or self._unpacked[0] != parts:
+            self._unpacked = parts, unpack(self._horizon, known, prices)[0]
+        return self._unpacked[1]
+
+    def _bound_suffixes(
+        self, tails: Tails, top: int, context: distbb.Context, deadline: float
+    ) -> Iterator[distbb.Child]:
         horizon = self._horizon
-        for start in range(int(np.searchsorted(horizon.first_arc, missing)) - 1, 0, -1):
-            bound_suffix(horizon, tails, self._desk, start, self._lookahead)
+        while top and self._bound_block(tails, top, context):
+            top = max(0, top - _BLOCK)
             if time.monotonic() >= deadline:
-                known = tails.by_arc[horizon.first_arc[start] :].copy()
-                yield distbb.Child(-horizon.span, (None, known, tails.prices, False))
-                return
-        bound_suffix(horizon, tails, self._desk, 0, self._lookahead)
-        # The first level is 0, so any price will do.
-        for arc in np.argsort(tails.by_arc[: horizon.first_arc[1], 0]).tolist():
-            yield distbb.Child(tails.by_arc[arc, 0], ((arc,), tails.by_arc, tails.prices, False))
+                break
+        known = pack(horizon, tails, top)
+        if top:
+            yield distbb.Child(-horizon.span, (None, known, tails.prices, False))
+            return
+        bounds = tails.by_arc[: horizon.first_arc[1], 0]  # the first level is 0, so any price will do
+        self._dive(tails, bounds, context)
+        for arc in np.argsort(bounds).tolist():
+            yield distbb.Child(bounds[arc], ((arc,), known, tails.prices, False))
+
+    def _dive(self, tails: Tails, bounds: Vector, context: distbb.Context) -> None:
+        """Seek a plan just above the bound, and then ever higher. Under a poor cutoff the search tries long arcs."""
+        horizon, stack, reach = self._horizon, self._desk.stack, self._step / 8
+        while (aim := bounds.min() + reach) < min(context.cutoff, horizon.span):
+            until, reach = stack.counts[NODES] + _DIVE_NODES * horizon.periods, 2 * reach
+            for arc in np.argsort(bounds)[: np.count_nonzero(bounds < aim)]:
+                stack.path[0] = arc
+                begin(stack, 1, bounds[arc])
+                while stack.counts[OPEN] and stack.counts[NODES] < until and context.time_left > 0:
+                    pause = stack.counts[NODES] + _NODES_PER_CALL
+                    if advance(horizon, tails, self._desk, 0, 0.0, horizon.periods + 1, aim, pause)[0] < math.inf:
+                        self._offer_leaf(context)
+                        return
+
+    def _bound_block(self, tails: Tails, top: int, context: distbb.Context) -> bool:
+        """Fill in the tails of the periods just before `top`. False if time ran out.
+
+        Nearly all the work is on long arcs, which end beyond the block and so do not wait for each other.
+        """
+        horizon, starts, margin = self._horizon, range(top - 1, max(0, top - _BLOCK) - 1, -1), 2 * self._step
+        inside, parts = {}, []
+        for start in starts:
+            arcs = np.arange(horizon.first_arc[start], horizon.first_arc[start + 1])
+            ends = horizon.arc_end[arcs]
+            inside[start], near, far = arcs[ends < top], arcs[(top <= ends) & (ends < top + _NEAR)], ends >= top + _NEAR
+            tails.values[start] = np.inf
+            tails.by_arc[near] = bound_first_arcs(horizon, tails, self._desk, start, near, margin)
+            count = math.ceil(((ends[far] - start) ** 2).sum() / _WORK_PER_CALL)
+            parts += [(start, arcs[far][part::count].copy()) for part in range(min(count, far.sum()))]
+        answers = distbb.parallel_map(partial(self._bound_far_arcs, tails.prices, tails.values, context), parts)
+        for (_, arcs), bounds in zip(parts, answers, strict=True):
+            if bounds is None:
+                return False
+            tails.by_arc[arcs] = bounds
+        for start, arcs in inside.items():
+            tails.by_arc[arcs] = bound_first_arcs(horizon, tails, self._desk, start, arcs, margin)
+            search_suffix(horizon, tails, self._desk, start, self._lookahead, self._step)
+        return True
+
+    def _bound_far_arcs(
+        self, prices: Vector, values: Vector, context: distbb.Context, part: tuple[int, Indices]
+    ) -> Vector | None:
+        if context.time_left <= 0:
+            return None
+        tails = Tails(prices.copy(), values.copy(), np.empty((0, 0)))
+        return bound_first_arcs(self._horizon, tails, self._desk, part[0], part[1].copy(), 2 * self._step)
 
     def _search(
-        self, path: tuple[int, ...], tails: Tails, known: Vector, context: distbb.Context, deadline: float
+        self, path: tuple[int, ...], tails: Tails, known: Known, context: distbb.Context, deadline: float
     ) -> Iterator[distbb.Child]:
         horizon, stack = self._horizon, self._desk.stack
         stack.path[: len(path)] = path
@@ -105,6 +170,13 @@ class LotSizing(distbb.Problem):
 
     def _close(self, bound: float, state: State, context: distbb.Context) -> Iterator[distbb.Child]:
         """Offer a leaf's plan. A leaf that this does not close is solved exactly: now, or if the gap asks for it."""
+        self._offer_leaf(context)
+        if (shortfall := _shortfall(bound, context)) > _WIDEST_LEAF:
+            yield from self._solve_exactly(bound, state, context)
+        elif shortfall > _ROUNDING:
+            yield distbb.Child(bound, state)
+
+    def _offer_leaf(self, context: distbb.Context) -> None:
         periods, window = self._horizon.periods, self._desk.window
         requests = np.diff(self._desk.bases.levels[self._desk.stack.counts[BASIS], : periods + 1])
         source = window.source[1 : periods + 1]
@@ -112,10 +184,6 @@ class LotSizing(distbb.Problem):
         requests[~is_delivered | (requests <= 4 * NOISE * self._horizon.total)] = 0.0
         if self._is_clear(plan := plan_of(requests.tolist(), (source - 1).tolist())):
             context.offer(plan)
-        if (shortfall := _shortfall(bound, context)) > _WIDEST_LEAF:
-            yield from self._solve_exactly(bound, state, context)
-        elif shortfall > _ROUNDING:
-            yield distbb.Child(bound, state)
 
     def _solve_exactly(self, bound: float, state: State, context: distbb.Context) -> Iterator[distbb.Child]:
         """Settle the leaf that the window holds, or split it on a set-up that its best plan uses and has not paid."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._kernels import kernel
-from .horizon import Horizon, Vector
+from .._kernels import kernel, lean_kernel
+from .horizon import Horizon, Indices, Vector
 from .instance import Instance
 from .search import NODES, OPEN, Desk, advance, begin, evaluate
 from .window import Tails, lay_out
@@ -31,37 +31,71 @@ def prices_of(instance: Instance, tamed: bool = True) -> Vector:
     return np.asarray(unit[:, None] + offsets)
 
 
+def step_of(horizon: Horizon) -> float:
+    """What a poor decision typically costs. Like the prices, it only steers the search."""
+    setups, carrying = horizon.setup + horizon.their_setup, np.minimum(horizon.holding, horizon.backlog)
+    usual = np.median(setups[1:-1]) + np.median(carrying[1:-1]) * horizon.total / horizon.periods
+    return float(usual) or 1e-4 * horizon.span
+
+
+@lean_kernel
+def ceiling_of(horizon: Horizon, prices: Vector) -> float:
+    """No suffix that has a plan is worth more at these prices."""
+    return float(horizon.span + max(prices[0], -prices[-1]) * horizon.total)
+
+
 @kernel
-def bound_suffix(horizon: Horizon, tails: Tails, desk: Desk, start: int, lookahead: int) -> None:
-    """Fill in the tails of period `start`. Those of all later periods must be there."""
-    stack, prices = desk.stack, tails.prices[start]
-    first, stop = horizon.first_arc[start], horizon.first_arc[start + 1]
-    ceiling = horizon.span + max(prices[0], -prices[-1]) * horizon.total
-    margin = 2 * (horizon.setup.sum() + horizon.their_setup.sum()) / horizon.periods
-    values = tails.values[start]
-    values[:] = ceiling
-    # Most arcs are too long to be of use. One node for each shows that, and all prices share its basis.
-    for arc in range(first, stop):
-        stack.path[0] = arc
+def bound_first_arcs(horizon: Horizon, tails: Tails, desk: Desk, start: int, arcs: Indices, margin: float) -> Vector:
+    """One node's bounds for each of these arcs from `start`. The tails at their ends must be there.
+
+    Most arcs are too long to be of use. A node stops `margin` above `tails.values[start]`, the least bound so far.
+    """
+    stack, prices, values = desk.stack, tails.prices[start], tails.values[start]
+    ceiling, bounds = ceiling_of(horizon, prices), np.empty((len(arcs), len(prices)))
+    for index in range(len(arcs)):
+        stack.path[0] = arcs[index]
         begin(stack, 1, -np.inf)
         lay_out(horizon, tails, desk.window, start, stack.path, stack.depths[0] + 1)
-        for line in range(len(prices)):
+        for line in range(len(prices)):  # all prices share the basis
             bound = evaluate(horizon, tails, desk, prices[line], line == 0, min(values[line] + margin, ceiling))
-            tails.by_arc[arc, line], values[line] = min(bound, ceiling), min(values[line], bound)
-    is_searched = np.zeros(stop - first, np.bool_)
+            bounds[index, line], values[line] = min(bound, ceiling), min(values[line], bound)
+    return bounds
+
+
+@kernel
+def search_suffix(horizon: Horizon, tails: Tails, desk: Desk, start: int, lookahead: int, step: float) -> None:
+    """Raise the bounds of the arcs from `start`, and set its tails. Those of all later periods must be there.
+
+    With no cutoff, a search that meets a dead end tries all the long arcs. So it aims just above the bound, and
+    higher only if no leaf is there.
+    """
+    stack, prices = desk.stack, tails.prices[start]
+    first, stop, ceiling = horizon.first_arc[start], horizon.first_arc[start + 1], ceiling_of(horizon, prices)
     for line in range(len(prices)):
-        bounds, cutoff, until = tails.by_arc[first:stop, line], ceiling, stack.counts[NODES] + _NODES_PER_SEARCH
-        is_searched[:], values[line] = False, ceiling
-        for _ in range(stop - first):
-            best = -1
-            for arc in range(stop - first):
-                if not is_searched[arc] and (best < 0 or bounds[arc] < bounds[best]):
-                    best = arc
-            stack.path[0], least, is_searched[best] = first + best, ceiling, True
-            begin(stack, 1, bounds[best])
-            while stack.counts[OPEN] and stack.counts[NODES] < until:
-                leaf, pruned = advance(horizon, tails, desk, start, prices[line], lookahead, cutoff, until)
-                least, cutoff = min(least, leaf, pruned), min(cutoff, leaf)
-            for place in range(stack.counts[OPEN]):
-                least = min(least, stack.bounds[place])
-            bounds[best], values[line] = least, min(values[line], least)
+        bounds, until, reach = tails.by_arc[first:stop, line], stack.counts[NODES] + _NODES_PER_SEARCH, step / 2
+        cutoff = aim = -np.inf
+        while cutoff >= aim and aim < ceiling and stack.counts[NODES] < until:
+            cutoff = aim = min(ceiling, bounds[_least(bounds)] + reach)
+            reach *= 2
+            for _ in range(stop - first):
+                best, least = _least(bounds), ceiling
+                if bounds[best] >= cutoff:
+                    break
+                stack.path[0] = first + best
+                begin(stack, 1, bounds[best])
+                while stack.counts[OPEN] and stack.counts[NODES] < until:
+                    leaf, pruned = advance(horizon, tails, desk, start, prices[line], lookahead, cutoff, until)
+                    least, cutoff = min(least, leaf, pruned), min(cutoff, leaf)
+                for place in range(stack.counts[OPEN]):
+                    least = min(least, stack.bounds[place])
+                bounds[best] = least
+        tails.values[start, line] = bounds[_least(bounds)]
+
+
+@lean_kernel
+def _least(bounds: Vector) -> int:
+    best = 0
+    for index in range(len(bounds)):
+        if bounds[index] < bounds[best]:
+            best = index
+    return best

@@ -9,8 +9,10 @@ import pytest
 from scipy.optimize import linprog
 
 import distbb
-from distbb_problems.lotsizing import KIND, Instance, Options, Solution, problem
+from distbb_problems.lotsizing import KIND, Instance, Options, Solution, packing, problem
 from distbb_problems.lotsizing.generate import Settings, generate
+from distbb_problems.lotsizing.horizon import horizon_of
+from distbb_problems.lotsizing.window import Tails
 from tests.support import cli, cli_json
 
 SAMPLE = Instance(  # from Tamás Kis's seminar, with the follower's holding cost corrected
@@ -115,6 +117,26 @@ def test_agrees_with_mip1(flavour, tmp_path):
     for seed in range(42):
         instance = random_instance(seed, flavour)
         assert_solves(instance, milp_optimum(instance, tmp_path), lookahead=1 + seed % 3)
+
+
+@pytest.mark.parametrize("flavour", FLAVOURS[:-1])
+def test_agrees_with_mip1_when_most_arcs_count_as_long_and_are_stored_coarsely(flavour, tmp_path, monkeypatch):
+    for name, value in {"_BLOCK": 2, "_NEAR": 1, "_WORK_PER_CALL": 9, "_SLICE": 0}.items():
+        monkeypatch.setattr(problem, name, value)
+    monkeypatch.setattr(packing, "_KEPT", 1)
+    for seed in range(104, 140, 3):
+        instance = random_instance(seed, flavour, most=8)
+        assert_solves(instance, milp_optimum(instance, tmp_path), lookahead=1 + seed % 2)
+
+
+def test_storing_the_tails_raises_no_bound_and_keeps_the_least():
+    horizon, rng = horizon_of(generate(Settings(periods=30), np.random.default_rng(0))), np.random.default_rng(1)
+    for base in 0.0, -3e4, 1e17:
+        by_arc = base + 10.0 ** rng.uniform(-40, 45, (len(horizon.arc_end), 8))
+        tails = Tails(np.zeros((32, 8)), np.minimum.reduceat(by_arc, horizon.first_arc[:-1]), by_arc)
+        back, start = packing.unpack(horizon, packing.pack(horizon, tails, 3), tails.prices)
+        assert (start, back.values[3:].tolist()) == (3, tails.values[3:].tolist())
+        assert (back.by_arc <= by_arc).all()
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
