@@ -11,6 +11,7 @@ from .costs import fit
 from .tolerances import FEASIBLE, SOLVER
 
 _INFINITY = 1e20
+_EQUAL = 1e-9
 _MEGABYTES = 2000
 _STATIC_SYMMETRY = 5
 
@@ -45,6 +46,8 @@ class ScipModel:
                 self._terms[i]: value for i, value in zip(matrix.indices[span], matrix.data[span].tolist(), strict=True)
             }
             sides = max(milp.row_lower[row], -_INFINITY), min(milp.row_upper[row], _INFINITY)
+            if 0 < sides[1] - sides[0] <= _EQUAL:  # SCIP would keep one end of an equation that allows for rounding
+                sides = (sides[0] + sides[1]) / 2, (sides[0] + sides[1]) / 2
             model.addCons(ExprCons(Expr(terms), *sides))
 
     def pose(self, costs: Vector, lower: Vector, upper: Vector) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from distbb.milp.preparing import prepare
+from distbb.milp.preparing import Prepared, prepare
 from distbb_problems.dantzig_wolfe.compact import _Run
 from distbb_problems.dantzig_wolfe.original import Original
 from tests.problems.dantzig_wolfe.models import model, reference, solve, variable
@@ -132,6 +132,15 @@ def compact_bound(seed, cutoff, seconds):
 def test_a_scip_that_is_stopped_and_continued_keeps_the_optimum_of_a_symmetric_model(seconds):
     bound, optimum = compact_bound(1252, np.inf, seconds)
     assert bound == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("seed", [0, 6, 12, 19])
+def test_an_equation_that_allows_for_rounding_keeps_its_optimum(seed):
+    original = Original(rewritten(3566)[0])
+    prepared = prepare(original.milp)
+    run = _Run(Prepared.unchanged(prepared.milp), np.inf, seed, 1.0)
+    run.advance(np.inf, 10.0)
+    assert run.bound + original.cost(prepared.origin) == pytest.approx(-25)
 
 
 def test_presolving_does_not_spread_a_prohibitive_cost():
