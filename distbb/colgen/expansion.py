@@ -13,6 +13,7 @@ from ..problem import Child, Context
 from ..search.current import current_worker
 from ..search.dispatch import parallel_map
 from ..search.pruning import DEFAULT_GAP, Pruning
+from ..search.timesheet import as_heuristic
 from .branching import Choice, Lesson, Pseudocosts, any_split, children, choose, nearly_whole
 from .columns import Column, ColumnPool
 from .diving import dive
@@ -24,11 +25,13 @@ from .node import ColumnNode, by_copy, root_node
 from .pricers import Pricers
 from .propagation import propagate
 from .records import Priced, Pricing
-from .state import State, pack, pack_warmth, unpack
+from .sharing import Channel
+from .state import State, pack, pack_columns, pack_warmth, unpack, unpack_columns
 from .support import supports, whole_solution
 
 _HEURISTIC_SHARE = 0.15
 _MIN_INHERITED = 100
+_MOST_SHARED = 200
 
 
 class Expander:
@@ -40,7 +43,9 @@ class Expander:
         self._model = Model(problem.master(), self._sign)
         self._pool = ColumnPool(self._model)
         self._pseudocosts = Pseudocosts(self._model)
+        self._channel = Channel(self._model)
         self._heuristic_credit = 0.0
+        self._dive_seconds = problem.node_seconds / 4
 
     def root(self) -> State:
         pricers = Pricers(self._model, self._pool, lambda _: [], None)
@@ -53,20 +58,46 @@ class Expander:
     def expand(self, state: State | None, context: Context) -> list[Child]:
         if state is None:  # see `_close`
             raise Unresolved
-        started = time.monotonic()
+        self._catch_up()
         node, warmth, lesson = unpack(self._model, state, self._sign * context.bound)
         bench = self._workbench(context, seeks_any=not warmth.weight)
-        if not self._propagate(node, context) or node.bound >= bench.cutoff - _noise(node.bound):
+        made: list[Child] = []
+        if "dive" in state:
+            self._dive_only(bench, Generation(bench, node, warmth), paid=state["dive"])
+        else:
+            made = self._expand(bench, node, warmth, lesson)
+        if bench.pricers.hard_won and self._channel.is_open and self._is_workers_own():
+            self._channel.outgoing.columns = pack_columns(bench.pricers.hard_won[-_MOST_SHARED:])
+        self._channel.send()
+        return made
+
+    def _is_workers_own(self) -> bool:
+        """A helper has no copy of any other problem, and another's columns need not be this one's."""
+        return (worker := current_worker()) is not None and worker.problem is self.problem
+
+    def _catch_up(self) -> None:
+        for findings in self._channel.receive():
+            for lesson, value in findings.lessons:
+                self._pseudocosts.learn(lesson, value)
+            if findings.columns and self._is_workers_own():
+                for column in unpack_columns(self._model, findings.columns):
+                    self._pool.add(column.block, column.values)
+            self._heuristic_credit = min(self._heuristic_credit + findings.credit, 0.0)
+            self._dive_seconds = findings.dive_seconds or self._dive_seconds
+
+    def _expand(self, bench: Workbench, node: ColumnNode, warmth: Warmth, lesson: Lesson | None) -> list[Child]:
+        started = time.monotonic()
+        if not self._propagate(node, bench.context) or node.bound >= bench.cutoff - _noise(node.bound):
             return []
         if not warmth.weight and bench.cutoff < math.inf:
             raise Unbounded
         generation = Generation(bench, node, warmth)
         outcome = generation.run(started + self.problem.node_seconds, partial(self._slack, bench, generation))
-        self._heuristic_credit += _HEURISTIC_SHARE * (time.monotonic() - started)
+        self._earn(_HEURISTIC_SHARE * (time.monotonic() - started))
         if lesson is not None and outcome != "paused":
-            self._pseudocosts.learn(
-                lesson, generation.solution.value if generation.solution else min(node.bound, bench.cutoff)
-            )
+            reached = generation.solution.value if generation.solution else min(node.bound, bench.cutoff)
+            self._pseudocosts.learn(lesson, reached)
+            self._channel.outgoing.lessons.append((lesson, reached))
         match outcome:
             case "pruned":
                 return []
@@ -83,7 +114,7 @@ class Expander:
         problem = self.problem
 
         def exact(requests: Sequence[Pricing]) -> list[Priced]:
-            if (worker := current_worker()) and worker.problem is problem:  # a helper has no copy of any other
+            if (worker := current_worker()) and self._is_workers_own():
                 return parallel_map(partial(_price, problem, worker), requests)
             return [_price(problem, context, request) for request in requests]
 
@@ -145,8 +176,12 @@ class Expander:
         totals = [np.zeros(part.size) for part in model.parts[: model.own]]
         for region, share in zip(node.regions, shares, strict=True):
             totals[region.block] += share.total
-        self.problem.heuristics(totals, solution.variables, bench.context)
+        with as_heuristic():
+            self.problem.heuristics(totals, solution.variables, bench.context)
+        self._catch_up()
         if choice is not None and node.bound < bench.cutoff and self._heuristic_credit >= 0:
+            if self._channel.is_open:
+                return [*self._branch(generation, choice), self._dive_for_another(generation)]
             self._search_for_solutions(bench, generation)
         if node.bound >= bench.cutoff:
             return []
@@ -178,6 +213,23 @@ class Expander:
             return []
         return [Child(self._sign * node.bound, None)]
 
+    def _earn(self, seconds: float) -> None:
+        """The whole crew keeps one account of its time for heuristics, and saves nothing up."""
+        self._heuristic_credit = min(self._heuristic_credit + seconds, 0.0)
+        self._channel.outgoing.credit += seconds
+
+    def _dive_for_another(self, generation: Generation) -> Child:
+        """A child with no solutions of its own, so that the true children need not wait for the dive."""
+        self._earn(-self._dive_seconds)
+        child = self._child(generation.node, pack_warmth(generation.warmth(generation.master.columns)), None)
+        return Child(child.bound, {**child.state, "dive": self._dive_seconds})
+
+    def _dive_only(self, bench: Workbench, generation: Generation, paid: float) -> None:
+        if generation.run(time.monotonic() + self.problem.node_seconds, lambda _: math.inf) == "solved":
+            self._search_for_solutions(bench, generation)
+        self._earn(paid)
+
+    @as_heuristic()
     def _search_for_solutions(self, bench: Workbench, generation: Generation) -> None:
         started = time.monotonic()
         seconds = min(self.problem.node_seconds / 2, bench.context.time_left)
@@ -186,7 +238,8 @@ class Expander:
             seconds = min(seconds, max(0.05, 2 * (time.monotonic() - started)), bench.context.time_left)
             if (whole := generation.master.solve_in_integers(seconds, bench.cutoff)) is not None:
                 bench.offer(generation.master, generation.node, whole)
-        self._heuristic_credit = -(time.monotonic() - started)
+        self._channel.outgoing.dive_seconds = self._dive_seconds = time.monotonic() - started
+        self._earn(-self._dive_seconds)
 
     def _branch(self, generation: Generation, choice: Choice) -> list[Child]:
         node, solution = generation.node, generation.solution

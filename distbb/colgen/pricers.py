@@ -14,6 +14,8 @@ from .model import INTEGRAL, Model
 from .node import Region, recedes
 from .records import Priced, Pricing, Vector
 
+_SLOW = 0.003  # seconds per request: far more than it costs a crew to take in a column
+
 
 class Answer(NamedTuple):
     columns: list[Column]
@@ -32,6 +34,8 @@ class Pricers:
     ) -> None:
         self.pool = pool
         self.has_quick = quick is not None
+        self.hard_won: list[Column] = []
+        """The best points of exact rounds that took long, which other workers would be glad of."""
         self._model = model
         self._exact = exact
         self._quick = quick
@@ -49,7 +53,10 @@ class Pricers:
         """The answers, and the seconds that they took."""
         started = time.monotonic()
         answers = [self._checked(*pair) for pair in zip(requests, self._exact(requests), strict=True)]
-        return answers, time.monotonic() - started
+        seconds = time.monotonic() - started
+        if seconds > _SLOW * len(requests):
+            self.hard_won += (column for answer in answers for column in answer.columns[:1] if not column.is_ray)
+        return answers, seconds
 
     def _checked(self, request: Pricing, priced: Priced) -> Answer:
         name, part = f"the pricer of block {request.block}", self._model.parts[request.block]

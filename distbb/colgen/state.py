@@ -14,13 +14,24 @@ from .records import Vector
 State = dict[str, Any]
 
 
-def pack_warmth(warmth: Warmth) -> State:
-    """Siblings share the result, and so a bundle holds it once."""
-    columns = list(warmth.columns)
+def pack_columns(columns: list[Column]) -> State:
     return {
         "blocks": np.array([column.block for column in columns], np.int32),
         "rays": np.array([column.is_ray for column in columns], bool),
         "values": _sparse(np.concatenate([np.zeros(0), *(column.values for column in columns)]), 0.0),
+    }
+
+
+def unpack_columns(model: Model, state: State) -> list[Column]:
+    owners = state["blocks"].tolist()
+    values = _pieces(model, owners, state["values"], np.zeros(sum(model.parts[block].size for block in owners)))
+    return list(map(Column, owners, values, state["rays"].tolist()))
+
+
+def pack_warmth(warmth: Warmth) -> State:
+    """Siblings share the result, and so a bundle holds it once."""
+    return {
+        **pack_columns(list(warmth.columns)),
         "centre": warmth.centre,
         "phase": warmth.phase,
         "patience": warmth.patience,
@@ -46,10 +57,8 @@ def unpack(model: Model, state: State, bound: float) -> tuple[ColumnNode, Warmth
     lower, upper = (_pieces(model, blocks, state[side], _limits(model, blocks, side)) for side in ("lower", "upper"))
     *regions, variables = map(Region, blocks, lower, upper)
     quotas = {frozenset(members): (least, most) for least, most, *members in state["quotas"]}
-    warm, owners = state["warmth"], state["warmth"]["blocks"].tolist()
-    values = _pieces(model, owners, warm["values"], np.zeros(sum(model.parts[block].size for block in owners)))
-    columns = list(map(Column, owners, values, warm["rays"].tolist()))
-    warmth = Warmth(columns, warm["centre"], warm["phase"], warm["patience"], warm["weight"])
+    warm = state["warmth"]
+    warmth = Warmth(unpack_columns(model, warm), warm["centre"], warm["phase"], warm["patience"], warm["weight"])
     return ColumnNode(variables, regions, bound, quotas), warmth, state["lesson"] and Lesson(*state["lesson"])
 
 

@@ -16,10 +16,14 @@ from ..lagrangian.node import Integers, LagrangianNode, unpack
 from ..lagrangian.problem import Inexact, LagrangianProblem
 from ..lagrangian.records import DualResult, DualSettings, Evaluation
 from ..problem import Context
+from ..search.dispatch import parallel_map
 from .milp import MilpBlock, MilpPricer
 
 _TOLERANCE = 1e-7
 _NOISE = 1e-11
+
+_Question = tuple[int, Vector, Vector, Vector]
+"""A block, with its own costs and limits."""
 
 
 class NewsvendorProblem(LagrangianProblem):
@@ -89,7 +93,7 @@ class NewsvendorProblem(LagrangianProblem):
 
     def oracle(self, node: LagrangianNode, multipliers: Vector) -> Evaluation:
         costs, limits = self.__costs + multipliers @ self.__usage, self.__limits(node.lower, node.upper)
-        answers = [self.__cheapest(block, costs[span], *limits) for block, span in enumerate(self.__spans)]
+        answers = parallel_map(self.__answer, self.__questions(costs, *limits))
         point, constant = np.concatenate([point for point, _ in answers]), float(multipliers @ self.demand)
         return Evaluation(
             value=float(costs @ point) - constant,
@@ -111,7 +115,7 @@ class NewsvendorProblem(LagrangianProblem):
         pull = np.zeros(len(lower))
         pull[self.__integer] = (node.lower + node.upper) / 2 - dual.primal[: node.lower.size]
         try:
-            points = [self.__cheapest(block, pull[span], lower, upper)[0] for block, span in enumerate(self.__spans)]
+            points = [point for point, _ in parallel_map(self.__answer, self.__questions(pull, lower, upper))]
             context.offer(self.decode(np.concatenate(points)[self.__integer].astype(np.int64)))
         except Inexact as found:
             context.offer(found.solution)
@@ -159,11 +163,18 @@ class NewsvendorProblem(LagrangianProblem):
         return lower, upper
 
     def __cheapest(self, block: int, costs: Vector, lower: Vector, upper: Vector) -> tuple[Vector, float]:
+        span = self.__spans[block]
+        return self.__answer((block, costs, lower[span], upper[span]))
+
+    def __questions(self, costs: Vector, lower: Vector, upper: Vector) -> list[_Question]:
+        return [(block, costs[span], lower[span], upper[span]) for block, span in enumerate(self.__spans)]
+
+    def __answer(self, question: _Question) -> tuple[Vector, float]:
+        block, costs, lower, upper = question
         span, owner = self.__spans[block], self.__owners[block]
-        request = Pricing(
-            block=owner, costs=costs, lower=lower[span], upper=upper[span], target=math.inf, seconds=math.inf
+        priced = self.price(
+            Pricing(block=owner, costs=costs, lower=lower, upper=upper, target=math.inf, seconds=math.inf)
         )
-        priced = self.price(request)
         if not len(priced.points):
             if priced.bound < math.inf:
                 raise SearchError(f"the pricer of block {owner} should give a point, or else an infinite bound")

@@ -7,6 +7,7 @@ model is tame its bound holds for the whole problem, so also for every node.
 import math
 import time
 
+import distbb
 from distbb.milp.arrays import Milp, Vector
 from distbb.milp.costs import capped
 from distbb.milp.linear import steepest_ray
@@ -14,35 +15,56 @@ from distbb.milp.preparing import Prepared, prepare
 from distbb.milp.scip import ScipModel
 from distbb.milp.taming import wild_rows, without_huge_limits
 
-_FIRST_SLICE, _LONGEST_SLICE = 0.1, 2.0
+from .rota import Rota
+
+_FIRST_SLICE, _CREWS_SLICE, _LONGEST_SLICE = 0.1, 0.5, 2.0
 
 
 class CompactSearch:
-    """Minimises. It takes `share` of the time since it was made."""
+    """Minimises. It takes `share` of the crew's time, on one worker."""
 
-    def __init__(self, milp: Milp, share: float) -> None:
-        self.bound = -math.inf
-        self._milp, self._share = milp, share
+    def __init__(self, milp: Milp, share: float, offset: float) -> None:
+        self._milp, self._rota = milp, Rota(share, offset)
         self._run: _Run | None = None
-        self._began = time.monotonic()
-        self._spent = 0.0
+        self._bound = -math.inf
+        self._spent = self._due = 0.0
+        self._since = time.monotonic()
 
-    def advance(self, cutoff: float, time_left: float, seed: int) -> list[Vector]:
+    @property
+    def bound(self) -> float:
+        return max(self._bound, self._rota.bound)
+
+    def advance(self, cutoff: float, context: distbb.Context, is_idle: bool = False) -> list[Vector]:
         """Run a slice if one is due, and return the best point so far, if any, unchecked."""
-        started, run = time.monotonic(), self._run
-        due = (self._share * (started - self._began) - self._spent) / (1 - self._share)
-        if due < min(max(_FIRST_SLICE, self._spent / 2), _LONGEST_SLICE):
+        share, started = self._rota.share(context, self._spent, self._bound), time.monotonic()
+        self._due = self._due + share / (1 - share) * (started - self._since) if share else 0.0
+        self._since = started
+        longest = _LONGEST_SLICE if self._rota.is_alone else _CREWS_SLICE  # the crew may wait for this node
+        if is_idle and share:
+            seconds = _FIRST_SLICE
+        elif self._due >= min(max(_FIRST_SLICE, self._spent / 2), longest):
+            seconds = min(self._due, longest, context.time_left)
+        else:
             return []
+        patience = _LONGEST_SLICE if is_idle else context.time_left
+        points = self._slice(cutoff, seconds, patience, int(context.rng.integers(1 << 20)))
+        self._since = time.monotonic()
+        self._due -= self._since - started
+        self._spent += self._since - started
+        self._rota.share(context, self._spent, self._bound)
+        return points
+
+    def _slice(self, cutoff: float, seconds: float, patience: float, seed: int) -> list[Vector]:
+        run = self._run
         if run is None:
-            run = self._run = _Run(Prepared.unchanged(self._milp), math.inf, seed, time_left)
+            run = self._run = _Run(Prepared.unchanged(self._milp), math.inf, seed, patience)
         # A cutoff often limits what a big M or a prohibitive cost left open.
         if not run.is_exact and cutoff < run.cutoff and (run.finished or run.cutoff == math.inf):
-            run = self._run = _Run(prepare(self._milp, cutoff=cutoff), cutoff, seed, time_left)
-        if run.finished and self.bound >= run.bound:
+            run = self._run = _Run(prepare(self._milp, cutoff=cutoff), cutoff, seed, patience)
+        if run.finished and self._bound >= run.bound:
             return []
-        points = run.advance(cutoff, min(due, _LONGEST_SLICE, time_left))
-        self.bound = max(self.bound, run.bound)
-        self._spent += time.monotonic() - started
+        points = run.advance(cutoff, seconds)
+        self._bound = max(self._bound, run.bound)
         return points
 
 

@@ -43,7 +43,7 @@ class _Decomposed(distbb.ColumnProblem):
 
     def setup(self) -> None:
         self._pricers: dict[int, Pricer] = {}
-        self._compact = CompactSearch(self._prepared.milp, self._compact_share)
+        self._compact = CompactSearch(self._prepared.milp, self._compact_share, self._offset)
 
     def master(self) -> distbb.Master:
         return self._reformulation.master(self._sign, self._offset)
@@ -62,8 +62,14 @@ class _Decomposed(distbb.ColumnProblem):
         self._reformulation.align(node)
         if self._compact_share:
             cutoff = self._sign * context.cutoff - self._offset
-            self._offer(self._compact.advance(cutoff, context.time_left, int(context.rng.integers(1 << 20))), context)
+            self._offer(self._compact.advance(cutoff, context), context)
             self._strengthen(node, self._compact.bound, cutoff)
+
+    def work_while_idle(self, context: distbb.Context) -> None:
+        if self._compact_share:
+            self._offer(
+                self._compact.advance(self._sign * context.cutoff - self._offset, context, is_idle=True), context
+            )
 
     def solve_stuck_node(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
         whole, (lower, upper) = self._prepared.milp, self._reformulation.limits(node)
