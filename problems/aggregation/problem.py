@@ -8,6 +8,7 @@ import copy
 import math
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from .scip_pricing import price_by_scip
 from .subsets import best_slots
 
 _ANNEALING_SHARE = 0.15
+_FRUITLESS_RUNS = 10
 _REFILL_STEPS = 200
 _SUBSET_SECONDS = 3.0
 _SWEEP_SECONDS = 1.0
@@ -46,9 +48,9 @@ class AggregationProblem(distbb.ColumnProblem):
         self._network = writable(self._network)
         self._by_slots: dict[int, AggregationProblem] = {}
         self._subset_senders = self._options.subset_senders
-        self._annealed = math.inf, 0
-        """The cost and the slots of this worker's best annealed schedule."""
         self._annealing_credit = 0.0
+        self._idle_runs = math.inf, 0
+        """A cutoff, and how often this worker has annealed under it while idle."""
 
     def objective(self, solution: Any) -> float:
         return check(self._instance, Solution.model_validate(solution))
@@ -64,12 +66,24 @@ class AggregationProblem(distbb.ColumnProblem):
         children = distbb.ColumnProblem.expand(self._with_slots(slots), inner[0], context)
         made = [distbb.Child(child.bound, (slots, [child.state])) for child in children]
         self._annealing_credit += _ANNEALING_SHARE * (time.monotonic() - started)
+        if idle_annealing := sum(context.shared()):
+            self._annealing_credit = max(self._annealing_credit - idle_annealing, min(self._annealing_credit, -1.0))
         if made and self._options.annealing and self._annealing_credit > 0:
             started = time.monotonic()
-            near_best = (self._annealed[1] or slots) + int(context.rng.choice([-1, 0, 0, 1]))
-            self._anneal(near_best, 4 * len(self._network.gain), context)
+            self._anneal_near_best(slots, context)
             self._annealing_credit -= time.monotonic() - started
         return made
+
+    def work_while_idle(self, context: distbb.Context) -> None:
+        """While some worker anneals here, the others need not hold up their nodes for it."""
+        if context.cutoff < self._idle_runs[0]:
+            self._idle_runs = context.cutoff, 0
+        if self._options.annealing and self._tree is not None and self._idle_runs[1] < _FRUITLESS_RUNS:
+            self._idle_runs = self._idle_runs[0], self._idle_runs[1] + 1
+            started = time.monotonic()
+            self._anneal_near_best(int(context.rng.integers(self._slots, len(self._network.gain))), context)
+            self._annealing_credit = min(self._annealing_credit, -1.0)
+            context.share(time.monotonic() - started)
 
     def master(self) -> distbb.Master:
         return master_of(self._network, self._slots, self._instance.slot_cost)
@@ -143,22 +157,26 @@ class AggregationProblem(distbb.ColumnProblem):
         """A short annealing run for each number of slots that might pay."""
         nodes, deadline = len(self._network.gain), math.inf
         for slots in range(self._slots, nodes - 1):
-            self._anneal(slots, 1 + nodes // 4, context)
-            if self._annealed[1]:
+            if self._anneal(slots, 1 + nodes // 4, context):
                 deadline = min(deadline, time.monotonic() + _SWEEP_SECONDS)
             if time.monotonic() > deadline:
                 break
 
-    def _anneal(self, slots: int, batches: int, context: distbb.Context) -> None:
+    def _anneal_near_best(self, slots: int, context: distbb.Context) -> None:
+        """The first incumbent has a slot for each sender, which says nothing of the best number."""
+        if (best := context.incumbent) is not None and len(best["slots"]) < len(self._network.gain) - 1:
+            slots = len(best["slots"])
+        self._anneal(slots + int(context.rng.choice([-1, 0, 0, 1])), 4 * len(self._network.gain), context)
+
+    def _anneal(self, slots: int, batches: int, context: distbb.Context) -> bool:
+        """Whether it found a schedule."""
         if slots < 1 or self._floor(slots) >= context.cutoff:
-            return
-        if (found := anneal(self._network, slots, batches, context.rng, lambda: context.time_left > 0)) is not None:
-            try:
-                schedule = self._schedule(found)
-                self._annealed = min(self._annealed, (self.objective(schedule), slots))
-            except distbb.Infeasible:  # rounding, at the very limit of power
-                return
-            context.offer(schedule)
+            return False
+        found = anneal(self._network, slots, batches, context.rng, lambda: context.time_left > 0)
+        if found is not None:
+            with suppress(distbb.Infeasible):  # rounding, at the very limit of power
+                context.offer(self._schedule(found))
+        return found is not None
 
     def _complete(self, settled: list[Indices], slots: int, context: distbb.Context) -> bool:
         """Offer the best schedule that ends with the `settled` slots, if the dynamic programme can find it."""
@@ -172,7 +190,7 @@ class AggregationProblem(distbb.ColumnProblem):
         room = context.cutoff - slots * instance.slot_cost
         excess = room / instance.power_cost - float(floors.sum()) if instance.power_cost else math.inf
         links = np.flatnonzero(is_open[network.sender] & (self._floor(slots) + self._detour_costs < context.cutoff))
-        deadline = time.monotonic() + _SUBSET_SECONDS
+        deadline = time.thread_time() + _SUBSET_SECONDS
         costs = instance.slot_cost, instance.power_cost
         earlier = best_slots(
             network,
@@ -180,7 +198,7 @@ class AggregationProblem(distbb.ColumnProblem):
             links,
             costs,
             excess,
-            lambda: context.time_left > 0 and time.monotonic() < deadline,
+            lambda: context.time_left > 0 and time.thread_time() < deadline,
         )
         if earlier is None:
             self._subset_senders = int(is_open.sum()) - 2

@@ -30,11 +30,12 @@ class Dive:
         self._slice = max(1, _SLICE_WORK // (network.costs.size + 50) ** 2)
         self.slices = 0.0
         """The work since `start`. A whole slice takes some milliseconds."""
+        self.nodes = 0
 
     def start(self, box: Box, multipliers: Floats, bound: float) -> None:
         """Make `box` the only open one."""
         self._boxes[0], self._multipliers[0], self._bounds[0] = box, multipliers, bound
-        self._size, self.slices = 1, 0.0
+        self._size, self.slices, self.nodes = 1, 0.0, 0
 
     @property
     def can_advance(self) -> bool:
@@ -44,8 +45,9 @@ class Dive:
     def advance(self, cutoff: float) -> Plan | None:
         """Search for one slice, or until a box is down to one plan, which is returned and closed."""
         stack = self._boxes, self._multipliers, self._bounds
-        self._size, work, found = _search(self._network, self._cover, *stack, self._size, cutoff, self._slice)
+        self._size, nodes, work, found = _search(self._network, self._cover, *stack, self._size, cutoff, self._slice)
         self.slices += work / self._slice
+        self.nodes += nodes
         return self._boxes[self._size, LOW, :TOTAL, :TOTAL].copy() if found else None
 
     def open_boxes(self) -> Iterator[tuple[Box, Floats, float]]:
@@ -74,14 +76,14 @@ def _search(
     size: int,
     cutoff: float,
     budget: int,
-) -> tuple[int, int, bool]:
-    """Return the stack's new size, the work done, and whether the box just above the stack is one plan."""
+) -> tuple[int, int, int, bool]:
+    """Return the stack's new size, the nodes, the work, and whether the box just above the stack is one plan."""
     miss, probed = np.empty(network.costs.shape), np.empty(network.costs.shape)
     ascent = np.empty((2, multipliers.shape[1]))
     trial = np.empty(boxes.shape[1:], dtype=np.int16)
-    work = 0
+    nodes = work = 0
     while 0 < size < len(boxes) and work < budget:
-        work += _NODE_WORK
+        nodes, work = nodes + 1, work + _NODE_WORK
         top = size - 1
         box, point = boxes[top], multipliers[top]
         if bounds[top] >= cutoff or not propagate(network, box, miss):
@@ -99,7 +101,7 @@ def _search(
         row, column, up_first, probes = choose_split(network, box, miss, cover, point, trial, probed)
         work += probes
         if row == SETTLED:
-            return top, work, True
+            return top, nodes, work, True
         if row == NARROWED:
             continue
         copy_box(box, boxes[size])
@@ -110,4 +112,4 @@ def _search(
         boxes[down, HIGH, row, column] = box[LOW, row, column]
         boxes[up, LOW, row, column] += 1
         size += 1
-    return size, work, False
+    return size, nodes, work, False

@@ -20,6 +20,7 @@ from .network import Floats, Ints, Network, as_solution
 _DIVE_SLICES = 15
 _FIRST_ANNEALING_SLICES = 24
 _MOST_ANNEALING_SLICES = 60
+_MOST_SLICES_AHEAD = 100
 _BUNDLE_ITERATIONS = 60
 
 
@@ -31,7 +32,7 @@ class CoveringProblem(BroadcastProblem):
         self._cover = Cover.of(self.network)
         self._dive = Dive(self.network, self._cover)
         self._annealer = Annealer(self.network)
-        self._annealing_due = float(_FIRST_ANNEALING_SLICES)
+        self._annealing_due, self._adopted_at = 0.0, math.inf
         # The larger the instance, the less likely a proof, and the more a good plan is worth.
         self._annealing_share = min(4.0, 0.5 * (self.instance.devices / 50) ** 2)
         _load_kernels(self.network, self._cover, self._dive)
@@ -47,6 +48,7 @@ class CoveringProblem(BroadcastProblem):
         return as_solution(values[:TOTAL, :TOTAL].astype(np.int16))
 
     def propagate(self, node: distbb.LagrangianNode, context: distbb.Context) -> None:
+        self._annealing_due += _FIRST_ANNEALING_SLICES * (context.depth == 0 or math.isinf(context.cutoff))
         self._anneal(context)
         box = np.array([node.lower, node.upper], dtype=np.int16)
         miss = np.empty(self.network.costs.shape)
@@ -86,6 +88,7 @@ class CoveringProblem(BroadcastProblem):
         while dive.can_advance and dive.slices < _DIVE_SLICES and context.time_left > 0:
             if (plan := dive.advance(self._cutoff(context))) is not None:
                 self.offer(plan, context)
+        context.count(dive.nodes)
         self._annealing_due += self._annealing_share * dive.slices
         for box, multipliers, bound in dive.open_boxes():
             child = node.child()
@@ -93,11 +96,29 @@ class CoveringProblem(BroadcastProblem):
             child.multipliers, child.bound = multipliers.copy(), bound
             yield child
 
+    def work_while_idle(self, context: distbb.Context) -> None:
+        """Its slices count towards this worker's share, which then takes nothing from the nodes."""
+        self._adopt_incumbent(context)
+        while context.time_left > 0 and self._annealing_due > -_MOST_SLICES_AHEAD:
+            self._annealer.advance(context.rng)
+            self._annealing_due -= 1
+            self.offer(self._annealer.best, context)
+
+    def _adopt_incumbent(self, context: distbb.Context) -> None:
+        best = self._annealer.best
+        if context.cutoff < self._adopted_at and (solution := context.incumbent) is not None:
+            self._adopted_at, plan = context.cutoff, np.zeros_like(best)
+            for row, devices in zip(plan, [solution["seeds"], *solution["grants"]], strict=False):
+                row[devices] = 1
+            if ((plan - best) * self.network.costs).sum() < 0:
+                best[:] = plan
+
     def _cutoff(self, context: distbb.Context) -> float:
         """A finite cutoff, which the subgradient steps aim at: seeding everyone is always feasible."""
         return min(context.cutoff, self.instance.devices + 0.5)
 
     def _anneal(self, context: distbb.Context) -> None:
+        self._adopt_incumbent(context)
         for _ in range(min(int(self._annealing_due), _MOST_ANNEALING_SLICES)):
             if context.time_left <= 0:
                 break

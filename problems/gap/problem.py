@@ -31,7 +31,7 @@ _MAX_WIDTH = 1 << 13  # the largest room that a knapsack table holds exactly
 _TABLE_CELLS, _ORACLE_CELLS = 1 << 24, 1 << 28  # the same limit, for memory and for time on large instances
 _PROBE_CELLS = 1 << 24  # a probe cannot be interrupted, so larger nodes are not probed
 _PROBES, _COMPLETION_PROBES = 300, 80  # per expansion
-_PROBE_SECONDS = 0.001  # the time allowed per probe, on average
+_PROBE_SECONDS = 0.001  # the CPU time allowed per probe, on average
 _TRIAL_GROWTH = 0.25
 _BISECTIONS = 10
 _TABU_CHOICES, _TABU_WORK = 4, 2_000_000
@@ -142,7 +142,7 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         self, node: distbb.LagrangianNode, context: distbb.Context, probes: int, limit: float
     ) -> list[distbb.LagrangianNode]:
         """What a short depth-first search for an excess below `limit` and the cutoff leaves open."""
-        deadline = time.monotonic() + probes * _PROBE_SECONDS
+        deadline = time.thread_time() + probes * _PROBE_SECONDS
         stack = [node.child()]
         for _ in range(probes):
             node = stack.pop()
@@ -152,12 +152,13 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
             bound, agent, job, share = probe(
                 self._cost, self._use, self._capacity, node.lower, node.upper, prices, self._table, cutoff, assignment
             )
+            context.count(1)
             self._offer(assignment, context)
             if agent >= 0:
                 self._strengthen(node, bound)
                 given, refused = node.child((agent, job), lower=1), node.child((agent, job), upper=0)
                 stack += (refused, given) if share >= 0.5 else (given, refused)
-            if not stack or time.monotonic() > deadline or context.time_left <= 0.0:
+            if not stack or time.thread_time() > deadline or context.time_left <= 0.0:
                 break
         return stack[::-1]
 
