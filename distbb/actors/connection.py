@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -36,6 +36,7 @@ class _Shared:
     lock = threading.Lock()
     users = 0
     stack = ExitStack()
+    early_host: subprocess.Popen[bytes] | None = None
 
 
 @contextmanager
@@ -67,6 +68,16 @@ def local_ray(cpus: int | None = None, *, dashboard_port: int | None = None) -> 
         yield address
 
 
+@contextmanager
+def head_start(address: str | None, cpus: int | None) -> Iterator[None]:
+    """Bring up the Ray that a search in this block will need, while this process still loads its libraries."""
+    with _host(cpus, None, ensure_token()) if cpus and starts_here(address) else nullcontext() as _Shared.early_host:
+        try:
+            yield
+        finally:
+            _Shared.early_host = None
+
+
 def starts_here(address: str | None) -> bool:
     """Whether `connect` will have to start a Ray on this machine."""
     return not (address or os.environ.get("RAY_ADDRESS") or is_connected())
@@ -83,7 +94,8 @@ def is_connected() -> bool:
 @contextmanager
 def _start(cpus: int | None, dashboard_port: int | None, cancelled: threading.Event) -> Iterator[str]:
     settings = {**LOOPBACK, **_DRIVER, "RAY_AUTH_MODE": "token"}
-    with _host(cpus, dashboard_port, ensure_token()) as host, ray_settings(settings):
+    early, _Shared.early_host = _Shared.early_host, None
+    with nullcontext(early) if early else _host(cpus, dashboard_port, ensure_token()) as host, ray_settings(settings):
         address = _await_address(host, cancelled)
         with _driver(address):
             yield address

@@ -38,11 +38,15 @@ def _serve(node_arguments: dict[str, Any]) -> None:
     answer = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     try:
+        from ray._private.node import Node
         from ray._private.utils import get_num_cpus
         from ray.cluster_utils import Cluster
 
         if node_arguments["num_cpus"] is None:
             node_arguments["num_cpus"] = get_num_cpus()  # unlike the system's count, it heeds a container's quota
+        if not node_arguments["include_dashboard"]:
+            # Ray would wait a second for a server that then only gathers usage statistics.
+            Node.start_api_server = lambda *_, **__: None
         cluster = Cluster(initialize_head=True, head_node_args=node_arguments, shutdown_at_exit=False)
         print(json.dumps({"address": cluster.address}), file=answer, flush=True)
     except Exception as error:

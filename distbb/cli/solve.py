@@ -37,22 +37,28 @@ def solve(
 ) -> None:
     """Solve a problem to proven optimality."""
     options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
-    from ..kinds.origin import origin_of
-    from ..monitor.terminal import ProgressDisplay
-    from ..runtime import launch
-    from .output import search_and_print, stdout_to_stderr
+    from ..actors.connection import head_start
 
-    with stdout_to_stderr():
-        problem = arg.open_problem(file, kind, settings)
-    options = options.after_compiling()
-    rules = launch.make_rules(problem, DEFAULT_GAP if gap is None else gap, "best-first", seed)
-    destination = None
-    if output is not None:
-        from .saving import Destination
+    # A user's module may set the environment that Ray's workers are to inherit.
+    with head_start(address, None if ".py" in str(file) else workers):
+        from ..kinds.origin import origin_of
+        from ..monitor.terminal import ProgressDisplay
+        from ..runtime import launch
+        from .output import search_and_print, stdout_to_stderr
 
-        destination = Destination(output, origin_of(problem).case, origin_of(problem).path)
+        with stdout_to_stderr():
+            problem = arg.open_problem(file, kind, settings)
+        options = options.after_compiling()
+        rules = launch.make_rules(problem, DEFAULT_GAP if gap is None else gap, "best-first", seed)
+        destination = None
+        if output is not None:
+            from .saving import Destination
 
-    def search() -> Result:
-        return launch.begin(problem, rules, options, [ProgressDisplay()], run_dir=run_dir, lasting_runs=LASTING_RUNS)
+            destination = Destination(output, origin_of(problem).case, origin_of(problem).path)
 
-    search_and_print(search, as_json, destination)
+        def search() -> Result:
+            return launch.begin(
+                problem, rules, options, [ProgressDisplay()], run_dir=run_dir, lasting_runs=LASTING_RUNS
+            )
+
+        search_and_print(search, as_json, destination)
