@@ -4,12 +4,14 @@ import tempfile
 import threading
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import ray
 from ray.util.metrics import Gauge
 
+from ..colgen.problem import ColumnProblem
 from ..kinds.registry import kinds_named_in
 from ..search.errands import Errand, Reply
 from ..search.failure import Failure
@@ -89,10 +91,13 @@ class Worker(worker.Worker):
             # A search that ends in the meantime kills its actors. The next one should find the kernels all the same.
             for kind in kinds_named_in(shipment.problem_and_rules):
                 kind._compile_kernels(detach=True)
+                kind._load_kernels()
         except Exception as error:
             return Failure.capture(error)
         if (failure := self.set_up(shipment.problem_and_rules, stream)) is None:
             self._explorer.context.dispatcher.line = self._line = _Line(self)
+            if isinstance(self._explorer.problem, ColumnProblem):
+                import_module("distbb.colgen.expansion")  # as with the kernels
         return failure
 
     @ray.method(concurrency_group="control")  # type: ignore[untyped-decorator]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -107,3 +108,8 @@ class Kind(ABC):
         """Return once this machine has the kernels. A kind with a `_warm_up_module` calls this first in `build`."""
         if self._warm_up_module is not None:
             compile_once(self._warm_up_module, self.name, detach=detach)
+
+    def _load_kernels(self) -> None:
+        """Loading them at its first node would hold up each level of a young tree in turn."""
+        if self._warm_up_module is not None:
+            import_module(self._warm_up_module).warm_up()

@@ -18,6 +18,7 @@ from distbb.milp.taming import wild_rows, without_huge_limits
 from .rota import Rota
 
 _FIRST_SLICE, _CREWS_SLICE, _LONGEST_SLICE = 0.1, 0.5, 2.0
+_CLOSING = 3.0
 
 
 class CompactSearch:
@@ -38,8 +39,9 @@ class CompactSearch:
         """Run a slice if one is due, and return the best point so far, if any, unchecked."""
         share, started = self._rota.share(context, self._spent, self._bound), time.monotonic()
         self._due = self._due + share / (1 - share) * (started - self._since) if share else 0.0
-        self._since = started
-        longest = _LONGEST_SLICE if self._rota.is_alone else _CREWS_SLICE  # the crew may wait for this node
+        node_seconds, self._since = started - self._since, started
+        # A crew may wait for this node, so it is held up no more than in proportion.
+        longest = _LONGEST_SLICE if self._rota.is_alone else min(max(_CREWS_SLICE, 2 * node_seconds), _LONGEST_SLICE)
         if is_idle and share:
             seconds = _FIRST_SLICE
         elif self._due >= min(max(_FIRST_SLICE, self._spent / 2), longest):
@@ -51,7 +53,7 @@ class CompactSearch:
         self._since = time.monotonic()
         self._due -= self._since - started
         self._spent += self._since - started
-        self._rota.share(context, self._spent, self._bound)
+        self._rota.share(context, self._spent, self._bound)  # tells the new bound
         return points
 
     def _slice(self, cutoff: float, seconds: float, patience: float, seed: int) -> list[Vector]:
@@ -63,7 +65,9 @@ class CompactSearch:
             run = self._run = _Run(prepare(self._milp, cutoff=cutoff), cutoff, seed, patience)
         if run.finished and self._bound >= run.bound:
             return []
-        points = run.advance(cutoff, seconds)
+        gap, began, points = cutoff - self._bound, time.monotonic(), run.advance(cutoff, seconds)
+        if _CLOSING * (cutoff - run.bound) < gap < math.inf and self._rota.is_alone:  # another may well finish it
+            points = run.advance(cutoff, max(0.0, min(seconds, began + patience - time.monotonic()))) or points
         self._bound = max(self._bound, run.bound)
         return points
 

@@ -11,11 +11,13 @@ class Member:
 
     def __init__(self, crew, offset=0.0):
         self.crew, self.inbox, self.rota = crew, [], Rota(0.25, offset)
+        self.turn(0.0)
+        self.rota._next_call = 0.0
         crew.append(self)
 
     def share(self, item):
         for other in self.crew:
-            if other is not self:
+            if other is not self and self in self.crew:
                 other.inbox.append(item)
 
     def shared(self):
@@ -40,3 +42,11 @@ def test_a_bound_with_another_offset_is_not_taken():
     new, released = Member(crew), Member(crew, offset=100.0)
     new.turn(5.0, 7.0)
     assert (released.turn(0.0), released.rota.bound) == (0.25, -math.inf)
+
+
+def test_a_newcomer_takes_an_old_calls_bound_but_does_not_wait_for_its_worker():
+    crew = []
+    gone, late = Member(crew), Member(crew)
+    gone.turn(5.0, 7.0)
+    late.rota = Rota(0.25, 0.0)
+    assert (late.turn(0.0), late.rota.bound) == (0.25, 7.0)
