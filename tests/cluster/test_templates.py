@@ -66,5 +66,5 @@ def test_the_slurm_script_solves_and_then_resumes(tmp_path):
 
 def test_the_grafana_dashboard_shows_exactly_the_metrics_that_are_sent():
     panels = json.loads((TEMPLATES / "grafana.json").read_text())["panels"]
-    shown = {re.match(r"ray_distbb_(\w+)", target["expr"])[1] for panel in panels for target in panel["targets"]}
+    shown = {re.search(r"ray_distbb_(\w+)", target["expr"])[1] for panel in panels for target in panel["targets"]}
     assert shown == {*SEARCH_GAUGES, *(f"worker_{name}" for name in WORKER_GAUGES)}

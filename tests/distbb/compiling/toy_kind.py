@@ -65,8 +65,9 @@ _FILES = {
 
         def warm_up():
             inner()
-            with (HOME / "compilers").open("a") as log:
-                print(os.getpid(), file=log)
+            if inner.stats.cache_misses:  # an actor only loads it
+                with (HOME / "compilers").open("a") as log:
+                    print(os.getpid(), file=log)
             while (HOME / "hold").exists():
                 time.sleep(0.02)
             outer()

@@ -43,7 +43,7 @@ def test_a_nodes_bound_is_at_most_the_best_plan_in_it(method):
         node = distbb.LagrangianNode(
             lower=lower, upper=upper, multipliers=start, step=None, bound=-math.inf, cutoff=math.inf
         )
-        context = SimpleNamespace(cutoff=math.inf, time_left=0.0, offer=lambda solution: None)
+        context = SimpleNamespace(cutoff=math.inf, time_left=0.0, depth=0, incumbent=None, offer=lambda _: None)
         try:
             problem.propagate(node, context)
         except distbb.Infeasible:

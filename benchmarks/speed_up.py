@@ -1,0 +1,125 @@
+"""How much sooner more workers prove real instances, and the chart of it."""
+
+import json
+import math
+import os
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from distbb.store.telemetry import read_table
+
+from .cores import timed
+from .instances import distbb
+from .medians import capacitated_medians
+from .tables import geometric_mean, table
+
+_ROOT = Path(__file__).parent.parent
+_CHARTED = 2, 4, 8, 16
+_EXAMPLE = "The example's root"
+
+
+class Case(NamedTuple):
+    kind: str
+    name: str
+    arguments: list[str]
+
+
+class Run(NamedTuple):
+    seconds: float
+    start_up: float
+    """Until the first actor is ready. One worker searches meanwhile."""
+    cpu: float
+    result: dict[str, Any]
+
+
+def run(instances: Path) -> str:
+    rows, curves = [], {}
+    gains: dict[int, dict[str, list[float]]] = {2: defaultdict(list), 16: defaultdict(list)}
+    with tempfile.TemporaryDirectory() as folder:
+        distbb(folder, "compile")
+        for case in _cases(instances.absolute(), folder):
+            is_charted = case.kind not in curves and case.kind != _EXAMPLE
+            alone = _measure(case, 0, folder)
+            runs = {workers: _measure(case, workers, folder) for workers in (_CHARTED if is_charted else gains)}
+            if not all(_agree(alone.result, run.result) for run in runs.values()):
+                raise RuntimeError(f"{case.name}: the results differ between numbers of workers")
+            ratios = {n: (alone.seconds - run.start_up) / (run.seconds - run.start_up) for n, run in runs.items()}
+            if is_charted:
+                curves[case.kind] = ratios
+            for workers, by_kind in gains.items():
+                by_kind[case.kind].append(ratios[workers])
+            cells = [f"{runs[n].seconds:.1f} s, CPU {runs[n].cpu:.0f} s | **{ratios[n]:.1f}×**" for n in gains]
+            rows.append([case.kind, case.name, f"{alone.seconds:.0f} s", *cells, f"{runs[16].start_up:.1f} s"])
+    _chart(curves).savefig(_ROOT / "docs" / "speed-up.png", dpi=110)
+    means = [geometric_mean([r for kind in curves for r in by_kind[kind]]) for by_kind in gains.values()]
+    rows.insert(-1, ["**Geometric mean**", "", "", *(f" | **{mean:.1f}×**" for mean in means), ""])
+    return table(["Kind", "Instance", "In-process", "2 actors", "Gain", "16 actors", "Gain", "Their start-up"], rows)
+
+
+def _cases(instances: Path, folder: str) -> Iterator[Case]:
+    def given(kind: str, path: str, *arguments: str) -> Case:
+        return Case(kind, Path(path).stem, [str(instances / path), *arguments])
+
+    def generated(kind: str, name: str, seed: int, **settings: object) -> Case:
+        file, sets = f"{kind}-{seed}", (f"--set={key}={value}" for key, value in settings.items())
+        distbb(folder, "generate", kind, f"--seed={seed}", *sets, "-o", file)
+        return Case(kind, f"{name}, seed {seed}", [file, f"--kind={kind}"])
+
+    def medians(points: int, sites: int, seed: int) -> Case:
+        Path(folder, "medians.json").write_text(json.dumps(capacitated_medians(points, sites, seed)))
+        return Case("dantzig-wolfe", f"{sites} medians of {points} points, seed {seed}", ["medians.json"])
+
+    yield given("ccumrp", "ccumrp/n50-r500-a95.json")
+    yield given("ccumrp", "ccumrp/n50-r500-a96.json")
+    yield given("gap", "gap-large/d10200", "--kind=gap")
+    yield generated("gap", "type D, 15 × 120", 0, type="d", agents=15, jobs=120)
+    yield generated("lotsizing", "250 periods", 0, periods=250)
+    yield generated("lotsizing", "250 periods", 1, periods=250)
+    yield given("aggregation", "aggregation/n20-0.json")
+    yield given("aggregation", "aggregation/n20-1.json")
+    yield medians(70, 17, 0)
+    yield given("dantzig-wolfe", "dantzig-wolfe/exp-1-500-5-5.mps")
+    example = f"{_ROOT / 'examples' / 'server_location.py'}:build"
+    yield Case(_EXAMPLE, "200 scenarios", [example, "--set=scenarios=200", "--node-limit=1"])
+
+
+def _measure(case: Case, workers: int, folder: str) -> Run:
+    """By the clock where each actor has a core, and else by estimate."""
+    with tempfile.TemporaryDirectory() as scratch:
+        options = f"--workers={workers}", f"--run-dir={scratch}/run", "--json"
+        timing = timed([sys.executable, "-m", "distbb", "solve", *case.arguments, *options], folder)
+        events = read_table(Path(scratch, "run"), "events")
+    ready = min((row["seconds"] for row in events if row["event"] == "joined" and row["worker"]), default=0.0)
+    clock = timing.walls if workers <= len(os.sched_getaffinity(0)) else timing.estimates
+    measured = Run(clock[-1], float(np.interp(ready, timing.walls, clock)), timing.cpu, json.loads(timing.output))
+    print(case.kind, case.name, workers, *np.round(measured[:3], 1), measured.result["nodes"], file=sys.stderr)
+    return measured
+
+
+def _agree(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    key = "objective" if one["status"] == "optimal" else "bound"
+    return bool(one["status"] == other["status"]) and math.isclose(
+        one[key], other[key], rel_tol=1e-3 if key == "bound" else 2e-6
+    )
+
+
+def _chart(curves: dict[str, dict[int, float]]) -> Figure:
+    figure, counts = Figure(figsize=(6.4, 4.2), layout="constrained"), [1, *_CHARTED]
+    axes = figure.subplots()
+    axes.plot(counts, counts, ":", color="grey", label="linear")
+    for kind, ratios in curves.items():
+        axes.plot(counts, [1, *ratios.values()], "o-", label=kind)
+    axes.set(xscale="log", yscale="log", xlabel="Workers", ylabel="Speed-up, without start-up")
+    axes.set_xticks(counts, map(str, counts))
+    axes.set_yticks(counts, [f"{count}×" for count in counts])
+    axes.minorticks_off()
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    return figure
