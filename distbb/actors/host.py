@@ -7,6 +7,7 @@ however it dies, so nothing outlives a killed search.
 import contextlib
 import ctypes
 import json
+import multiprocessing
 import os
 import shutil
 import signal
@@ -18,6 +19,7 @@ from typing import Any
 import psutil
 
 _PR_SET_CHILD_SUBREAPER = 36
+_STARTS_PER_CORE = 8
 
 
 def main() -> None:
@@ -44,6 +46,9 @@ def _serve(node_arguments: dict[str, Any]) -> None:
 
         if node_arguments["num_cpus"] is None:
             node_arguments["num_cpus"] = get_num_cpus()  # unlike the system's count, it heeds a container's quota
+        # Ray starts only as many workers at once as it counts cores. The first would then search alone for long.
+        at_once = min(node_arguments["num_cpus"], _STARTS_PER_CORE * multiprocessing.cpu_count())
+        multiprocessing.cpu_count = lambda: at_once
         if not node_arguments["include_dashboard"]:
             # Ray would wait a second for a server that then only gathers usage statistics.
             Node.start_api_server = lambda *_, **__: None

@@ -30,6 +30,10 @@ def daemon_environment(home: Path, token: str) -> dict[str, str]:
         "RAY_TMPDIR": str(home),
         # By default Ray frees objects a hundred at a time, and a hundred leases can be larger than the pool.
         "RAY_free_objects_batch_size": "1",
+        "RAY_enable_worker_prestart": "1",  # while the driver still connects
+        # A node that asks for its own object store a moment too soon would wait a whole second to ask again.
+        "RAY_raylet_client_connect_timeout_milliseconds": "20",
+        "RAY_raylet_client_num_connect_attempts": "500",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": token,
         "no_proxy": ",".join(filter(None, ["127.0.0.1,localhost", os.environ.get("no_proxy")])),

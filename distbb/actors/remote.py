@@ -1,5 +1,6 @@
 """A worker as a Ray actor, and its line to the others."""
 
+import sys
 import tempfile
 import threading
 from collections.abc import Collection, Hashable
@@ -11,7 +12,6 @@ from typing import Any
 import ray
 from ray.util.metrics import Gauge
 
-from ..colgen.problem import ColumnProblem
 from ..kinds.registry import kinds_named_in
 from ..search.errands import Errand, Reply
 from ..search.failure import Failure
@@ -96,7 +96,7 @@ class Worker(worker.Worker):
             return Failure.capture(error)
         if (failure := self.set_up(shipment.problem_and_rules, stream)) is None:
             self._explorer.context.dispatcher.line = self._line = _Line(self)
-            if isinstance(self._explorer.problem, ColumnProblem):
+            if "distbb.colgen.problem" in sys.modules:
                 import_module("distbb.colgen.expansion")  # as with the kernels
         return failure
 

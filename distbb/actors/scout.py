@@ -14,6 +14,7 @@ import warnings
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
+from pathlib import Path
 from typing import Any, NoReturn
 
 import psutil
@@ -92,14 +93,20 @@ class _ScoutWorker(Worker):
             news.wants_help = True
 
 
+def _give_way() -> None:
+    """Where cores are scarce, Ray's start comes first. Linux may share them out by session, and only then by process."""
+    os.nice(_NICENESS)
+    with suppress(OSError):
+        Path("/proc/self/autogroup").write_text(str(_NICENESS))
+
+
 def _serve(pipe: Connection) -> NoReturn:
     try:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
-        os.setpgid(0, 0)  # Ctrl-C is for the search, which needs its workers to wind down
+        os.setsid()  # Ctrl-C is for the search, which needs its workers to wind down
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, signal.SIG_DFL)
-        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
-        os.nice(_NICENESS)
+        _give_way()
         worker, sending = _ScoutWorker(), threading.Lock()
         leases, others = ThreadPoolExecutor(1), ThreadPoolExecutor(2)
 

@@ -31,6 +31,14 @@ class _Stack(NamedTuple):
     """Rows of a size and then links, written in turn."""
 
 
+class Part(NamedTuple):
+    """The sets that have all of `start`, and no other link but of `optional`. None costs less than `bound`."""
+
+    start: Indices
+    optional: Indices
+    bound: float
+
+
 class Enumeration:
     """A search that can be stopped and taken up again. `start` holds links that every set will have."""
 
@@ -48,28 +56,40 @@ class Enumeration:
         )
         self._start = start
         stack.cost[0] = slot_cost(network, prices, start)
-        self._depth, self._best, self._improvements = -1, np.inf, 0
+        self._depth, self.best, self._improvements = -1, np.inf, 0
         if stack.cost[0] < np.inf:
-            self._depth, self._best = 0, min(target, float(stack.cost[0]))
+            self._depth, self.best = 0, min(target, float(stack.cost[0]))
             for link in start.tolist():
                 join(network, self._slots, 0, link, 0)
             _list_candidates(network, prices, self._slots, stack, 0, prices.optional)
 
     def advance(self, steps: int) -> None:
-        self._depth, self._best, self._improvements = _search(
-            self._network, self._prices, self._slots, self._stack, self._depth, self._best, self._improvements, steps
+        self._depth, self.best, self._improvements = _search(
+            self._network, self._prices, self._slots, self._stack, self._depth, self.best, self._improvements, steps
         )
 
-    def run(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
+    def run(self, seconds: float, wall_seconds: float) -> None:
+        """Advance at least a little. `seconds` are CPU time, so that a busy machine does not weaken the bound."""
+        enough, deadline = time.thread_time() + seconds, time.monotonic() + wall_seconds
         self.advance(_STEPS)
-        while self._depth >= 0 and time.monotonic() < deadline:
+        while self._depth >= 0 and time.thread_time() < enough and time.monotonic() < deadline:
             self.advance(_STEPS)
+
+    def split(self) -> list[Part]:
+        """End this search, and hand over what is left, in the order in which it would have come."""
+        slots, stack, parts = self._slots, self._stack, []
+        while (depth := self._depth) >= 0:
+            self.advance(1)
+            if (below := self._depth) > depth:
+                start, optional = slots.links[below, : slots.size[below]], stack.candidates[below, : stack.sizes[below]]
+                parts.append(Part(start.copy(), optional.copy(), float(stack.bound[below])))
+                self._depth = depth
+        return parts
 
     @property
     def bound(self) -> float:
         """Proven wherever the search stands: each depth's bound covers all that is left to try there."""
-        return min(self._best, float(self._stack.bound[: self._depth + 1].min(initial=np.inf)))
+        return min(self.best, float(self._stack.bound[: self._depth + 1].min(initial=np.inf)))
 
     @property
     def sets(self) -> list[Indices]:

@@ -24,6 +24,7 @@ from .instance import Instance, Options, Solution
 from .network import Indices, Vector, detours, hops, network_of, spanning_tree, writable
 from .powers import least_powers
 from .scip_pricing import price_by_scip
+from .spreading import price_exactly
 from .subsets import best_slots
 
 _ANNEALING_SHARE = 0.15
@@ -48,6 +49,7 @@ class AggregationProblem(distbb.ColumnProblem):
         self._network = writable(self._network)
         self._by_slots: dict[int, AggregationProblem] = {}
         self._subset_senders = self._options.subset_senders
+        self._pricing_seconds: dict[tuple[int, int], float] = {}
         self._annealing_credit = 0.0
         self._idle_runs = math.inf, 0
         """A cutoff, and how often this worker has annealed under it while idle."""
@@ -105,9 +107,9 @@ class AggregationProblem(distbb.ColumnProblem):
         if self._options.pricer == "scip":
             sets, bound = price_by_scip(self._network, prices, request.seconds)
             return distbb.Priced(self._points(sets), bound)
-        search = Enumeration(self._network, prices, prices.required, request.target)
-        search.run(request.seconds / self._slots)
-        return distbb.Priced(self._points(search.sets), search.bound)
+        last = self._pricing_seconds.get(key := (self._slots, request.block), 0.0)
+        sets, bound, self._pricing_seconds[key] = price_exactly(self._network, prices, request, 1 / self._slots, last)
+        return distbb.Priced(self._points(sets), bound)
 
     def decode(self, points: list[list[Vector]], variables: Vector) -> dict[str, Any]:
         return self._schedule(np.flatnonzero(block[0][: len(self._network.sender)] > 0.5) for block in points)
