@@ -7,7 +7,6 @@ however it dies, so nothing outlives a killed search.
 import contextlib
 import ctypes
 import json
-import multiprocessing
 import os
 import shutil
 import signal
@@ -46,9 +45,8 @@ def _serve(node_arguments: dict[str, Any]) -> None:
 
         if node_arguments["num_cpus"] is None:
             node_arguments["num_cpus"] = get_num_cpus()  # unlike the system's count, it heeds a container's quota
-        # Ray starts only as many workers at once as it counts cores. The first would then search alone for long.
-        at_once = min(node_arguments["num_cpus"], _STARTS_PER_CORE * multiprocessing.cpu_count())
-        multiprocessing.cpu_count = lambda: at_once
+        if node_arguments["num_cpus"] > (cores := os.cpu_count() or 1):
+            _start_workers_together(min(node_arguments["num_cpus"], _STARTS_PER_CORE * cores))
         if not node_arguments["include_dashboard"]:
             # Ray would wait a second for a server that then only gathers usage statistics.
             Node.start_api_server = lambda *_, **__: None
@@ -58,6 +56,21 @@ def _serve(node_arguments: dict[str, Any]) -> None:
         traceback.print_exc()
         print(json.dumps({"error": str(error)}), file=answer, flush=True)
     threading.Event().wait()
+
+
+def _start_workers_together(count: int) -> None:
+    """With more workers than cores, Ray would start them in waves. The driver waits for any that it starts ahead."""
+    from ray._private import services
+
+    start = services.start_ray_process
+    flags = {"--maximum_startup_concurrency": count, "--num_prestart_python_workers": 0}
+
+    def start_with_flags(command: list[str], *arguments: Any, **options: Any) -> Any:
+        names = [part.partition("=")[0] for part in command]
+        command = [f"{name}={flags[name]}" if name in flags else part for name, part in zip(names, command, strict=True)]
+        return start(command, *arguments, **options)
+
+    services.start_ray_process = start_with_flags
 
 
 def _end_descendants() -> None:

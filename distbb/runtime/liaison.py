@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # A round over the crew is followed by a pause in proportion, so its share of the driver's time does not grow.
 _BROADCAST_PER_WORKER, _DEAL_PER_WORKER = 0.004, 0.0005
 _PAUSE_PER_SECOND = 10
+_ITEMS_PER_WORKER, _ITEMS_AT_LEAST_EVERY = 0.03, 1.0  # they are less pressing than incumbents, and go with leases too
 
 
 class Liaison:
@@ -29,7 +30,7 @@ class Liaison:
         self._uses_help = False
         self._broadcast: tuple[int, float] | None = None
         self._dealt_at: tuple[int, int, int] | None = None
-        self._next_broadcast = self._next_deal = 0.0
+        self._next_broadcast = self._next_items = self._next_deal = 0.0
 
     def adopt(self, local: WorkerContext) -> None:
         """Keep what the driver's own process shares, for the actors to catch up on."""
@@ -111,13 +112,15 @@ class Liaison:
         incumbent = coordinator.books.incumbent
         if (self._board.posted, incumbent.value) == self._broadcast:
             return math.inf
-        if started < self._next_broadcast:
-            return self._next_broadcast - started
+        only_items = self._broadcast is not None and self._broadcast[1] == incumbent.value
+        if started < (due := max(self._next_broadcast, self._next_items if only_items else 0.0)):
+            return due - started
         for worker in *coordinator.busy, *coordinator.idle:
             if bulletin := self._board.bulletin(worker, incumbent, deadline - started):
                 self._crew.tell(worker, bulletin)
         self._broadcast = self._board.posted, incumbent.value
         self._next_broadcast = self._after(started, _BROADCAST_PER_WORKER)
+        self._next_items = started + min(_ITEMS_PER_WORKER * coordinator.workers, _ITEMS_AT_LEAST_EVERY)
         return math.inf
 
     def _after(self, started: float, per_worker: float) -> float:

@@ -25,7 +25,7 @@ from .search import BASIS, NODES, NOISE, OPEN, advance, begin, new_desk
 from .suffixes import bound_first_arcs, prices_of, search_suffix, step_of
 from .window import FREE, OFF, ON, Tails, decision, lay_out
 
-_SLICE = 0.2
+_SLICE = 0.2  # of CPU time: each end of a slice costs work, however busy the machine is
 _NODES_PER_CALL = 50
 _DIVE_NODES = 20  # per period and aim
 _BLOCK, _NEAR = 4, 8  # periods
@@ -63,7 +63,7 @@ class LotSizing(distbb.Problem):
             self._offer_demand(context)
             if not self._horizon.total:
                 return
-        deadline, nodes = time.monotonic() + min(_SLICE, context.time_left), self._desk.stack.counts[NODES]
+        deadline, nodes = time.thread_time() + _SLICE, self._desk.stack.counts[NODES]
         if path is None:
             yield from self._bound_suffixes(*unpack(self._horizon, known, prices), context, deadline)
         elif is_leaf:
@@ -88,7 +88,7 @@ class LotSizing(distbb.Problem):
         horizon = self._horizon
         while top and self._bound_block(tails, top, context):
             top = max(0, top - _BLOCK)
-            if time.monotonic() >= deadline:
+            if time.thread_time() >= deadline or context.time_left <= 0:
                 break
         known = pack(horizon, tails, top)
         if top:
@@ -161,7 +161,7 @@ class LotSizing(distbb.Problem):
             if leaf < math.inf:
                 steps = tuple(stack.path[: stack.depths[stack.counts[OPEN]] + 1].tolist())
                 yield from self._close(leaf, (steps, known, tails.prices, True), context)
-            if time.monotonic() >= deadline:
+            if time.thread_time() >= deadline or context.time_left <= 0:
                 break
         for place in reversed(range(stack.counts[OPEN])):
             if stack.bounds[place] < context.cutoff:
