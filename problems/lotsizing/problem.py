@@ -101,17 +101,20 @@ class LotSizing(distbb.Problem):
 
     def _dive(self, tails: Tails, bounds: Vector, context: distbb.Context) -> None:
         """Seek a plan just above the bound, and then ever higher. Under a poor cutoff the search tries long arcs."""
-        horizon, stack, reach = self._horizon, self._desk.stack, self._step / 8
-        while (aim := bounds.min() + reach) < min(context.cutoff, horizon.span):
-            until, reach = stack.counts[NODES] + _DIVE_NODES * horizon.periods, 2 * reach
+        horizon, stack, reach, is_found = self._horizon, self._desk.stack, self._step / 64, False
+        while not is_found and (aim := bounds.min() + reach) < min(context.cutoff, horizon.span):
+            began, reach = stack.counts[NODES], 4 * reach
+            until = began + _DIVE_NODES * horizon.periods
             for arc in np.argsort(bounds)[: np.count_nonzero(bounds < aim)]:
                 stack.path[0] = arc
                 begin(stack, 1, bounds[arc])
                 while stack.counts[OPEN] and stack.counts[NODES] < until and context.time_left > 0:
                     pause = stack.counts[NODES] + _NODES_PER_CALL
-                    if advance(horizon, tails, self._desk, 0, 0.0, horizon.periods + 1, aim, pause)[0] < math.inf:
+                    leaf, _ = advance(horizon, tails, self._desk, 0, 0.0, horizon.periods + 1, aim, pause)
+                    if leaf < math.inf:  # a better one is often near, so go on for as long again
                         self._offer_leaf(context)
-                        return
+                        aim, is_found = leaf - _WIDEST_LEAF * abs(leaf), True
+                        until = min(until, 2 * stack.counts[NODES] - began)
 
     def _bound_block(self, tails: Tails, top: int, context: distbb.Context) -> bool:
         """Fill in the tails of the periods just before `top`. False if time ran out.
