@@ -86,7 +86,7 @@ class _ScoutWorker(Worker):
             self._explorer.context.dispatcher.between_calls = self._ask_for_help
         return failure
 
-    def _ask_for_help(self, seconds: float) -> None:
+    def _ask_for_help(self) -> None:
         """A scout cannot reach the actors. It asks all the same, so that its node is given to one of them."""
         self._explorer.context.dispatcher.between_calls = None
         with self.urgent_news() as news:

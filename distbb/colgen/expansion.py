@@ -180,7 +180,7 @@ class Expander:
             self.problem.heuristics(totals, solution.variables, bench.context)
         self._catch_up()
         if choice is not None and node.bound < bench.cutoff and self._heuristic_credit >= 0:
-            if self._channel.is_open:
+            if self._channel.has_colleagues:
                 return [*self._branch(generation, choice), self._dive_for_another(generation)]
             self._search_for_solutions(bench, generation)
         if node.bound >= bench.cutoff:

@@ -29,6 +29,11 @@ class Channel:
     def is_open(self) -> bool:
         return (worker := current_worker()) is not None and worker.mailbox.on_post is not None
 
+    @property
+    def has_colleagues(self) -> bool:
+        """The worker that searches while Ray starts shares too, but nobody would take a node off it."""
+        return (worker := current_worker()) is not None and worker.dispatcher.line is not None
+
     def send(self) -> None:
         findings, self.outgoing = self.outgoing, Findings()
         if findings != Findings() and (worker := current_worker()):

@@ -33,6 +33,7 @@ log = logging.getLogger("distbb")
 
 _RAY_AFTER = 1.0
 _TICK = 0.25
+_SHARE_FOR_RAY = 0.2
 _OVERRUN = 2.7  # seconds past the time limit by which even the shutdown must be over
 _CLOSING = 30.0
 _CONTRADICTED = (
@@ -66,7 +67,7 @@ class Driver:
         self._liaison: Liaison
         self._present: set[int] = set()
         self._announced = coordinator.books.incumbent.value
-        self._next_tick = 0.0
+        self._next_tick, self._rested = 0.0, time.monotonic()
 
     def run(self) -> Result:
         """Search until something stops it. An exception carries the outcome so far as its `result`."""
@@ -100,13 +101,24 @@ class Driver:
                     self._liaison.adopt(self._local.context)
                     self._local.context.dispatcher.between_calls = self._between_calls
 
-    def _between_calls(self, seconds: float) -> None:
+    def _between_calls(self) -> None:
         """A node in this process is in `parallel_map`, which only an actor can spread."""
         assert self._crew is not None
         if self._crew.has_actors:
             raise Relocate
-        if self._crew.starting:
-            time.sleep(min(seconds, _TICK))  # see `_step`
+        if rest := self._rest_for_ray():
+            time.sleep(rest)
+
+    def _rest_for_ray(self) -> float:
+        """Compiled code may hold the interpreter lock throughout, which would keep Ray from ever starting."""
+        now = time.monotonic()
+        if self._crew is None or not self._crew.starting:
+            self._rested = now
+        if now - self._rested < _TICK:
+            return 0.0
+        rest = _SHARE_FOR_RAY * (now - self._rested)
+        self._rested = now + rest
+        return rest
 
     def _call_crew(self) -> None:
         from ..actors.connection import starts_here
@@ -139,9 +151,8 @@ class Driver:
         time_left = self._options.deadline - time.monotonic()
         if self._local is not None:
             lease, supply = self._coordinator.lend_pool(LOCAL)
-            self._handle(report := self._local.run(lease, time_left, supply))
-            # Compiled code may hold the interpreter lock throughout, which would keep Ray from ever starting.
-            self._receive(report.seconds / 5 if self._crew and self._crew.starting else 0.0)
+            self._handle(self._local.run(lease, time_left, supply))
+            self._receive(self._rest_for_ray())
         else:
             assert self._crew is not None
             if LOCAL in self._present and self._actors() and self._liaison.can_spare_scout():

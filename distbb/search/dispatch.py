@@ -87,8 +87,8 @@ class Dispatcher:
     def __init__(self, context: WorkerContext) -> None:
         self.context = context
         self.line: Line | None = None
-        self.between_calls: Callable[[float], None] | None = None
-        """With no line, this is told before each call how long the last one took."""
+        self.between_calls: Callable[[], None] | None = None
+        """With no line, this comes before each call."""
         self.resting: dict[int, float] = {}
         """Helpers that refused or hang, and when they may be asked again."""
         self.is_closed = True
@@ -120,13 +120,11 @@ class Dispatcher:
             self.is_closed = False
 
     def _loop(self, function: Callable[[Any], Any], arguments: list[Any]) -> list[Any]:
-        answers, seconds = [], 0.0
+        answers = []
         for argument in arguments:
             if self.between_calls is not None:
-                self.between_calls(seconds)
-            started = time.monotonic()
+                self.between_calls()
             answers.append(function(argument))
-            seconds = time.monotonic() - started
         return answers
 
 

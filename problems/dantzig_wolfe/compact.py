@@ -18,7 +18,7 @@ from distbb.milp.taming import wild_rows, without_huge_limits
 from .rota import Rota
 
 _FIRST_SLICE, _CREWS_SLICE, _LONGEST_SLICE = 0.1, 0.5, 2.0
-_CLOSING = 3.0
+_CLOSING, _SLICES_IN_A_ROW = 3.0, 4
 
 
 class CompactSearch:
@@ -35,8 +35,11 @@ class CompactSearch:
     def bound(self) -> float:
         return max(self._bound, self._rota.bound)
 
-    def advance(self, cutoff: float, context: distbb.Context, is_idle: bool = False) -> list[Vector]:
-        """Run a slice if one is due, and return the best point so far, if any, unchecked."""
+    def advance(self, cutoff: float, rival: float, context: distbb.Context, is_idle: bool = False) -> list[Vector]:
+        """Run a slice if one is due, and return the best point so far, if any, unchecked.
+
+        `rival` is the bound that branch-and-price has reached.
+        """
         share, started = self._rota.share(context, self._spent, self._bound), time.monotonic()
         self._due = self._due + share / (1 - share) * (started - self._since) if share else 0.0
         node_seconds, self._since = started - self._since, started
@@ -49,14 +52,14 @@ class CompactSearch:
         else:
             return []
         patience = _LONGEST_SLICE if is_idle else context.time_left
-        points = self._slice(cutoff, seconds, patience, int(context.rng.integers(1 << 20)))
+        points = self._slice(cutoff, rival, seconds, patience, int(context.rng.integers(1 << 20)))
         self._since = time.monotonic()
         self._due -= self._since - started
         self._spent += self._since - started
         self._rota.share(context, self._spent, self._bound)  # tells the new bound
         return points
 
-    def _slice(self, cutoff: float, seconds: float, patience: float, seed: int) -> list[Vector]:
+    def _slice(self, cutoff: float, rival: float, seconds: float, patience: float, seed: int) -> list[Vector]:
         run = self._run
         if run is None:
             run = self._run = _Run(Prepared.unchanged(self._milp), math.inf, seed, patience)
@@ -65,10 +68,15 @@ class CompactSearch:
             run = self._run = _Run(prepare(self._milp, cutoff=cutoff), cutoff, seed, patience)
         if run.finished and self._bound >= run.bound:
             return []
-        gap, began, points = cutoff - self._bound, time.monotonic(), run.advance(cutoff, seconds)
-        if _CLOSING * (cutoff - run.bound) < gap < math.inf and self._rota.is_alone:  # another may well finish it
-            points = run.advance(cutoff, max(0.0, min(seconds, began + patience - time.monotonic()))) or points
-        self._bound = max(self._bound, run.bound)
+        deadline, best = time.monotonic() + patience, cutoff
+        points: list[Vector] = []
+        for _ in range(_SLICES_IN_A_ROW):  # while the gap closes fast, another may well finish it
+            gap_from = max(self._bound, rival)
+            points = run.advance(cutoff, max(0.0, min(seconds, deadline - time.monotonic()))) or points
+            self._bound = max(self._bound, run.bound)
+            best = min([best, *(float(self._milp.costs @ point) for point in points)])
+            if not (_CLOSING * (best - run.bound) < best - gap_from < math.inf and self._rota.is_alone):
+                break
         return points
 
 

@@ -62,14 +62,13 @@ class _Decomposed(distbb.ColumnProblem):
         self._reformulation.align(node)
         if self._compact_share:
             cutoff = self._sign * context.cutoff - self._offset
-            self._offer(self._compact.advance(cutoff, context), context)
+            self._offer(self._compact.advance(cutoff, self._sign * node.bound - self._offset, context), context)
             self._strengthen(node, self._compact.bound, cutoff)
 
     def work_while_idle(self, context: distbb.Context) -> None:
         if self._compact_share:
-            self._offer(
-                self._compact.advance(self._sign * context.cutoff - self._offset, context, is_idle=True), context
-            )
+            cutoff = self._sign * context.cutoff - self._offset
+            self._offer(self._compact.advance(cutoff, -np.inf, context, is_idle=True), context)
 
     def solve_stuck_node(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
         whole, (lower, upper) = self._prepared.milp, self._reformulation.limits(node)
