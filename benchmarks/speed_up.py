@@ -69,6 +69,7 @@ def _cases(instances: Path, folder: str) -> Iterator[Case]:
 
     def generated(kind: str, name: str, seed: int, **settings: object) -> Case:
         file, sets = f"{kind}-{seed}", (f"--set={key}={value}" for key, value in settings.items())
+        Path(folder, file).unlink(missing_ok=True)
         distbb(folder, "generate", kind, f"--seed={seed}", *sets, "-o", file)
         return Case(kind, f"{name}, seed {seed}", [file, f"--kind={kind}"])
 
@@ -76,18 +77,18 @@ def _cases(instances: Path, folder: str) -> Iterator[Case]:
         Path(folder, "medians.json").write_text(json.dumps(capacitated_medians(points, sites, seed)))
         return Case("dantzig-wolfe", f"{sites} medians of {points} points, seed {seed}", ["medians.json"])
 
-    yield given("ccumrp", "ccumrp/n50-r500-a95.json")
-    yield given("ccumrp", "ccumrp/n50-r500-a96.json")
+    yield generated("ccumrp", "50 devices", 3, devices=50)
+    yield generated("ccumrp", "52 devices", 1, devices=52)
     yield given("gap", "gap-large/d10200", "--kind=gap")
-    yield generated("gap", "type D, 15 × 120", 0, type="d", agents=15, jobs=120)
-    yield generated("lotsizing", "250 periods", 0, periods=250)
+    yield generated("gap", "type D, 15 × 120", 1, type="d", agents=15, jobs=120)
     yield generated("lotsizing", "250 periods", 1, periods=250)
+    yield generated("lotsizing", "200 periods", 1, periods=200)
     yield given("aggregation", "aggregation/n20-0.json")
     yield given("aggregation", "aggregation/n20-1.json")
-    yield medians(70, 17, 0)
+    yield medians(70, 17, 2)
     yield given("dantzig-wolfe", "dantzig-wolfe/exp-1-500-5-5.mps")
     example = f"{_ROOT / 'examples' / 'server_location.py'}:build"
-    yield Case(_EXAMPLE, "200 scenarios", [example, "--set=scenarios=200", "--node-limit=1"])
+    yield Case(_EXAMPLE, "600 scenarios", [example, "--set=scenarios=600", "--node-limit=1"])
 
 
 def _measure(case: Case, workers: int, folder: str) -> Run:

@@ -24,7 +24,7 @@ class ServerLocation(distbb.LagrangianProblem):
         self.load, self.present = load, present  # by client and site, and by scenario and client
 
     def setup(self) -> None:
-        self.models: dict[int, tuple[Model, list[Any], Any]] = {}  # each worker builds those that it is asked for
+        self.model, self.servers, self.demands, self.running_cost = self.build_model()  # one for each worker
         self.costs: dict[tuple[int, ...], float] = {}
 
     def variable_bounds(self) -> tuple[ArrayLike, ArrayLike]:
@@ -61,9 +61,11 @@ class ServerLocation(distbb.LagrangianProblem):
     def solve_scenario(self, block: tuple[int, Floats, Any, Any]) -> tuple[float, float, list[int]]:
         """The least cost that SCIP finds, the bound that it proves, and the open servers."""
         scenario, prices, lower, upper = block
-        if scenario not in self.models:
-            self.models[scenario] = self.build_model(self.load[self.present[scenario]])
-        model, servers, running_cost = self.models[scenario]
+        model, servers, running_cost = self.model, self.servers, self.running_cost
+        for demand, is_present in zip(self.demands, self.present[scenario], strict=True):
+            model.chgLhs(demand, 0)
+            model.chgRhs(demand, is_present)
+            model.chgLhs(demand, is_present)
         for server, least, most in zip(servers, lower, upper, strict=True):
             model.chgVarLb(server, 0)
             model.chgVarUb(server, most)
@@ -74,20 +76,19 @@ class ServerLocation(distbb.LagrangianProblem):
         model.freeTransform()
         return answer
 
-    def build_model(self, load: Floats) -> tuple[Model, list[Any], Any]:
-        model, (clients, sites) = Model(), map(range, load.shape)
+    def build_model(self) -> tuple[Model, list[Any], list[Any], Any]:
+        model, load, (clients, sites) = Model(), self.load, map(range, self.load.shape)
         model.hideOutput()
         model.setParam("misc/catchctrlc", False)
         model.setSeparating(SCIP_PARAMSETTING.OFF)  # on so small a model, cuts and heuristics cost more than they save
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
         servers, overloads = [model.addVar(vtype="B") for _ in sites], [model.addVar() for _ in sites]
         given = [[model.addVar(vtype="B") for _ in sites] for _ in clients]
-        for client in clients:
-            model.addCons(quicksum(given[client]) == 1)
+        demands = [model.addCons(quicksum(given[client]) == 1) for client in clients]
         used = [quicksum(load[client, site] * given[client][site] for client in clients) for site in sites]
         for site in sites:
             model.addCons(used[site] - overloads[site] <= self.capacity * servers[site])
-        return model, servers, OVERLOAD_COST * quicksum(overloads) - quicksum(used)
+        return model, servers, demands, OVERLOAD_COST * quicksum(overloads) - quicksum(used)
 
 
 def build(sites: int = 5, clients: int = 25, scenarios: int = 20, seed: int = 0) -> ServerLocation:

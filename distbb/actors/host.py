@@ -67,7 +67,9 @@ def _start_workers_together(count: int) -> None:
 
     def start_with_flags(command: list[str], *arguments: Any, **options: Any) -> Any:
         names = [part.partition("=")[0] for part in command]
-        command = [f"{name}={flags[name]}" if name in flags else part for name, part in zip(names, command, strict=True)]
+        command = [
+            f"{name}={flags[name]}" if name in flags else part for name, part in zip(names, command, strict=True)
+        ]
         return start(command, *arguments, **options)
 
     services.start_ray_process = start_with_flags
