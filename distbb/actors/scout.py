@@ -94,7 +94,7 @@ class _ScoutWorker(Worker):
 
 
 def _give_way() -> None:
-    """Where cores are scarce, Ray's start comes first. Linux may share them out by session, and only then by process."""
+    """Where cores are scarce, Ray's start comes first. Linux may share them out by session before process."""
     os.nice(_NICENESS)
     with suppress(OSError):
         Path("/proc/self/autogroup").write_text(str(_NICENESS))

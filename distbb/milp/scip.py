@@ -89,6 +89,11 @@ class ScipModel:
         return self.failed or model.getStatus() not in ("timelimit", "totalnodelimit")
 
     @property
+    def nodes(self) -> int:
+        """Since SCIP last restarted."""
+        return 0 if self.failed else int(self._model.getNNodes())
+
+    @property
     def bound(self) -> float:
         """The bound that SCIP claims, whatever stopped it."""
         if self.failed:

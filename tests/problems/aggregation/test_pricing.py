@@ -1,0 +1,39 @@
+"""A pricing that is split into parts, against every set of links."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import distbb
+from distbb_problems.aggregation.network import network_of
+from distbb_problems.aggregation.pricing import Prices, slot_cost
+from distbb_problems.aggregation.spreading import price_exactly
+from tests.problems.aggregation.test_solve import random_instance
+
+
+@pytest.mark.parametrize("calls_are_apart", [False, True])
+def test_the_parts_find_the_cheapest_set_and_bound_it_when_time_is_up(monkeypatch, calls_are_apart):
+    parts = []
+
+    def spread(search, given):
+        parts.extend(given)
+        return [(type(search)(**vars(search)) if calls_are_apart else search)(part) for part in given]
+
+    monkeypatch.setattr(distbb, "parallel_map", spread)
+    for seed in range(150):
+        rng, network = np.random.default_rng(seed), network_of(random_instance(seed))
+        monkeypatch.setattr("distbb_problems.aggregation.enumeration._STEPS", 1 + seed % 3)
+        links, nodes = np.arange(len(network.sender)), len(network.gain)
+        prices = Prices(-rng.integers(0, 4, len(links)) * 1.0, rng.choice([0.0, 0.5], nodes), 0.1, links[:0], links)
+        choices = itertools.product(*([None, *links[network.sender == node]] for node in range(nodes)))
+        sets = (np.array([link for link in choice if link is not None], np.int64) for choice in choices)
+        least = min(slot_cost(network, prices, chosen) for chosen in sets)
+        for seconds in 0.0, 60.0:
+            request = distbb.Pricing(block=0, costs=links, lower=links, upper=links, target=math.inf, seconds=seconds)
+            outcome = price_exactly(network, prices, request, 1.0, last=math.inf)
+            assert outcome.bound <= least + 1e-9
+        found = min(slot_cost(network, prices, chosen) for chosen in outcome.sets)
+        assert (found, outcome.bound) == pytest.approx((least, least))
+    assert len(parts) > 300
