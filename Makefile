@@ -4,7 +4,7 @@ READY := .venv/ready
 GCG := build/gcg/bin/python
 DEMO := build/demo
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-cluster lint benchmarks
 
 demo: $(READY)
 	@rm -rf $(DEMO) && mkdir -p $(DEMO)
@@ -17,6 +17,11 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/distbb compile
 	$(BIN)/pytest -q -n 2
+
+# Needs root, and the services that .ci/install-services installs.
+test-cluster: $(READY)
+	$(BIN)/distbb compile
+	PATH="$(CURDIR)/$(BIN):$(CURDIR)/build/services/bin:$$PATH:/usr/sbin" tests/services/isolated.sh pytest -q tests/services $(ONLY)
 
 lint: $(READY)
 	$(BIN)/ruff check .

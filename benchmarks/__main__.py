@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 NAMES = (
-    *("engine", "speed-up", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe"),
+    *("engine", "speed-up", "batch", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe"),
     *("aggregation", "lotsizing", "scheduling", "fleet", "sparc"),
 )
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"

@@ -1,7 +1,9 @@
 """The commands that this package adds to `distbb`. They import what they need when they run."""
 
+import json
+import os
 import sys
-import time
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,12 +14,13 @@ import distbb
 
 if TYPE_CHECKING:
     from .client import Jobs
+    from .records import Attempt
 
 app = typer.Typer()
 cluster = typer.Typer(help="Start, inspect or end a cluster on this machine.", no_args_is_help=True)
 app.add_typer(cluster, name="cluster")
 
-Job = Annotated[str, Argument(metavar="JOB", help="A name that `distbb submit` printed.")]
+Job = Annotated[str, Argument(metavar="JOB", help="A name that `distbb submit` printed: its latest attempt.")]
 Address = Annotated[
     str | None, Option(metavar="URL", help="A cluster's dashboard. Default: the cluster of `distbb cluster up`.")
 ]
@@ -31,6 +34,8 @@ def up(
     """Start a cluster that listens on loopback only."""
     from . import local
 
+    if (found := local.find()) is not None and _trouble(found.jobs_address):
+        local.stop(found)
     if local.find() is None:
         local.start(cpus, port)
     else:
@@ -39,14 +44,20 @@ def up(
 
 
 @cluster.command()
-def status() -> None:
-    """Show the cluster's addresses. Exits with 1 if it is down."""
+def status(address: Address = None) -> None:
+    """Show the cluster's addresses, and what Prometheus needs. Exits with 1 if it is down."""
     from . import local
 
-    if (found := local.find()) is None:
-        print("The cluster is down.")
-        raise typer.Exit(1)
-    print(f"The cluster is up.\nDashboard and jobs: {found.jobs_address}\nFor solve --address: {found.address}")
+    if address is not None:
+        trouble = _trouble(address)
+    elif (found := local.find()) is None:
+        trouble = "Its head has died." if local.has_died() else ""
+    elif (trouble := _trouble(found.jobs_address)) is None:
+        print(f"The cluster is up.\nDashboard and jobs: {found.jobs_address}\nFor solve --address: {found.address}")
+        print(_for_prometheus(found.metrics) * bool(found.metrics), end="")
+        return
+    print("The cluster is up." if trouble is None else f"The cluster is down. {trouble}".strip())
+    raise typer.Exit(trouble is not None)
 
 
 @cluster.command()
@@ -57,32 +68,43 @@ def down() -> None:
     if (found := local.find()) is not None:
         try:
             client = _connect(found.jobs_address)
-            for job in client.all():
-                if not job.status.is_terminal():
-                    _stop(client, job.submission_id)
+            _stop(client, client.unended())
         except distbb.InputError as error:
             print(f"Its jobs could not be stopped first: {error}", file=sys.stderr)
         local.stop(found)
+    local.forget()
     print("The cluster is down.")
 
 
 @app.command()
 def submit(
-    file: Annotated[str, Argument(metavar="FILE", help="As for solve; with --resume, a job or a run directory.")],
-    resume: Annotated[bool, Option("--resume", help="Carry on an earlier job, or a run directory here.")] = False,
+    file: Annotated[
+        str, Argument(metavar="FILE|FOLDER", help="As for solve or batch; with --resume, a job or a run directory.")
+    ],
+    resume: Annotated[bool, Option("--resume", help="Carry on a job, or a run directory here or at a URI.")] = False,
     kind: Annotated[str | None, Option("--kind", metavar="KIND", help="As for solve.")] = None,
     settings: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="As for solve.")] = None,
-    workers: Annotated[int | None, Option(min=0, metavar="N", help="The most actors. Default: one per CPU.")] = None,
+    vary: Annotated[list[str] | None, Option(metavar="KEY=A,B", help="As for batch.")] = None,
+    workers: Annotated[
+        int | None, Option(min=0, metavar="N", help="The most actors. Default: one per CPU, and in a batch none.")
+    ] = None,
+    cpus: Annotated[int | None, Option(min=1, metavar="N", help="As for batch.")] = None,
     address: Address = None,
-    time_limit: Annotated[float | None, Option(min=0, metavar="SECONDS", help="Counts from the job's start.")] = None,
+    time_limit: Annotated[float | None, Option(min=0, metavar="SECONDS", help="Counts from its first worker.")] = None,
     node_limit: Annotated[int | None, Option(min=0, metavar="N", help="As for solve.")] = None,
     gap: Annotated[float | None, Option(min=0, metavar="G", help="As for solve.")] = None,
     seed: Annotated[int | None, Option(min=0, metavar="N", help="As for solve.")] = None,
+    run_dir: Annotated[
+        str | None, Option(metavar="URI", help="Such as s3://bucket/runs/a. Default: a folder on the head.")
+    ] = None,
     checkpoint_every: Annotated[float, Option(min=0, metavar="SECONDS", help="As for solve.")] = 30.0,
     memory_limit: Annotated[str | None, Option(metavar="SIZE", help="As for solve.")] = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="Wait for the job, and save as `result` does.")
+    ] = None,
 ) -> None:
-    """Run a search as a job on a cluster, and print the job's name."""
-    from . import submission
+    """Run a search or a batch as a job on a cluster, and print the job's name."""
+    from . import results, submission
 
     options = {
         "workers": workers,
@@ -92,42 +114,47 @@ def submit(
         "checkpoint_every": checkpoint_every,
         "memory_limit": memory_limit,
     }
-    if not resume:
-        given = {"kind": kind, "gap": gap, "seed": seed, "memory-limit": memory_limit}
-        arguments = [f"--{flag}={value}" for flag, value in given.items() if value is not None]
-        with submission.new_run(file, [*arguments, *(f"--set={pair}" for pair in settings or ())]) as run:
-            name = _connect(address).submit(run, Path(file).name, options)
-    elif kind or settings or seed is not None:
-        raise distbb.InputError("--resume: the run keeps its own --kind, --set and --seed")
-    elif Path(file).is_dir():
-        with submission.existing_run(Path(file)) as run:
-            name = _connect(address).submit(run, run.resolve().name, options)
+    is_batch = bool(vary) or Path(file).is_dir()
+    if run_dir is not None and not submission.is_uri(run_dir):
+        raise distbb.InputError(f"--run-dir {run_dir}: should be a URI, such as s3://bucket/runs/a or file:///shared/a")
+    if output is not None and not resume:
+        results.require_fit(output, is_batch)
+    if resume and (kind or settings or vary or run_dir or seed is not None):
+        raise distbb.InputError("--resume: the run keeps its own --kind, --set, --vary, --seed and --run-dir")
+    arguments = submission.flags(kind=kind, set=settings, seed=seed)
+    if resume:
+        name = submission.resume(address, file, options, cpus)
+    elif is_batch:
+        name = submission.batch(address, file, arguments + submission.flags(vary=vary, cpus=cpus, **options), run_dir)
+    elif cpus is not None:
+        raise distbb.InputError("--cpus: is for a batch; a search takes --workers")
     else:
-        name = _connect(address).resume(file, options)
-    print(name)
+        arguments += submission.flags(gap=gap, memory_limit=memory_limit)
+        name = submission.search(address, file, arguments, options, run_dir)
+    print(name, flush=True)
     print(f"Submitted. Follow it with: distbb watch {name}", file=sys.stderr)
+    if output is not None:
+        with redirect_stdout(sys.stderr):
+            results.deliver(_connect(address), name, False, output)
 
 
 @app.command()
 def jobs(address: Address = None) -> None:
-    """List a cluster's jobs."""
-    client = _connect(address)
-    print(f"{'job':<32} {'state':<10} {'started':<17} {'seconds':>8}  problem")
-    for job in client.all():
-        started, ended = job.start_time / 1000, job.end_time / 1000 if job.end_time else time.time()
-        when = time.strftime("%Y-%m-%d %H:%M", time.localtime(started))
-        state = job.status.value.lower()
-        print(f"{job.submission_id:<32} {state:<10} {when:<17} {ended - started:>8.0f}  {client.title(job)}")
+    """List a cluster's jobs, with those from before it last started."""
+    from .results import listing
+
+    print(listing(_connect(address).all()))
 
 
 @app.command()
 def stop(job: Job, address: Address = None) -> None:
     """Stop a job. It saves a checkpoint and its best result."""
     client = _connect(address)
-    if client.details(job).status.is_terminal():
-        print(f"{job} had already ended.")
+    run = client.latest(job)[0].run
+    if running := [attempt for attempt in client.unended() if attempt.run == run]:
+        _stop(client, running)
     else:
-        _stop(client, job)
+        print(f"{job} had already ended.")
 
 
 @app.command()
@@ -135,18 +162,15 @@ def result(
     job: Job,
     address: Address = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object instead of a summary.")] = False,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="FILE", help="Save it as .json, or a batch's table as .csv or .parquet."),
+    ] = None,
 ) -> None:
     """Print a job's result, waiting for it if need be."""
-    client = _connect(address)
-    if not client.details(job).status.is_terminal():
-        print("Waiting for the job to end. Ctrl-C leaves it running.", file=sys.stderr)
-    state, said = client.wait(job), client.messages(job)
-    results = [content for topic, content in said if topic == "result"]
-    if results:
-        print(results[-1]["json" if as_json else "text"])
-    if state == "failed" or not results:
-        log = "\n".join([line for topic, line in said if topic == "log"][-30:])
-        raise distbb.SearchError(f"job {job} {state}{'' if results else ', with no result'}. Its log ends:\n{log}")
+    from .results import deliver
+
+    deliver(_connect(address), job, as_json, output)
 
 
 def _connect(address: str | None) -> "Jobs":
@@ -155,6 +179,28 @@ def _connect(address: str | None) -> "Jobs":
     return Jobs(address)
 
 
-def _stop(client: "Jobs", job: str) -> None:
-    client.stop(job)
-    print(f"Stopped {job}. To carry on: distbb submit --resume {job}")
+def _trouble(address: str) -> str | None:
+    try:
+        _connect(address).current()
+    except distbb.InputError as error:
+        return str(error)
+    return None
+
+
+def _stop(client: "Jobs", attempts: list["Attempt"]) -> None:
+    client.stop(attempts)
+    for attempt in attempts:
+        print(f"Stopped {attempt.name}. To carry on: distbb submit --resume {attempt.run}")
+
+
+def _for_prometheus(endpoints: str) -> str:
+    token = os.environ.get("RAY_AUTH_TOKEN_PATH") or str(Path.home() / ".ray" / "auth_token")
+    if os.environ.get("RAY_AUTH_TOKEN"):
+        token = "A FILE THAT HOLDS $RAY_AUTH_TOKEN"
+    return (
+        "For prometheus.yml:\n"
+        "scrape_configs:\n"
+        "  - job_name: distbb\n"
+        f"    file_sd_configs: [{{files: [{json.dumps(endpoints)}]}}]\n"
+        f"    authorization: {{credentials_file: {json.dumps(token)}}}\n"
+    )

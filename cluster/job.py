@@ -1,65 +1,141 @@
 """The program that a Ray job runs on the cluster's head."""
 
-import base64
+import io
 import json
 import os
+import runpy
+import signal
 import sys
-from contextlib import suppress
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
 import distbb
 
-from . import messages, payload
-from .home import job_directory
+from . import line, messages, payload, records
+from .home import home, job_directory
+from .records import Attempt
 
-_REPORT_FILES = ("*.json", "telemetry/*/*.parquet")
+_INTERRUPTED = 130
 
 
-def search(run: Path, options: dict[str, Any]) -> None:
-    next_status = 0.0
-
-    def relay(name: str) -> None:
-        with suppress(OSError):
-            messages.send(name, json.loads((run / f"{name}.json").read_text()))
-
-    def on_progress(progress: distbb.Progress) -> None:
-        nonlocal next_status
-        if progress.seconds >= next_status:  # less often as the run goes on, to keep its log small
-            next_status = progress.seconds + min(max(1.0, progress.seconds / 100), 10.0)
-            relay("status")
-
-    address = None if options["workers"] == 0 else os.environ.get("RAY_ADDRESS", "auto")
+def search(attempt: Attempt, options: dict[str, Any]) -> None:
+    address = None if options["workers"] == 0 else _address()
     outcome = None
     try:
-        outcome = distbb.resume(run, address=address, progress=on_progress, **options)
+        with _relaying(attempt):
+            outcome = distbb.resume(_place(attempt), address=address, wait_for_worker=True, **options)
     except Exception as error:
         outcome = getattr(error, "result", None)
         raise
     finally:
         if isinstance(outcome, distbb.Result):
-            relay("status")
-            messages.send("result", {"json": outcome.to_json(), "text": str(outcome)})
+            _conclude(attempt, outcome.to_json(), str(outcome))
 
 
-def export(run: Path) -> None:
-    for pattern in _REPORT_FILES:
-        for path in run.glob(pattern):
-            messages.send("file", [str(path.relative_to(run)), base64.b64encode(path.read_bytes()).decode()])
+def batch(attempt: Attempt) -> None:
+    os.chdir(_inputs(attempt))
+    sys.argv[1:] = "batch", f"--address={_address()}", f"--run-dir={_place(attempt)}", "--json", *(attempt.batch or ())
+    try:
+        with _relaying(attempt), redirect_stdout(io.StringIO()) as output:
+            runpy.run_module("distbb", run_name="__main__")
+    except SystemExit as ending:
+        if ending.code not in (0, _INTERRUPTED):
+            raise
+    _conclude(attempt, output.getvalue().strip(), json.loads(output.getvalue())["summary"])
+
+
+def _conclude(attempt: Attempt, as_json: str, text: str) -> None:
+    attempt.note(outcome := json.loads(as_json))
+    attempt.state = "stopped" if outcome["stop_reason"] == "interrupted" else "succeeded"
+    attempt.save_result(result := {"json": as_json, "text": text})
+    messages.send("result", result)
+
+
+def _tell(attempt: Attempt, status: dict[str, Any]) -> None:
+    attempt.note(status)
+    attempt.save()
+    messages.send("status", status)
+
+
+@contextmanager
+def _relaying(attempt: Attempt) -> Iterator[None]:
+    """Pass on each new status, less often as the run goes on, to keep its log small."""
+    # A run in a store works in a temporary folder, which belongs on the same disk as the others.
+    (scratch := home() / "scratch" / attempt.name).mkdir(parents=True, exist_ok=True)
+    tempfile.tempdir, began, ended = str(scratch), time.time(), threading.Event()
+    folder, pattern = (scratch, "*/*/status.json") if attempt.store else (job_directory(attempt.run), "status.json")
+
+    def relay() -> None:
+        told, is_last = began, False
+        while not is_last:
+            is_last = ended.wait(min(max(1.0, (time.time() - began) / 100), 10.0))
+            with suppress(OSError, ValueError):
+                for path in folder.glob(pattern):
+                    if (changed := path.stat().st_mtime) > told:
+                        _tell(attempt, json.loads(path.read_text()))
+                        told = changed
+
+    (thread := threading.Thread(target=relay, daemon=True)).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+
+
+def _address() -> str:
+    return os.environ.get("RAY_ADDRESS", "auto")
+
+
+def _place(attempt: Attempt) -> str:
+    return attempt.store or str(job_directory(attempt.run))
+
+
+def _inputs(attempt: Attempt) -> Path:
+    return home() / "inputs" / attempt.run
+
+
+def _carry_out(attempt: Attempt, order: dict[str, Any]) -> None:
+    def give_up(*_: object) -> None:
+        attempt.state = "stopped"
+        sys.exit()
+
+    signal.signal(signal.SIGTERM, give_up)
+    if order["parts"]:
+        payload.join(order["parts"], job_directory(attempt.run) if attempt.batch is None else _inputs(attempt))
+    with line.turn(attempt.name, attempt.started, lambda reason: _tell(attempt, {"waiting": reason})):
+        _tell(attempt, {"waiting": "its coordinator to start"})
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if attempt.batch is None:
+            search(attempt, order["options"])
+        else:
+            batch(attempt)
 
 
 def main() -> None:
     order = json.loads(os.environ[messages.ORDER_VARIABLE])
-    run = job_directory(order["run"])
+    if "question" in order:
+        for piece in records.answer(*order["question"]):
+            messages.send("answer", piece)
+        return
+    attempt = Attempt(**order["attempt"])
+    attempt.save()
     try:
-        if order["task"] == "export":
-            export(run)
-            return
-        if order["parts"]:
-            payload.join(order["parts"], run)
-        search(run, order["options"])
-    except (distbb.InputError, distbb.SearchError) as error:
-        sys.exit(f"distbb: error: {error}")
+        _carry_out(attempt, order)
+    except Exception as error:
+        attempt.state, attempt.status["error"] = "failed", " ".join(str(error).split())[:300]
+        if isinstance(error, distbb.InputError | distbb.SearchError):
+            sys.exit(f"distbb: error: {error}")
+        raise
+    finally:
+        attempt.status.pop("waiting", None)
+        attempt.ended, attempt.state = time.time(), "failed" if attempt.state == "running" else attempt.state
+        attempt.save()
 
 
 if __name__ == "__main__":

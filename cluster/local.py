@@ -18,6 +18,7 @@ import distbb
 from .home import HOME_VARIABLE, home
 
 _DEFAULT_PORT = 8265
+_METRICS = "prom_metrics_service_discovery.json"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class LocalCluster:
     """The head's creation time, which tells it from a later process with the same id."""
     address: str
     jobs_address: str
+    metrics: str = ""
+    """The file in which Ray lists its metrics endpoints, for Prometheus."""
 
     def head(self) -> psutil.Process | None:
         try:
@@ -43,6 +46,11 @@ def find() -> LocalCluster | None:
     except (OSError, ValueError, TypeError):
         return None
     return cluster if cluster.head() else None
+
+
+def has_died() -> bool:
+    """Whether a cluster ended without `stop`."""
+    return (home() / "cluster.json").exists() and find() is None
 
 
 def start(cpus: int | None, port: int | None) -> LocalCluster:
@@ -78,6 +86,10 @@ def stop(cluster: LocalCluster) -> None:
         if time.monotonic() > deadline:
             head.kill()
         time.sleep(0.1)
+    forget()
+
+
+def forget() -> None:
     (home() / "cluster.json").unlink(missing_ok=True)
 
 
@@ -102,7 +114,10 @@ def _serve(cpus: int | None, port: int) -> None:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         with distbb.local_ray(cpus, dashboard_port=port) as address:
             signal.signal(signal.SIGTERM, lambda *_: stopping.set())
-            cluster = LocalCluster(os.getpid(), _born(psutil.Process()), address, f"http://127.0.0.1:{port}")
+            import ray
+
+            metrics = os.path.join(ray._private.worker.global_worker.node.get_temp_dir_path(), _METRICS)
+            cluster = LocalCluster(os.getpid(), _born(psutil.Process()), address, f"http://127.0.0.1:{port}", metrics)
             (home() / "cluster.json").write_text(json.dumps(asdict(cluster)))
             stopping.wait()
 

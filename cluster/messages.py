@@ -2,6 +2,7 @@
 
 import base64
 import json
+import sys
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -16,7 +17,7 @@ _LINE = 8000  # Ray's log readers expect lines of modest length
 def send(topic: str, content: Any) -> None:
     text = base64.b64encode(zlib.compress(json.dumps([topic, content]).encode())).decode() + "."
     for start in range(0, len(text), _LINE):
-        print(f"{_MARK}{text[start : start + _LINE]}\n", end="", flush=True)
+        print(f"{_MARK}{text[start : start + _LINE]}\n", end="", file=sys.stderr, flush=True)
 
 
 def receive(lines: Iterable[str]) -> Iterator[tuple[str, Any]]:

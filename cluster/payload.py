@@ -1,6 +1,7 @@
-"""A run directory on its way to a job. Ray refuses uploads past 100 MiB, so it goes as parts of one archive."""
+"""A run directory, or a batch's files, on the way to a job: an archive in parts. Ray refuses uploads past 100 MiB."""
 
 import shutil
+import sys
 import tempfile
 import zipfile
 from importlib.util import find_spec
@@ -9,12 +10,15 @@ from pathlib import Path
 PART_BYTES = 48 << 20
 
 
-def split(run: Path, folder: Path) -> list[Path]:
-    """Make packages under `folder` that together hold `run`, to be a job's `py_modules`."""
+def split(run: Path, folder: Path, paths: list[Path] | None = None) -> list[Path]:
+    """Make packages under `folder` that together hold `run`, or these paths in it, to be a job's `py_modules`."""
     packages: list[Path] = []
+    paths = sorted(run.rglob("*") if paths is None else paths)
+    if (size := sum(path.stat().st_size for path in paths)) > PART_BYTES:
+        print(f"Packing {size / 1e6:,.0f} MB to upload.", file=sys.stderr)
     with tempfile.TemporaryFile() as archive:
-        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as writer:
-            for path in sorted(run.rglob("*")):
+        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as writer:
+            for path in paths:
                 writer.write(path, path.relative_to(run))
         archive.seek(0)
         while part := archive.read(PART_BYTES):

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .colgen.node import ColumnNode
     from .colgen.problem import ColumnProblem
     from .colgen.records import Block, Master, Priced, Pricing
+    from .files.data_file import DataFile
     from .files.text import read_text
     from .kinds.fields import Fields
     from .kinds.kind import Kind
@@ -31,6 +32,7 @@ __all__ = [
     "ColumnNode",
     "ColumnProblem",
     "Context",
+    "DataFile",
     "DualResult",
     "DualSettings",
     "Evaluation",
@@ -68,6 +70,7 @@ _HOMES = {
     "Master": "colgen.records",
     "Priced": "colgen.records",
     "Pricing": "colgen.records",
+    "DataFile": "files.data_file",
     "DualResult": "lagrangian.records",
     "DualSettings": "lagrangian.records",
     "Evaluation": "lagrangian.records",

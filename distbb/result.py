@@ -79,6 +79,8 @@ class Result:
     """How often a new incumbent beat the bound already proved for the whole problem. Any shows a wrong bound."""
     inner_nodes: int = 0
     """The nodes that `expand` searched on its own, and told of with `context.count`."""
+    earlier_seconds: float = 0.0
+    """The time before the latest resume. `seconds` leaves it out, while `nodes` counts all attempts."""
 
     def to_json(self) -> str:
         """One strict JSON object with these fields, and null for what is missing or infinite."""
@@ -96,7 +98,10 @@ class Result:
             "unknown": f"Unknown: no solution found; {proof} on the {aim}.",
         }
         inner = f" and {self.inner_nodes:,} inner" * bool(self.inner_nodes)
-        effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)}{inner} in {formats.duration(self.seconds)}"
+        effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)}{inner} in "
+        effort += formats.duration(self.earlier_seconds + self.seconds) + " over all attempts" * bool(
+            self.earlier_seconds
+        )
         lines = [verdicts[self.status], f"{effort}{_STOPS[self.stop_reason]}."]
         if count := self.contradicted_bounds:
             lines.append(contradiction_warning(count))

@@ -17,7 +17,7 @@ DISTBB = [sys.executable, "-m", "distbb"]
 
 def cli(*arguments, code=0, **options):
     done = subprocess.run([*DISTBB, *map(str, arguments)], capture_output=True, text=True, **options)
-    assert done.returncode == code, done.stderr
+    assert code in (None, done.returncode), done.stderr
     return done
 
 

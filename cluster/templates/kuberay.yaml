@@ -1,5 +1,5 @@
 # A distbb cluster on Kubernetes, with the KubeRay operator, 1.6 or later. Never applied to a real cluster.
-# Build one image from rayproject/ray:2.61.0-py311 with distbb's wheel installed, and name it below.
+# Build the image with the Dockerfile beside this file, and name it below. docs/clusters.md has the steps.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

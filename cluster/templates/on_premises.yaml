@@ -19,6 +19,7 @@ file_mounts:
 setup_commands:
   - test -d ~/distbb-venv || python3 -m venv ~/distbb-venv
   - ~/distbb-venv/bin/pip install --quiet ~/distbb-wheel/*.whl
+  - ~/distbb-venv/bin/pip install --quiet --force-reinstall --no-deps ~/distbb-wheel/*.whl # a rebuilt one has the same version
   - ~/distbb-venv/bin/distbb compile
   - grep -q distbb-venv ~/.bashrc || echo 'export PATH=~/distbb-venv/bin:$PATH' >> ~/.bashrc
 head_setup_commands: []
@@ -27,8 +28,9 @@ worker_setup_commands: []
 head_start_ray_commands:
   - ray stop
   - >-
+    ulimit -n 65536;
     RAY_AUTH_MODE=token ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats
     --metrics-export-port=8080 --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n 65536; RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -6,6 +6,7 @@ import logging
 import os
 import select
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from urllib.parse import urlsplit
 
 import psutil
 
+from .. import machine
 from ..errors import InputError, SearchError
 from .loopback import LOOPBACK, daemon_environment, ensure_token, ray_settings
 
@@ -116,7 +118,13 @@ def _join(address: str) -> Iterator[None]:
 def _driver(address: str) -> Iterator[None]:
     import ray
 
+    handler = signal.getsignal(signal.SIGTERM)
     ray.init(address=address, logging_level=logging.ERROR)
+    if (
+        str(getattr(handler, "__module__", "")).startswith("distbb.")
+        and threading.current_thread() is threading.main_thread()
+    ):
+        signal.signal(signal.SIGTERM, handler)  # Ray's would exit at once
     try:
         yield
     finally:
@@ -144,7 +152,7 @@ def _host(cpus: int | None, dashboard_port: int | None, token: str) -> Iterator[
     node = {
         "node_ip_address": "127.0.0.1",
         "num_cpus": cpus,
-        "object_store_memory": min(psutil.virtual_memory().available // 4, 8 << 30),
+        "object_store_memory": min(psutil.virtual_memory().available // 4, machine.memory() // 4, 8 << 30),
         "include_dashboard": dashboard_port is not None,
         "dashboard_port": dashboard_port,
         "dashboard_agent_listen_port": 0,

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import sys
 import threading
 import time
@@ -11,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import formats
 from ..errors import SearchError
@@ -21,10 +22,13 @@ from . import sources
 from .connection import Cancelled, connect
 from .events import LOCAL, Event, Freed, Heard, Joined, Lost, Occupied, Unavailable
 from .scout import Scout
+from .tenancy import Tenancy
+
+if TYPE_CHECKING:
+    from .place import Place
 
 log = logging.getLogger("distbb")
 
-_MUSTER_EVERY = 0.5
 _NEWS_DELAY, _NEWS_DELAY_PER_WORKER = 0.03, 0.004
 _BYTES_PER_SECOND = 1 << 27  # of shared items, from the driver to all workers together
 _PATIENCE = 20.0
@@ -50,11 +54,14 @@ class Crew:
     def __init__(self, plan: CrewPlan, events: SimpleQueue[Event]) -> None:
         self.open_nodes = 1
         """Kept current by the driver: the autoscaler is not asked for workers that would have nothing to do."""
+        self.appetite: int | None = None
+        """So is this: the most workers that the search can feed, if that is known and matters."""
         self.starting = False
+        self._allowed = math.inf
         self._plan = plan
         self._events = events
         self._actors: dict[int, Any] = {}
-        self._ready: set[int] = set()
+        self._ready: dict[int, str] = {}  # with the Ray node of each
         self._compiling: set[int] = set()
         self._met: dict[int, set[int]] = {}  # the helpers whose handles each worker holds
         self._began = time.monotonic()
@@ -79,6 +86,11 @@ class Crew:
         return bool(self._ready)
 
     @property
+    def surplus(self) -> float:
+        """How many actors the driver should `retire`."""
+        return len(self._ready) - self._allowed
+
+    @property
     def scout_is_stalled(self) -> bool:
         return self._scout is not None and self._scout.is_stalled()
 
@@ -100,6 +112,10 @@ class Crew:
 
     def await_freedom(self, worker: int) -> None:
         self._call(worker, "wait_until_free", then=lambda _: self._events.put(Freed(worker)))
+
+    def retire(self, worker: int) -> None:
+        self._ready.pop(worker, None)
+        self._chores.put(lambda: self._dismiss(worker))
 
     def dismiss_scout(self) -> None:
         scout, self._scout = self._scout, None
@@ -148,11 +164,13 @@ class Crew:
         self.starting = True
         try:
             with connect(self._plan.address, self._plan.workers, self._closing):
+                tenancy = Tenancy(self._plan.workers, "--workers")
                 try:
-                    self._keep_at_strength(started=lambda: sys.setswitchinterval(interval))
+                    self._keep_at_strength(tenancy, started=lambda: sys.setswitchinterval(interval))
                 finally:
                     for worker in list(self._actors):
                         self._dismiss(worker)
+                    tenancy.close()
         except Cancelled:
             pass
         except BaseException as error:
@@ -161,27 +179,31 @@ class Crew:
             self.starting = False
             sys.setswitchinterval(interval)
 
-    def _keep_at_strength(self, started: Callable[[], None]) -> None:
+    def _keep_at_strength(self, tenancy: Tenancy, started: Callable[[], None]) -> None:
         import ray
 
         from .remote import RemoteActor, Shipment
 
         plan = self._plan
         shipment = ray.put(Shipment(plan.problem_and_rules, sources.gather(plan.problem_module)))
-        complain_at = time.monotonic() + _PATIENCE
+        complain_at, told = time.monotonic() + _PATIENCE, None
         while not self._closing.is_set():
-            cpus = int(ray.cluster_resources().get("CPU", 0))
-            # An actor that finds no free CPU stays pending, and pending actors are what the autoscaler serves.
-            wanted = max(1, cpus) if plan.workers is None else min(plan.workers, max(1, cpus, self.open_nodes))
-            while len(self._actors) < wanted and not self._closing.is_set():
+            survey = tenancy.review(self.open_nodes, self.appetite, list(self._ready.values()))
+            self._allowed = survey.allowed
+            if survey != told:
+                self._events.put(told := survey)
+            while len(self._actors) < survey.allowed and not self._closing.is_set():
                 self._hire(RemoteActor.remote(), shipment)
+            unready = [worker for worker in reversed(self._actors) if worker not in self._ready]
+            for worker in unready[: max(0, len(self._actors) - survey.allowed)]:
+                self._dismiss(worker)
             if self.starting:
                 self.starting = False
                 started()
             if not self._ready and not self._compiling and time.monotonic() > complain_at:
-                log.warning("Waiting for a worker: the Ray cluster has %d CPUs, and none has started one.", cpus)
+                log.warning("Waiting for %s.", survey.wait())
                 complain_at += 15 * _PATIENCE
-            self._do_chores(until=time.monotonic() + _MUSTER_EVERY)
+            self._do_chores(until=time.monotonic() + tenancy.pause)
 
     def _do_chores(self, until: float) -> None:
         with suppress(Empty):
@@ -192,19 +214,21 @@ class Crew:
         worker, began = next(self._ids), self._began if self.starting else time.monotonic()
         self._actors[worker] = actor
 
-        def on_start(_: None) -> None:
-            self._failed_starts = 0
-            self._ready.add(worker)
-            self._compiling.discard(worker)
-            self._events.put(Joined(worker, time.monotonic() - began))
-            self._chores.put(lambda: self._listen(worker, 0))
+        def welcome(place: "Place") -> None:
+            if worker in self._actors:  # on the thread that dismisses, so that no dismissed worker joins
+                self._failed_starts = 0
+                self._ready[worker] = place.node
+                self._compiling.discard(worker)
+                self._events.put(Joined(worker, time.monotonic() - began, place.machine))
+                self._listen(worker, 0)
 
-        def start(lacks_kernels: bool) -> None:
+        def start(place: "Place", lacks_kernels: bool) -> None:
             if lacks_kernels and worker in self._actors:
                 self._compiling.add(worker)
-            self._call(worker, "start", shipment, (self._plan.epoch, worker), then=on_start)
+            stream = self._plan.epoch, worker
+            self._call(worker, "start", shipment, stream, then=lambda _: self._chores.put(lambda: welcome(place)))
 
-        self._call(worker, "prepare", shipment, then=lambda lacks: self._chores.put(lambda: start(lacks)))
+        self._call(worker, "prepare", shipment, then=lambda answer: self._chores.put(lambda: start(*answer)))
 
     def _call(self, worker: int, method: str, *arguments: Any, then: Callable[[Any], None] | None = None) -> None:
         """Call an actor without waiting. `then` gets the answer, on one of Ray's threads."""
@@ -235,7 +259,7 @@ class Crew:
         if isinstance(error, ray.exceptions.RayTaskError):  # `Worker` catches the user's, so this is distbb's
             self._events.put(error)
         elif error is not None:
-            self._chores.put(lambda: self._on_death(worker, _cause_of_death(error)))
+            self._chores.put(lambda: self._on_death(worker, cause_of_death(error)))
         elif isinstance(answer := future.result(), Failure):
             self._events.put(answer.rebuild())
         else:
@@ -255,7 +279,7 @@ class Crew:
     def _dismiss(self, worker: int) -> bool:
         import ray
 
-        self._ready.discard(worker)
+        self._ready.pop(worker, None)
         self._compiling.discard(worker)
         self._met.pop(worker, None)
         if (actor := self._actors.pop(worker, None)) is not None:
@@ -263,6 +287,6 @@ class Crew:
         return actor is not None
 
 
-def _cause_of_death(error: BaseException) -> str:
+def cause_of_death(error: BaseException) -> str:
     """Ray's message has the gist in its last line, after a list of the actor's ids."""
     return formats.shortened(str(error).strip().rpartition("\n")[2], 200)

@@ -1,5 +1,6 @@
 """A worker as a Ray actor, and its line to the others."""
 
+import os
 import sys
 import tempfile
 import threading
@@ -12,12 +13,13 @@ from typing import Any
 import ray
 from ray.util.metrics import Gauge
 
+from ..files.data_file import SCRATCH
 from ..kinds.registry import kinds_named_in
 from ..search.errands import Errand, Reply
 from ..search.failure import Failure
 from ..search.messages import Bulletin, News
 from . import sources, worker
-from .loopback import restore_home
+from .place import Place, settle_in
 
 _FIRST_DEAL = 1.0
 
@@ -76,13 +78,13 @@ def _reply(ticket: Any) -> Reply | None:
 class Worker(worker.Worker):
     """Its name is what `ps` and Ray's dashboard show."""
 
-    def prepare(self, shipment: Shipment) -> bool | Failure:
+    def prepare(self, shipment: Shipment) -> tuple[Place, bool] | Failure:
         """Take in the user's modules, and say whether `start` will have to wait for the compiler."""
-        restore_home()
-        self._folder = tempfile.TemporaryDirectory(prefix="distbb-", dir=_scratch())
+        place = settle_in()
+        self._folder = tempfile.TemporaryDirectory(prefix="distbb-", dir=os.environ[SCRATCH])
         sources.install(shipment.sources, Path(self._folder.name))
         try:
-            return any(kind._lacks_kernels() for kind in kinds_named_in(shipment.problem_and_rules))
+            return place, any(kind._lacks_kernels() for kind in kinds_named_in(shipment.problem_and_rules))
         except Exception as error:
             return Failure.capture(error)
 
@@ -124,11 +126,6 @@ class Worker(worker.Worker):
 
 def new_gauge(name: str, description: str, tags: tuple[str, ...]) -> Any:
     return Gauge(name, description, tag_keys=tags)
-
-
-def _scratch() -> str:
-    """Ray's own folder for this cluster. Actors are killed, so they cannot clear up after themselves."""
-    return str(ray._private.worker.global_worker.node.get_session_dir_path())
 
 
 RemoteActor = ray.remote(num_cpus=1, concurrency_groups={"control": 2, "errands": 2})(Worker)

@@ -28,8 +28,8 @@ class Source(NamedTuple):
     is_package: bool
 
 
-def gather(problem_module: str) -> dict[str, Source]:
-    """The loaded modules that are not installed, and the problem's neighbours, which it may import later."""
+def users_modules() -> dict[str, Path]:
+    """The files of the loaded modules that are not installed."""
     installed = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
     files: dict[str, Path] = {}
     for name, module in list(sys.modules.items()):
@@ -37,6 +37,12 @@ def gather(problem_module: str) -> dict[str, Source]:
         is_ours = name.partition(".")[0] in ("distbb", "distbb_problems", "distbb_cluster")
         if isinstance(file, str) and file.endswith(".py") and not is_ours and not _is_installed(file, installed):
             files[name] = Path(file).absolute()
+    return files
+
+
+def gather(problem_module: str) -> dict[str, Source]:
+    """The loaded modules that are not installed, and the problem's neighbours, which it may import later."""
+    files = users_modules()
     if problem_module in files:
         files = _neighbours(problem_module, files[problem_module]) | files
     sources = {

@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..files.json_file import plain_number
 from ..problem import Problem
 
+LASTING_RUNS = Path("distbb-runs")
+
 File = Annotated[
     str,
     Argument(metavar="FILE", help="An instance file, or MODEL.py:FUNCTION for a function that returns a Problem."),

@@ -14,13 +14,15 @@ def report(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE")] = Path("report.html"),
     address: runs.JobsAddress = None,
 ) -> None:
-    """Write a run's history as one self-contained HTML page."""
+    """Write the history of a run or a batch as one self-contained HTML page."""
+    from ..batch.report import render_batch
     from ..files.writing import write_output
     from ..monitor.report import render
+    from ..store.directory import BATCH, run_directory
 
     remote = runs.find_remote(run, address)
     with tempfile.TemporaryDirectory() as copy:
-        if remote is not None:
-            remote.download(Path(copy))
-        write_output(output, render(Path(copy if remote else run)).encode(errors="replace"))
+        directory = run_directory(run if remote is None else remote.download(Path(copy)))
+        page = (render_batch if (directory.path / BATCH).exists() else render)(directory)
+        write_output(output, page.encode(errors="replace"))
     print(f"Wrote {output}.")

@@ -1,7 +1,6 @@
 """`distbb resume`."""
 
 import time
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,7 +10,7 @@ from . import arguments as arg
 
 
 def resume(
-    run_dir: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="For a job, use: distbb submit --resume JOB.")],
+    run_dir: Annotated[str, typer.Argument(metavar="RUN_DIR", help="For a job, use: distbb submit --resume JOB.")],
     workers: arg.Workers = None,
     address: arg.Address = None,
     time_limit: arg.TimeLimit = None,
@@ -27,19 +26,19 @@ def resume(
     from ..monitor.terminal import ProgressDisplay
     from ..runtime import launch
     from ..runtime.saved_problem import compile_for
+    from ..store.directory import run_directory
     from .output import search_and_print
 
+    directory = run_directory(run_dir)
     destination = None
     if output is not None:
         from ..store.cases import read_case
-        from ..store.directory import RunDirectory
         from .saving import Destination
 
-        directory = RunDirectory(run_dir)
         manifest = directory.read_manifest()
-        source = run_dir / manifest.source["path"] if manifest.source else None
+        source = directory.path / manifest.source["path"] if manifest.source else None
         case = read_case(directory, manifest) if manifest.kind else None
-        destination = Destination(output, case, source, *run_dir.glob("*.json"))
-    compile_for(run_dir)
+        destination = Destination(output, case, source, *directory.path.glob("*.json"))
+    compile_for(directory)
     options = options.after_compiling()
-    search_and_print(lambda: launch.carry_on(run_dir, options, [ProgressDisplay()], gap), as_json, destination)
+    search_and_print(lambda: launch.carry_on(directory, options, [ProgressDisplay()], gap), as_json, destination)

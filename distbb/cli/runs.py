@@ -9,7 +9,7 @@ import typer
 
 from ..errors import InputError
 
-Run = Annotated[str, typer.Argument(metavar="RUN_DIR|JOB", help="A run directory, or a job's name.")]
+Run = Annotated[str, typer.Argument(metavar="RUN_DIR|JOB", help="A run directory, its URI, or a job's name.")]
 JobsAddress = Annotated[
     str | None, typer.Option("--address", metavar="URL", help="The job's cluster. Default: that of `cluster up`.")
 ]
@@ -21,12 +21,12 @@ class RemoteRun(Protocol):
     def follow(self) -> Iterator[dict[str, Any]]:
         """The contents of its status.json as they change, and last those of result.json if there is one."""
 
-    def download(self, folder: Path) -> None:
-        """Copy all of its run directory that a report needs."""
+    def download(self, folder: Path) -> str:
+        """Copy all of its run directory that a report needs, and return where it is: `folder`, or a URI."""
 
 
 def find_remote(run: str, address: str | None) -> RemoteRun | None:
-    """None if `run` names a folder here."""
+    """None if `run` names a folder here, or a URI."""
     if address is None and (Path(run).exists() or "/" in run):
         return None
     for entry in entry_points(group="distbb.remote"):

@@ -1,7 +1,6 @@
 """`distbb solve`."""
 
 import time
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,8 +9,6 @@ from ..result import Result
 from ..runtime.options import CHECKPOINT_EVERY, Options
 from ..search.pruning import DEFAULT_GAP
 from . import arguments as arg
-
-LASTING_RUNS = Path("distbb-runs")
 
 
 def solve(
@@ -25,9 +22,10 @@ def solve(
     gap: arg.Gap = None,
     seed: arg.Seed = 0,
     run_dir: Annotated[
-        Path | None,
+        str | None,
         typer.Option(
-            metavar="DIR", help=f"A new folder for checkpoints. Default: one in {LASTING_RUNS}/, if it lasts."
+            metavar="DIR",
+            help=f"A new folder or URI for checkpoints. Default: one in {arg.LASTING_RUNS}/, if it lasts.",
         ),
     ] = None,
     checkpoint_every: arg.CheckpointEvery = CHECKPOINT_EVERY,
@@ -44,6 +42,7 @@ def solve(
         from ..kinds.origin import origin_of
         from ..monitor.terminal import ProgressDisplay
         from ..runtime import launch
+        from ..store.directory import run_directory
         from .output import search_and_print, stdout_to_stderr
 
         with stdout_to_stderr():
@@ -56,9 +55,11 @@ def solve(
 
             destination = Destination(output, origin_of(problem).case, origin_of(problem).path)
 
+        directory = None if run_dir is None else run_directory(run_dir)
+
         def search() -> Result:
             return launch.begin(
-                problem, rules, options, [ProgressDisplay()], run_dir=run_dir, lasting_runs=LASTING_RUNS
+                problem, rules, options, [ProgressDisplay()], run_dir=directory, lasting_runs=arg.LASTING_RUNS
             )
 
         search_and_print(search, as_json, destination)

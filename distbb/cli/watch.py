@@ -1,6 +1,5 @@
 """`distbb watch`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,6 +14,7 @@ def watch(
 ) -> None:
     """Follow a run or a job until it ends. Ctrl-C leaves it running."""
     from ..monitor.watch import follow_directory, show
+    from ..store.directory import run_directory
 
     remote = runs.find_remote(run, address)
-    show(remote.follow() if remote else follow_directory(Path(run)), once)
+    show(remote.follow() if remote else follow_directory(run_directory(run)), once)

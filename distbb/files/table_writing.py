@@ -2,22 +2,27 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 Table = Mapping[str, Sequence[Any]]
 """Columns of equal length, by name. A cell is a number, a text or None."""
 
 _SHOWN_ROWS = 120
+_PATH = re.compile(r"\.{0,2}/.*|\w.*(\.[A-Za-z]{2,}|/[A-Za-z].*)")  # no spreadsheet takes one for anything else
 
 
 def to_csv(table: Table) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_inert, table))
-    writer.writerows(map(_inert, row) for row in zip(*table.values(), strict=True))
+    text = csv_lines([table, *zip(*table.values(), strict=True)])
     # Without the mark, Excel takes UTF-8 for a Windows code page.
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", errors="replace")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
 
 
 def to_parquet(table: Table) -> bytes:
@@ -40,7 +45,7 @@ def to_text(table: Table) -> str:
 def _inert(cell: Any) -> Any:
     """An apostrophe keeps a spreadsheet from taking a text for a formula, a number or a truth value."""
     if isinstance(cell, str) and cell and (not cell[0].isalpha() or cell.upper() in ("TRUE", "FALSE")):
-        return f"'{cell}"
+        return cell if _PATH.fullmatch(cell) else f"'{cell}"
     return cell
 
 

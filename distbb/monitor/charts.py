@@ -77,6 +77,29 @@ def pool_size(axes: Axes, history: History) -> None:
     _area(axes, history, "open_nodes", "Open nodes")
 
 
+def gap(axes: Axes, history: History) -> None:
+    seconds, gaps = _column(history, "seconds"), _column(history, "gap")
+    axes.step(seconds, gaps, where="post", color=_BLUE)
+    if (gaps > 0).any() and np.nanmax(gaps) > 100 * (least := max(gaps[gaps > 0].min(), 1e-6)):
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)))
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.set_ylabel("Gap")
+    _time_axis(axes, history)
+
+
+def cpus(axes: Axes, history: History) -> None:
+    seconds = _column(history, "seconds")
+    axes.fill_between(seconds, _column(history, "used_cpus"), step="post", color=_GREY, linewidth=0, label="In use")
+    axes.fill_between(seconds, _column(history, "workers"), step="post", color=_BLUE, linewidth=0, label="This search")
+    axes.step(seconds, _column(history, "cpus"), where="post", color=_ORANGE, label="There")
+    axes.set_ylim(bottom=0)
+    axes.set_ylabel("CPUs")
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    _time_axis(axes, history)
+
+
 def timeline(axes: Axes, history: History) -> None:
     workers = sorted({span["worker"] for span in history.spans} | {r["worker"] for r in history.events_named("joined")})
     row_of = {worker: row for row, worker in enumerate(workers)}

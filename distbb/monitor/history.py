@@ -1,7 +1,6 @@
 """All that a report knows of a run."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from ..kinds.case import Case
 from ..kinds.registry import kind_names
@@ -23,10 +22,9 @@ class History:
     events: list[Row]
 
     @classmethod
-    def read(cls, path: Path) -> "History":
-        directory = RunDirectory(path)
+    def read(cls, directory: RunDirectory) -> "History":
         manifest, result = directory.read_manifest(), directory.read_optional(RESULT)
-        search, spans, events = (read_table(path, name) for name in ("search", "workers", "events"))
+        search, spans, events = (read_table(directory.path, name) for name in ("search", "workers", "events"))
         ended = from_json(Result, result) if result else None
         drawable = ended is not None and ended.solution is not None and manifest.kind in kind_names()
         case = read_case(directory, manifest) if drawable else None

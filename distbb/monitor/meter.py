@@ -4,6 +4,7 @@ import time
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from ..actors.events import Survey
 from ..result import Progress
 from ..search.messages import News, Report
 from .observer import Observer
@@ -48,6 +49,9 @@ class Meter(Observer):
 
     def __init__(self, started: float, earlier_seconds: float) -> None:
         self.latest: Progress | None = None
+        self.earlier_seconds = earlier_seconds
+        self._survey: Survey | None = None
+        self._machines: set[str] = set()
         self._zero = started - earlier_seconds
         self._rows: dict[str, list[dict[str, Any]]] = {"search": [], "workers": [], "events": []}
         self._spans: dict[int, _Span] = {}
@@ -66,6 +70,18 @@ class Meter(Observer):
         rows, self._rows = self._rows, {name: [] for name in self._rows}
         return rows
 
+    def status(self) -> dict[str, Any] | None:
+        """What `watch` shows."""
+        if self.latest is None:
+            return None
+        survey = self._survey
+        return {
+            **asdict(self.latest),
+            "per_worker": self.worker_rates(),
+            "cluster": survey and asdict(survey),
+            "waiting": survey.wait() if survey and not self._spans else None,
+        }
+
     def worker_rates(self) -> list[dict[str, float]]:
         """Each worker's nodes per second and shares of its time, over the last few seconds."""
         rates = []
@@ -82,14 +98,22 @@ class Meter(Observer):
     def contradicted(self, objective: float, bound: float) -> None:
         self.note("contradicted", value=objective, detail=f"bound {bound!r}")
 
-    def joined(self, worker: int, start_up: float) -> None:
+    def joined(self, worker: int, start_up: float, machine: str = "") -> None:
         now = self.now
         self._spans[worker] = _Span(worker, now, now)
         self._recent[worker] = _Span(worker, now, now), _Span(worker, now, now)
-        self.note("joined", worker=worker, value=start_up)
+        self.note("joined", worker=worker, value=start_up, detail=machine.partition(": ")[0] or None)
+        if machine and machine not in self._machines:
+            self._machines.add(machine)
+            self.note("machine", worker=worker, detail=machine)
+
+    def surveyed(self, survey: Survey) -> None:
+        self._survey = survey
 
     def left(self, worker: int) -> None:
         self._end_span(worker)
+        if worker:
+            self.note("retired", worker=worker)
 
     def lost(self, worker: int, reason: str) -> None:
         self._end_span(worker)
@@ -119,14 +143,19 @@ class Meter(Observer):
         self.latest = replace(progress, seconds=self.now)
         if self.latest.seconds >= self._next_sample:
             self._next_sample = self.latest.seconds * (1 + 1 / _SAMPLES_PER_RUN)
-            self._rows["search"].append(asdict(self.latest))
+            self._rows["search"].append(asdict(self.latest) | self._cluster_columns())
 
     def close(self, stop_reason: str) -> None:
         for worker, span in self._spans.items():
             self._rows["workers"].append(asdict(replace(span, worker=worker, end=self.now)))
         if self.latest is not None:
-            self._rows["search"].append(asdict(replace(self.latest, seconds=self.now)))
+            self._rows["search"].append(asdict(replace(self.latest, seconds=self.now)) | self._cluster_columns())
         self.note("ended", detail=stop_reason)
+
+    def _cluster_columns(self) -> dict[str, int]:
+        if (survey := self._survey) is None:
+            return {"hosts": 0, "cpus": 0, "used_cpus": 0}
+        return {"hosts": len(survey.hosts), "cpus": survey.cpus, "used_cpus": survey.used}
 
     def _end_span(self, worker: int) -> None:
         if (span := self._spans.pop(worker, None)) is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from ..actors.events import Survey
 from ..result import Progress, Result
 from ..search.codec import decode
 from ..search.messages import News, Report
@@ -23,11 +24,14 @@ class Observer:
     def heard(self, worker: int, news: News) -> None:
         """A worker has spoken apart from its leases."""
 
-    def joined(self, worker: int, start_up: float) -> None:
+    def joined(self, worker: int, start_up: float, machine: str) -> None:
         """A worker is ready for leases, that many seconds after it was sent for."""
 
+    def surveyed(self, survey: Survey) -> None:
+        """The cluster, or this search's part of it, has changed."""
+
     def left(self, worker: int) -> None:
-        """Worker 0 has handed over to the actors."""
+        """Worker 0 has handed over to the actors, or an actor was given back."""
 
     def lost(self, worker: int, reason: str) -> None:
         """A worker has died."""
@@ -36,7 +40,7 @@ class Observer:
         """Called a few times a second, and once at the end."""
 
     def paused(self, seconds: float) -> None:
-        """The last `seconds` were spent on compiling, and are off the search's clock."""
+        """The last `seconds` were spent on compiling or on waiting for a turn, and are off the search's clock."""
 
     def stopping(self) -> None:
         """The search must stop, and is about to wait for its running nodes."""

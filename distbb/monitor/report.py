@@ -1,73 +1,39 @@
-"""The HTML report: one page, with no script and no outside resource."""
+"""The report of a search."""
 
+from collections import Counter
 from collections.abc import Callable
-from html import escape
-from pathlib import Path
 
 from matplotlib.axes import Axes
 
 from .. import formats
 from ..result import contradiction_warning
+from ..store.directory import RunDirectory
 from . import charts
 from .history import History
-
-_PAGE = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
-<link rel="icon" href="data:,">
-<title>{name}: distbb report</title>
-<style>
-body {{ font: 15px/1.45 Georgia, "Liberation Serif", serif; color: #1b1f24; background: white;
-       max-width: 54rem; margin: 2rem auto; padding: 0 1rem; }}
-h1 {{ font-size: 1.6rem; margin: 0; overflow-wrap: anywhere; }}
-h1 + p {{ margin: .2rem 0 1rem; color: #57606a; }}
-table {{ width: 100%; border-collapse: collapse; border-block: 1.5px solid #1b1f24; }}
-th, td {{ padding: .25rem .5rem; text-align: center; font-variant-numeric: lining-nums tabular-nums; }}
-th {{ font-weight: normal; border-bottom: .5px solid #1b1f24; }}
-main {{ display: grid; grid-template-columns: 1fr 1fr; gap: 1.2rem 1.5rem; margin-top: 1.2rem; }}
-figure {{ margin: 0; break-inside: avoid; }}
-.wide {{ grid-column: 1 / -1; }}
-svg {{ width: 100%; height: auto; display: block; }}
-figcaption {{ font-size: .88rem; }}
-pre {{ font-size: .8rem; margin: 0; overflow-x: auto; }}
-</style>
-<h1>{name}</h1>
-<p>{setting}</p>{warning}
-<table><tr>{heads}</tr><tr>{cells}</tr></table>
-<main>
-{figures}
-</main>
-</html>
-"""
-_WIDE, _HALF = 8.6, 4.2
+from .page import HALF, WIDE, Picture, listing, page, verbatim
 
 
-def render(path: Path) -> str:
-    history = History.read(path)
+def render(directory: RunDirectory) -> str:
+    history = History.read(directory)
     manifest, facts = history.manifest, _facts(history)
     aim = "Minimisation" if manifest.sense == "min" else "Maximisation"
     setting = (
         f"{aim}{f' of kind {manifest.kind}' if manifest.kind else ''}, {manifest.selection} selection, "
         f"seed {manifest.seed}. Begun {manifest.created[:16].replace('T', ' ')} UTC with distbb {manifest.distbb}."
     )
-    figures = [
-        f'<figure class="{"wide" * wide}">{image}'
-        f"<figcaption><b>Figure {number}.</b> {escape(caption)}</figcaption></figure>"
-        for number, (image, wide, caption) in enumerate(_figures(history), 1)
-    ]
-    if history.result is not None and history.result.description:
-        figures.append(f'<pre class="wide">{escape(history.result.description)}</pre>')
-    contradicted = history.result.contradicted_bounds if history.result else len(history.events_named("contradicted"))
-    return _PAGE.format(
-        warning=f"<p><b>{contradiction_warning(contradicted)}</b></p>" if contradicted else "",
-        name=escape(manifest.name),
-        setting=escape(setting),
-        heads="".join(f"<th>{name}</th>" for name in facts),
-        cells="".join(f"<td>{escape(text)}</td>" for text in facts.values()),
-        figures="\n".join(figures),
-    )
+    result = history.result
+    rest = [verbatim(result.description)] if result and result.description else []
+    contradicted = result.contradicted_bounds if result else len(history.events_named("contradicted"))
+    warning = contradiction_warning(contradicted) if contradicted else ""
+    pictures = (Picture(*figure) for figure in _figures(history))
+    return page(manifest.name, setting, facts, pictures, rest + _machines(history), warning)
+
+
+def _machines(history: History) -> list[str]:
+    started = Counter(row["detail"] for row in history.events_named("joined") if row["detail"])
+    found = dict.fromkeys(row["detail"] for row in history.events_named("machine"))
+    rows = [(host, str(started[host] or "-"), details) for host, _, details in (text.partition(": ") for text in found)]
+    return [listing(("Host", "Actors started", "Machine"), rows)] if rows else []
 
 
 def _facts(history: History) -> dict[str, str]:
@@ -86,8 +52,14 @@ def _facts(history: History) -> dict[str, str]:
         **({"Inner nodes": f"{last['inner_nodes']:,}"} if last.get("inner_nodes") else {}),
         "Time": formats.duration(history.seconds),
         "Actors": str(max((row["workers"] for row in history.search), default=0)),
+        **_cluster_facts(history),
         "Faults": str(len(history.events_named("lost"))),
     }
+
+
+def _cluster_facts(history: History) -> dict[str, str]:
+    hosts, cpus = (max((row[name] or 0 for row in history.search), default=0) for name in ("hosts", "cpus"))
+    return {"CPUs": str(cpus), "Hosts": str(hosts)} if hosts else {}
 
 
 def _figures(history: History) -> list[tuple[str, bool, str]]:
@@ -97,6 +69,7 @@ def _figures(history: History) -> list[tuple[str, bool, str]]:
         return charts.svg(lambda axes: chart(axes, history), width, height)
 
     resumes = " A dotted line marks a resume." * bool(history.events_named("resumed"))
+    cpus = any(row["cpus"] for row in history.search)
     rows = len({span["worker"] for span in history.spans})
     checkpoints = [row["value"] for row in history.events_named("checkpoint")]
     overheads = (
@@ -106,15 +79,17 @@ def _figures(history: History) -> list[tuple[str, bool, str]]:
     )
     return [
         (
-            draw(charts.convergence, _WIDE, 2.6),
+            draw(charts.convergence, WIDE, 2.6),
             True,
             f"The incumbent and the bound: the optimum lies between.{resumes}",
         ),
-        (draw(charts.throughput, _HALF, 2.1), False, "Throughput, averaged over three seconds."),
-        (draw(charts.pool_size, _HALF, 2.1), False, "The pool, with the nodes that are lent out."),
-        (draw(charts.timeline, _WIDE, min(1.2 + 0.2 * rows, 4.5)), True, "Each worker's busy share, and its faults."),
-        (draw(charts.time_spent, _WIDE, 1.6), True, overheads),
+        (draw(charts.throughput, HALF, 2.1), False, "Throughput, averaged over three seconds."),
+        (draw(charts.pool_size, HALF, 2.1), False, "The pool, with the nodes that are lent out."),
+        (draw(charts.timeline, WIDE, min(1.2 + 0.2 * rows, 4.5)), True, "Each worker's busy share, and its faults."),
+        (draw(charts.time_spent, WIDE, 1.6), True, overheads),
         *_solution_figure(history),
+        (draw(charts.gap, HALF, 2.1), False, "The gap between the incumbent and the bound."),
+        *([(draw(charts.cpus, HALF, 2.1), False, "The cluster's CPUs, and their use.")] if cpus else []),
     ]
 
 
@@ -122,5 +97,5 @@ def _solution_figure(history: History) -> list[tuple[str, bool, str]]:
     if (case := history.case) is None or (result := history.result) is None:
         return []
     captions: list[str | None] = []
-    image = charts.svg(lambda axes: captions.append(case.draw(result.solution, axes)), _WIDE, 3.8)
+    image = charts.svg(lambda axes: captions.append(case.draw(result.solution, axes)), WIDE, 3.8)
     return [(image, True, caption) for caption in captions if caption is not None]

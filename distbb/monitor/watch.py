@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -12,23 +11,25 @@ from rich.text import Text
 
 from .. import formats
 from ..result import Progress, Result, from_json
-from ..store.directory import RESULT, STATUS, RunDirectory
+from ..store.directory import BATCH, RESULT, STATUS, RunDirectory
 from .terminal import HEADER, progress_line
 
 _POLL = 0.5
-_MAX_WORKERS = 16
+_MAX_WORKERS, _MAX_HOSTS = 16, 8
 _RATES = {"nodes_per_second": "nodes/s", "inner_nodes_per_second": "inner/s"}
 _SHARES = "calls", "heuristics", "busy"
 
 
-def follow_directory(path: Path) -> Iterator[dict[str, Any]]:
+def follow_directory(directory: RunDirectory) -> Iterator[dict[str, Any]]:
     """The run's status each time it changes, and then its result if it has one."""
-    directory = RunDirectory(path)
-    if not directory.is_running():  # a run that is just starting has no manifest yet
+    if (
+        not directory.is_running() and not (directory.path / BATCH).exists()
+    ):  # a run that is just starting has no manifest yet
         directory.read_manifest()
     shown = None
     while True:
         running = directory.is_running()
+        directory.refresh()
         if (status := directory.read_optional(STATUS)) not in (None, shown):
             assert status is not None
             yield (shown := status)
@@ -46,7 +47,7 @@ def show(updates: Iterator[dict[str, Any]], once: bool) -> None:
         live = stack.enter_context(Live(console=console, auto_refresh=False)) if console.is_terminal else None
         for update in updates:
             if "stop_reason" in update:
-                ending = str(from_json(Result, update))
+                ending = update["summary"] if "batch" in update else str(from_json(Result, update))
                 break
             if live is not None:
                 live.update(Text(_view(update), no_wrap=True), refresh=True)
@@ -58,6 +59,25 @@ def show(updates: Iterator[dict[str, Any]], once: bool) -> None:
 
 
 def _view(status: dict[str, Any]) -> str:
+    lines = [status["summary"]] if "batch" in status else _search_lines(status) if "nodes" in status else []
+    if status.get("cluster"):
+        lines += _cluster_lines(status["cluster"])
+    if status.get("waiting"):
+        lines.append(f"Waiting for {status['waiting']}.")
+    return "\n".join(lines)
+
+
+def _cluster_lines(cluster: dict[str, Any]) -> list[str]:
+    hosts = cluster["hosts"]
+    cpus, used, ours = (sum(host[name] for host in hosts) for name in ("cpus", "used", "workers"))
+    others = f" {cluster['searches']} runs share them." * (cluster["searches"] > 1)
+    lines = [f"{len(hosts)} host{'s' * (len(hosts) != 1)}: {used} of {cpus} CPUs in use, {ours} by this run.{others}"]
+    for host in sorted(hosts, key=lambda host: host["used"] - host["cpus"])[:_MAX_HOSTS]:
+        lines.append(f"  {host['name']} ({host['address']}): {host['used']} of {host['cpus']}, {host['workers']}")
+    return lines + ["  Those with the most free CPUs are shown."] * (len(hosts) > _MAX_HOSTS)
+
+
+def _search_lines(status: dict[str, Any]) -> list[str]:
     rates = [dict.fromkeys([*_RATES, *_SHARES], 0.0) | rate for rate in status["per_worker"]]
     lines = [HEADER, progress_line(from_json(Progress, status)), _row("worker", *_RATES.values(), *_SHARES)]
     # Of a large crew, the least busy are the ones worth seeing.
@@ -67,7 +87,7 @@ def _view(status: dict[str, Any]) -> str:
         mean = {name: sum(rate[name] for rate in rates) / len(rates) for name in [*_RATES, *_SHARES]}
         hidden = f"  of {len(rates)}; the least busy are shown" if len(rates) > _MAX_WORKERS else ""
         lines.append(_worker_line("mean", mean) + hidden)
-    return "\n".join(lines)
+    return lines if rates else lines[:2]
 
 
 def _worker_line(name: str, rate: dict[str, float]) -> str:

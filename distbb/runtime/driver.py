@@ -12,7 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
 from .. import formats
-from ..actors.events import LOCAL, Event, Freed, Heard, Joined, Lost, Occupied, Unavailable
+from ..actors.events import LOCAL, Event, Freed, Heard, Joined, Lost, Occupied, Survey, Unavailable
 from ..errors import SearchError
 from ..monitor.observer import Observer
 from ..problem import Problem
@@ -66,6 +66,8 @@ class Driver:
         self._crew: Crew | None = None
         self._liaison: Liaison
         self._present: set[int] = set()
+        self._gives_back = False
+        self._holds_clock = options.wait_for_worker and not options.starts_in_process
         self._announced = coordinator.books.incumbent.value
         self._next_tick, self._rested = 0.0, time.monotonic()
 
@@ -84,6 +86,8 @@ class Driver:
 
     def _begin(self) -> None:
         self._coordinator.books.leases += 1  # so that no two runs of one search share an epoch
+        if self._holds_clock:
+            self._take_off_clock(time.monotonic() - self._options.started)
         self._tick()
         if self._stop_reason():
             return
@@ -133,7 +137,8 @@ class Driver:
             return
         delay = _RAY_AFTER if options.starts_in_process else 0.0
         module, epoch = type(self._problem).__module__, self._coordinator.books.leases
-        has_scout = not options.starts_in_process and starts_here(options.address)
+        self._gives_back = not starts_here(options.address)  # a Ray of its own has no other use for them
+        has_scout = not options.starts_in_process and not self._gives_back
         plan = CrewPlan(shipped, module, options.address, options.workers, delay, epoch, has_scout)
         self._crew = Crew(plan, self._events)
         self._liaison = Liaison(self._coordinator, self._crew)
@@ -157,19 +162,20 @@ class Driver:
             assert self._crew is not None
             if LOCAL in self._present and self._actors() and self._liaison.can_spare_scout():
                 self._end_local()
+            for worker in self._liaison.spare():
+                self._crew.retire(worker)
+                self._leave(worker)
             again = self._liaison.serve(self._options.deadline)
-            if self._crew.waits_for_compiler and not self._present and self._events.empty():
-                self._pause(_TICK)
+            if (self._holds_clock or self._crew.waits_for_compiler) and not self._present and self._events.empty():
+                began = time.monotonic()
+                time.sleep(_TICK)
+                self._take_off_clock(time.monotonic() - began)
             else:
                 self._receive(min(time_left, _TICK, again))
         if time.monotonic() >= self._next_tick:
             self._tick()
 
-    def _pause(self, seconds: float) -> None:
-        """Wait with the search's clock stopped."""
-        began = time.monotonic()
-        time.sleep(seconds)
-        waited = time.monotonic() - began
+    def _take_off_clock(self, waited: float) -> None:
         self._options = replace(self._options, started=self._options.started + waited)
         self._standing.paused(waited)
         for observer in self._observers:
@@ -194,14 +200,19 @@ class Driver:
                     self._interrupts.received = True
             case Incumbent():
                 coordinator.improve(event)
-            case Joined(worker, seconds):
+            case Joined(worker, seconds, machine):
                 if self._local is not None:
                     self._end_local()
-                self._join(worker, seconds)
+                self._join(worker, seconds, machine)
+            case Survey():
+                for observer in self._observers:
+                    observer.surveyed(event)
             case Heard(worker, news):
                 for observer in self._observers:
                     observer.heard(worker, news)
                 self._liaison.hear(worker, news)
+            case Occupied(worker) | Lost(worker) if worker not in self._present and worker != LOCAL:
+                pass  # it was given back
             case Occupied(worker):
                 self._liaison.bench(worker)
             case Freed(worker):
@@ -221,22 +232,27 @@ class Driver:
                 raise error
         self._announce()
 
-    def _join(self, worker: int, seconds: float) -> None:
+    def _join(self, worker: int, seconds: float, machine: str = "") -> None:
         self._coordinator.join(worker)
         self._present.add(worker)
+        self._holds_clock = False
         if self._crew is not None:
-            self._liaison.welcome()
+            self._liaison.welcome(worker)
         for observer in self._observers:
-            observer.joined(worker, seconds)
+            observer.joined(worker, seconds, machine)
 
     def _end_local(self) -> None:
         assert self._crew is not None
         self._crew.dismiss_scout()
         self._local = None
-        self._present.discard(LOCAL)
-        self._coordinator.leave(LOCAL)
+        self._leave(LOCAL)
+
+    def _leave(self, worker: int) -> None:
+        self._present.discard(worker)
+        self._liaison.forget(worker)
+        self._coordinator.leave(worker)
         for observer in self._observers:
-            observer.left(LOCAL)
+            observer.left(worker)
 
     def _announce(self) -> None:
         books = self._coordinator.books
@@ -259,6 +275,7 @@ class Driver:
         progress = self._standing.progress(self._actors())
         if self._crew is not None:
             self._crew.open_nodes = progress.open_nodes
+            self._crew.appetite = self._liaison.appetite(progress.open_nodes) if self._gives_back else None
         # Reading the bound takes a pass over the pool's bundles; keep that to a small share of the time.
         self._next_tick = started + max(_TICK, 50 * (time.monotonic() - started))
         for observer in self._observers:

@@ -56,7 +56,7 @@ def begin(
     observers: list[Observer],
     *,
     start: Any = None,
-    run_dir: Path | None = None,
+    run_dir: RunDirectory | None = None,
     lasting_runs: Path | None = None,
 ) -> Result:
     """A new search. With no `run_dir`, one that lasts gets a folder under `lasting_runs`, if that is given."""
@@ -75,7 +75,7 @@ def begin(
             root = _root(problem, interrupts)
         except Abandoned:
             if run_dir is not None:
-                log.warning("There is nothing to resume, so %s was not written.", run_dir)
+                log.warning("There is nothing to resume, so %s was not written.", run_dir.shown)
             return _without_root(problem, rules, options, books, interrupts)
         recorder.coordinator = _coordinator(books, [root], rules, options, recorder)
         if run_dir is not None:
@@ -90,13 +90,12 @@ def begin(
         return _drive(problem, rules, options, meter, recorder, observers, interrupts)
 
 
-def carry_on(path: Path, options: Options, observers: list[Observer], gap: float | None) -> Result:
+def carry_on(directory: RunDirectory, options: Options, observers: list[Observer], gap: float | None) -> Result:
     """The search in a run directory, from its last checkpoint."""
     from ..store.checkpoints import Checkpoints
     from ..store.telemetry import read_table
 
     restore_home()
-    directory = RunDirectory(path)
     manifest = directory.read_manifest()
     directory.require_same_source(manifest)
     directory.lock()
@@ -126,6 +125,7 @@ def carry_on(path: Path, options: Options, observers: list[Observer], gap: float
                 books.floor, books.unresolved = math.inf, UnresolvedNodes()
             recorder.coordinator = _coordinator(books, bundles, rules, options, recorder)
             (directory.path / RESULT).unlink(missing_ok=True)
+            directory.saved()
             return _drive(problem, rules, options, meter, recorder, observers, interrupts)
 
 
@@ -138,7 +138,7 @@ def _drive(
     observers: list[Observer],
     interrupts: Interrupts,
 ) -> Result:
-    metrics = RayMetrics(meter, recorder.directory.path.name if recorder.directory else origin_of(problem).name)
+    metrics = RayMetrics(meter, recorder.directory.name if recorder.directory else origin_of(problem).name)
     observers = [meter, recorder, metrics, *observers]
     try:
         result = Driver(problem, rules, recorder.coordinator, options, observers, interrupts).run()

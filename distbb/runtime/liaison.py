@@ -7,6 +7,7 @@ import time
 from typing import TYPE_CHECKING
 
 from ..actors.events import LOCAL
+from ..search.appetite import Appetite
 from ..search.context import WorkerContext
 from ..search.coordinator import Coordinator
 from ..search.dealing import Dealer
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 # A round over the crew is followed by a pause in proportion, so its share of the driver's time does not grow.
 _BROADCAST_PER_WORKER, _DEAL_PER_WORKER = 0.004, 0.0005
 _PAUSE_PER_SECOND = 10
+_NOTICE = 2.0  # for a busy worker whose CPU another search is owed
 _ITEMS_PER_WORKER, _ITEMS_AT_LEAST_EVERY = 0.03, 1.0  # they are less pressing than incumbents, and go with leases too
 
 
@@ -26,6 +28,8 @@ class Liaison:
     def __init__(self, coordinator: Coordinator, crew: Crew) -> None:
         self._coordinator, self._crew = coordinator, crew
         self._board, self._dealer = Board(), Dealer()
+        self._appetite = Appetite()
+        self._surplus_since = math.inf
         self._benched: set[int] = set()
         self._uses_help = False
         self._broadcast: tuple[int, float] | None = None
@@ -41,14 +45,34 @@ class Liaison:
 
         local.mailbox.on_post = post
 
-    def welcome(self) -> None:
+    def welcome(self, worker: int) -> None:
         self._broadcast = self._dealt_at = None
+        if worker != LOCAL:
+            self._appetite.join(worker, time.monotonic())
+
+    def appetite(self, open_nodes: int) -> int | None:
+        now = time.monotonic()
+        for worker in *self._coordinator.busy, *self._benched:
+            self._appetite.feed(worker, now)
+        return self._appetite.wanted(now, open_nodes, self._uses_help)
+
+    def spare(self) -> list[int]:
+        """The workers to give back now: idle ones, and after a while those whose nodes began last."""
+        if (surplus := self._crew.surplus) <= 0:
+            self._surplus_since = math.inf
+            return []
+        self._surplus_since = min(self._surplus_since, now := time.monotonic())
+        workers = self._appetite.hungriest(self._coordinator.idle)
+        if now - self._surplus_since > _NOTICE:
+            workers += [*self._benched, *(lease.worker for lease in reversed(self._coordinator.leases.values()))]
+        return [worker for worker in dict.fromkeys(workers) if worker != LOCAL][: int(surplus)]
 
     def serve(self, deadline: float) -> float:
         """Send all that is due, and return the seconds after which more will be."""
         coordinator = self._coordinator
         for lease in coordinator.lend():
-            time_left = deadline - time.monotonic()
+            time_left = deadline - (now := time.monotonic())
+            self._appetite.feed(lease.worker, now)
             self._crew.send(
                 lease, time_left, self._board.bulletin(lease.worker, coordinator.books.incumbent, time_left)
             )
@@ -61,6 +85,10 @@ class Liaison:
             self._board.post(worker, news.parcel)
         if news.failure is not None:
             raise news.failure.rebuild()
+        if news.call_seconds:
+            self._appetite.feed(worker, time.monotonic())
+        elif news.heuristic_seconds:
+            self._appetite.feed_idle_work(worker, time.monotonic())
         for helper in news.overdue:
             self.bench(helper)
         if news.wants_help:
@@ -80,11 +108,12 @@ class Liaison:
         if worker in self._benched:
             self._benched.remove(worker)
             self._coordinator.join(worker)
-            self.welcome()
+            self.welcome(worker)
 
     def forget(self, worker: int) -> None:
         self._benched.discard(worker)
         self._board.forget(worker)
+        self._appetite.forget(worker)
 
     def can_spare_scout(self) -> bool:
         """Whether an actor would finish the scout's node sooner, if it has one."""

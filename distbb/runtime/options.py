@@ -1,12 +1,12 @@
 """The checked arguments of one call to `solve` or `resume`."""
 
 import math
-import os
 import re
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Self
 
+from .. import machine
 from ..compiling.once import seconds_compiling
 from ..errors import InputError
 
@@ -25,6 +25,7 @@ class Options:
     node_limit: int | None = None
     memory_limit: float | str | None = None
     checkpoint_every: float = CHECKPOINT_EVERY
+    wait_for_worker: bool = False
 
     def __post_init__(self) -> None:
         require_number("workers", self.workers, whole=True)
@@ -48,7 +49,7 @@ class Options:
     def memory_bytes(self) -> float:
         """NaN for a limit that is no size."""
         if self.memory_limit is None:
-            return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2
+            return machine.memory() / 2
         if isinstance(self.memory_limit, Real):
             return float(self.memory_limit)
         size = re.fullmatch(r"(\d+\.?\d*) ?([kmgt]?)(i?)b?", str(self.memory_limit).strip().lower())

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import logging
-import re
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .. import machine
+from ..actors.events import Survey
 from ..errors import InputError
 from ..monitor.meter import Meter
 from ..monitor.observer import Observer
 from ..result import Progress, Result
 from ..search.coordinator import Coordinator
-from ..store.directory import RESULT, STATUS, Manifest, RunDirectory
+from ..store.directory import RESULT, STATUS, Manifest, RunDirectory, new_folder
 from ..store.sealed import write_sealed
 from ..store.spill import SpillStore
 from .saved_problem import SavedProblem
@@ -52,12 +52,12 @@ class Recorder(Observer):
         self._due = {"checkpoint": 0.0, "status": 0.0, "telemetry": 0.0}
         self._failing: set[str] = set()
 
-    def create(self, path: Path, problem: SavedProblem) -> None:
-        self._claim(path, problem)
+    def create(self, directory: RunDirectory, problem: SavedProblem) -> None:
+        self._claim(directory, problem)
         try:
             self._save_checkpoint()
         except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+            raise InputError(f"{directory.shown}: cannot be written: {error.strerror or error}") from None
 
     def create_if_lasting(self, parent: Path, problem: SavedProblem) -> None:
         """Make a directory under `parent` once the search has lasted, spills, or is interrupted."""
@@ -70,6 +70,7 @@ class Recorder(Observer):
         self.directory = directory
         self._checkpoints = Checkpoints(directory.path, self.spill)
         self._telemetry = TelemetryWriter(directory.path)
+        self._meter.note("machine", worker=0, detail=f"The driver: {machine.hardware()}; {machine.software()}")
         return self._checkpoints
 
     def incumbent(self, objective: float, solution: bytes) -> None:
@@ -83,6 +84,9 @@ class Recorder(Observer):
 
     def contradicted(self, objective: float, bound: float) -> None:
         self.stopping()  # or a resume would take the new incumbent and the old bounds, and call it optimal
+
+    def surveyed(self, survey: Survey) -> None:
+        self._due["status"] = 0.0  # the clock may stand still
 
     def progress(self, progress: Progress) -> None:
         if progress.seconds >= _LASTING:
@@ -112,26 +116,28 @@ class Recorder(Observer):
         self._save_incumbent()
         self.stopping()
         with self._tolerating("the result"):
-            write_sealed(self.directory.path / RESULT, result)
+            write_sealed(self.directory.path / RESULT, self._timed(result))
         self._save_status()
 
     def stamp(self, result: Result) -> Result:
-        return replace(result, run_dir=self.directory.shown if self.directory else None)
+        return replace(self._timed(result), run_dir=self.directory.shown if self.directory else None)
 
     def close(self) -> None:
         self.spill.close()
         if self.directory is not None:
             self.directory.unlock()
 
-    def _claim(self, path: Path, problem: SavedProblem) -> None:
+    def _timed(self, result: Result) -> Result:
+        return replace(result, earlier_seconds=self._meter.earlier_seconds)
+
+    def _claim(self, directory: RunDirectory, problem: SavedProblem) -> None:
         """Take a folder and store the problem. No checkpoint yet: a spill calls this in the middle of a commit."""
-        directory = RunDirectory(path)
         directory.create()
         try:
             self._manifest = problem.write(directory)
         except OSError as error:
             directory.unlock()
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+            raise InputError(f"{directory.shown}: cannot be written: {error.strerror}") from None
         self.reopen(directory)
 
     def _spill_folder(self) -> Path | None:
@@ -142,9 +148,8 @@ class Recorder(Observer):
         if self._deferred is None:
             return
         (parent, problem), self._deferred = self._deferred, None
-        stem = re.sub(r"[^\w-]+", "_", problem.origin.name.partition(".")[0])[:60]
         try:
-            self._claim(_new_folder(parent, f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"), problem)
+            self._claim(RunDirectory(new_folder(parent, problem.origin.name)), problem)
         except (InputError, OSError) as error:
             log.warning("This run has no directory, so it cannot be resumed; name one with --run-dir. (%s)", error)
         else:
@@ -163,6 +168,8 @@ class Recorder(Observer):
         if self.directory is not None and self._manifest is not None:
             self.directory.write_manifest(self._manifest)  # only now, so that a folder with one can be resumed
             self._manifest = None
+        if self.directory is not None:
+            self.directory.saved()
         self._meter.note("checkpoint", value=self._meter.now - started)
 
     def _save_incumbent(self) -> None:
@@ -174,12 +181,13 @@ class Recorder(Observer):
             self._incumbent_seconds += self._meter.now - started
 
     def _save_status(self) -> None:
-        if self.directory is not None and self._meter.latest is not None:
-            status = {**asdict(self._meter.latest), "per_worker": self._meter.worker_rates()}
+        if self.directory is not None and (status := self._meter.status()) is not None:
             with self._tolerating("the status"):
                 write_sealed(self.directory.path / STATUS, status, durable=False)
 
     def _save_telemetry(self) -> None:
+        if self.coordinator.out_of_nodes and not self.coordinator.books.nodes:
+            return  # the run is only being prepared, so its history starts with its resume
         self._telemetry.add(self._meter.take_rows())
         with self._tolerating("the telemetry"):
             self._telemetry.flush()
@@ -197,15 +205,3 @@ class Recorder(Observer):
                 )
         else:
             self._failing.discard(what)
-
-
-def _new_folder(parent: Path, name: str) -> Path:
-    path, attempt = parent / name, 1
-    while True:
-        try:
-            path.mkdir(parents=True)
-        except FileExistsError:
-            attempt += 1
-            path = parent / f"{name}-{attempt}"
-        else:
-            return path

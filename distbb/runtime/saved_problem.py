@@ -56,10 +56,9 @@ class SavedProblem:
         )
 
 
-def compile_for(run_dir: Path) -> None:
+def compile_for(directory: RunDirectory) -> None:
     """Compile the kernels that the run's problem needs, before any clock starts."""
     restore_home()
-    directory = RunDirectory(run_dir)
     manifest = directory.read_manifest()
     if manifest.kind is not None:
         kinds = [find_kind(manifest.kind, str(directory.path / MANIFEST))]

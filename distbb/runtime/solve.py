@@ -4,15 +4,16 @@ import sys
 import time
 from collections.abc import Callable
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
+from ..actors.loopback import restore_home
 from ..kinds.registry import kinds_defining
 from ..monitor.observer import Callbacks, Observer
 from ..problem import Problem
 from ..result import Progress, Result
 from ..search.pruning import DEFAULT_GAP
 from ..search.selection import Selection
+from ..store.directory import run_directory
 from . import launch
 from .options import CHECKPOINT_EVERY, Options
 from .saved_problem import compile_for
@@ -45,10 +46,11 @@ def solve(
         node_limit: the most nodes to expand.
         gap: stop once |objective - bound| / max(1, |objective|) is within this.
         seed: seeds `context.rng`.
-        run_dir: a new or empty folder for checkpoints, the incumbent, telemetry and the result.
+        run_dir: a new or empty folder for checkpoints, the incumbent, telemetry and the result, or a URI such as
+            "s3://bucket/runs/a".
         checkpoint_every: seconds between checkpoints.
         memory_limit: bytes, or a size such as "2GB", past which the worst open nodes spill to disk.
-            By default, half the machine's memory.
+            By default, half the machine's or the container's memory.
         start: a feasible solution to begin with.
         selection: "best-first" (with plunging), "best-bound" (without), "depth-first", or a function of
             (state, bound, depth) whose least value goes first.
@@ -57,7 +59,7 @@ def solve(
     """
     options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
     rules = launch.make_rules(problem, gap, selection, seed)
-    folder = None if run_dir is None else Path(run_dir)
+    folder = None if run_dir is None else run_directory(run_dir)
     if "numba" in sys.modules:  # a problem that was unpickled, or made from its class, has not been through `build`
         for kind in kinds_defining(problem):
             kind._compile_kernels()
@@ -77,15 +79,19 @@ def resume(
     memory_limit: float | str | None = None,
     on_incumbent: Callable[[float, Any], object] | None = None,
     progress: bool | Callable[[Progress], object] = False,
+    wait_for_worker: bool = False,
 ) -> Result:
     """Carry on the search in `run_dir` from its last checkpoint. The arguments are those of `solve`.
 
-    Limits count from this call, and `gap` defaults to the run's own. Unless the problem came from an instance
-    file, the folder holds pickled code, which this runs: resume only a folder that you trust.
+    Limits count from this call, or with `wait_for_worker` from when a cluster gives the search its first worker.
+    `gap` defaults to the run's own. Unless the problem came from an instance file, the folder holds pickled
+    code, which this runs: resume only a folder that you trust.
     """
-    options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
-    compile_for(Path(run_dir))
-    return launch.carry_on(Path(run_dir), options.after_compiling(), _observers(on_incumbent, progress), gap)
+    limits = time_limit, node_limit, memory_limit, checkpoint_every
+    options = Options(time.monotonic(), workers, address, *limits, wait_for_worker)
+    restore_home()  # a store's credentials may be there
+    compile_for(directory := run_directory(run_dir))
+    return launch.carry_on(directory, options.after_compiling(), _observers(on_incumbent, progress), gap)
 
 
 def _observers(

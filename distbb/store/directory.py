@@ -3,6 +3,7 @@
 import base64
 import fcntl
 import os
+import re
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -17,7 +18,7 @@ from .sealed import Damaged, file_digest, read_sealed, read_unchecked, write_sea
 
 FORMAT = 1
 MANIFEST, INCUMBENT, STATUS, RESULT = "manifest.json", "incumbent.json", "status.json", "result.json"
-_LOCK = "lock"
+BATCH, LOCK = "batch.json", "lock"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +47,10 @@ class RunDirectory:
         self.shown = str(path)
         self._lock: IO[bytes] | None = None
 
+    @property
+    def name(self) -> str:
+        return self.path.name
+
     def create(self) -> None:
         """Take a new or empty folder."""
         try:
@@ -59,7 +64,7 @@ class RunDirectory:
     def lock(self) -> None:
         """The lock lasts as long as this process at most, so a killed run leaves none behind."""
         try:
-            self._lock = (self.path / _LOCK).open("ab")
+            self._lock = (self.path / LOCK).open("ab")
         except OSError as error:
             raise InputError(f"{self.shown}: cannot be written: {error.strerror}") from None
         for _ in range(10):  # `is_running` holds the lock for an instant
@@ -76,9 +81,15 @@ class RunDirectory:
             self._lock.close()
             self._lock = None
 
+    def saved(self) -> None:
+        """The folder is in a state to resume from."""
+
+    def refresh(self) -> None:
+        """Catch up with the status and the result of a run in another process."""
+
     def is_running(self) -> bool:
         try:
-            with (self.path / _LOCK).open("rb") as file:
+            with (self.path / LOCK).open("rb") as file:
                 return not _try_lock(file, fcntl.LOCK_SH)
         except OSError:
             return False
@@ -88,6 +99,8 @@ class RunDirectory:
 
     def read_manifest(self) -> Manifest:
         path = self.path / MANIFEST
+        if (self.path / BATCH).is_file():
+            raise InputError(f"{self.shown}: holds a batch; to carry it on, repeat its command with this --run-dir")
         if not path.is_file():
             cause = f"it has no {MANIFEST}" if self.path.is_dir() else "there is no such folder"
             raise InputError(f"{self.shown}: not a run directory: {cause}")
@@ -144,8 +157,37 @@ class RunDirectory:
     def _require_empty(self) -> None:
         if (self.path / MANIFEST).exists():
             raise InputError(f"{self.shown}: already holds a run; carry it on with resume, or name a new folder")
-        if any(entry.name != _LOCK for entry in self.path.iterdir()):
+        if any(entry.name != LOCK for entry in self.path.iterdir()):
             raise InputError(f"{self.shown}: a run directory must be new or empty")
+
+
+def is_uri(location: str | os.PathLike[str]) -> bool:
+    return isinstance(location, str) and re.match(r"[a-zA-Z][\w+.-]+://", location) is not None
+
+
+def run_directory(location: str | os.PathLike[str]) -> RunDirectory:
+    """The one at a path, or at a URI that pyarrow opens."""
+    if is_uri(location):
+        from .mirrored import MirroredDirectory
+
+        return MirroredDirectory(str(location))
+    if re.match(r"(s3|gs|gcs|abfss?|hdfs):/", os.fspath(location)):
+        raise InputError(f"{location}: a URI needs two slashes, and `pathlib.Path` drops one; give it as text")
+    return RunDirectory(Path(location))
+
+
+def new_folder(parent: Path, name: str) -> Path:
+    """A folder that is named after `name` and the time."""
+    stem = re.sub(r"[^\w-]+", "_", name.partition(".")[0])[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    path, attempt = parent / stem, 1
+    while True:
+        try:
+            path.mkdir(parents=True)
+        except FileExistsError:
+            attempt += 1
+            path = parent / f"{stem}-{attempt}"
+        else:
+            return path
 
 
 def _try_lock(file: IO[bytes], mode: int) -> bool:

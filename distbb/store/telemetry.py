@@ -24,6 +24,9 @@ _COLUMNS = {
         "workers": _WHOLE,
         "inner_nodes": _WHOLE,
         "inner_nodes_per_second": _REAL,
+        "hosts": _WHOLE,
+        "cpus": _WHOLE,
+        "used_cpus": _WHOLE,
     },
     "workers": {
         "worker": _WHOLE,

@@ -95,5 +95,5 @@ def test_a_run_directory_travels_in_parts(tmp_path, monkeypatch):
 def test_a_long_message_survives_other_output_between_its_lines(capsys):
     content = [number**7 for number in range(5000)]
     messages.send("result", content)
-    first, *rest = capsys.readouterr().out.splitlines()
+    first, *rest = capsys.readouterr().err.splitlines()
     assert list(messages.receive([first, "noise", *rest])) == [("log", "noise"), ("result", content)]

@@ -28,8 +28,10 @@ def test_launcher_files_fit_rays_schema_and_keep_the_dashboard_private(path, nee
     assert needs <= config["provider"].keys()  # the schema does not ask for these
     assert "--dashboard-host=127.0.0.1" in config["head_start_ray_commands"][-1]
     assert any("/distbb compile" in command for command in config["setup_commands"])
+    assert any("--force-reinstall" in command for command in config["setup_commands"])
+    assert all("ImageId" in group["node_config"] for group in config.get("available_node_types", {}).values())
     for role in ("head", "worker"):
-        assert config[f"{role}_start_ray_commands"][-1].startswith("RAY_AUTH_MODE=token ")
+        assert config[f"{role}_start_ray_commands"][-1].startswith("ulimit -n 65536; RAY_AUTH_MODE=token ")
 
 
 def test_the_kuberay_manifest_has_a_token_a_private_service_and_its_volume():
@@ -56,12 +58,19 @@ def test_the_slurm_script_solves_and_then_resumes(tmp_path):
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
         (tmp_path / name).chmod(0o755)
     env = {"PATH": f"{tmp_path}:{os.defpath}", "SLURM_JOB_ID": "7", "SLURM_JOB_NUM_NODES": "3"}
-    command = ["bash", TEMPLATES / "slurm.sh", tmp_path, "a.json", "--gap", "0.1"]
+    options = "--gap 0.1 --time-limit 50 -o plan.csv"
+    command = ["bash", TEMPLATES / "slurm.sh", tmp_path, "a.json", *options.split(), "--seed", "3", "--set=a=1"]
     solving = subprocess.check_output(command, env=env, text=True)
-    assert solving == f"solve a.json --gap 0.1 --run-dir {tmp_path} --address first:20007\n"
+    assert solving == f"solve a.json {options} --seed 3 --set=a=1 --run-dir {tmp_path} --address first:20007\n"
     assert (tmp_path / "steps").read_text().startswith("--nodes=3 --ntasks-per-node=1 distbb compile\n")
     (tmp_path / "manifest.json").touch()
-    assert subprocess.check_output(command, env=env, text=True) == f"resume {tmp_path} --address first:20007\n"
+    resuming = subprocess.check_output(command, env=env, text=True)
+    assert resuming == f"resume {tmp_path} {options} --address first:20007\n"
+
+
+def test_the_dockerfile_has_the_manifests_ray():
+    _, cluster = yaml.safe_load_all((TEMPLATES / "kuberay.yaml").read_text())
+    assert f"FROM rayproject/ray:{cluster['spec']['rayVersion']}-" in (TEMPLATES / "Dockerfile").read_text()
 
 
 def test_the_grafana_dashboard_shows_exactly_the_metrics_that_are_sent():

@@ -8,6 +8,7 @@ import pandas as pd
 
 import distbb
 from distbb.monitor.history import History
+from distbb.store.directory import RunDirectory
 from tests.support import run_script
 
 
@@ -57,7 +58,7 @@ def test_a_root_gets_help_items_and_solutions_and_outlives_a_helper(local_ray, t
     assert (result.status, result.objective, result.nodes) == ("optimal", 9, 1)
     assert result.inner_nodes % 12 == 0 < result.inner_nodes
     assert (pd.read_parquet(run / "telemetry/events")["event"] == "lost").sum() >= 1
-    seconds = History.read(run).worker_seconds()
+    seconds = History.read(RunDirectory(run)).worker_seconds()
     assert min(seconds[name] for name in ("Calls for others", "Heuristics", "Start-up", "Waiting or lost")) > 0
 
 

@@ -10,6 +10,7 @@ import pytest
 import distbb
 from distbb.monitor.report import render
 from distbb.search.pruning import Pruning
+from distbb.store.directory import RunDirectory
 from tests.distbb.search.test_coordinator import chaos
 from tests.support import Family, cli
 from tests.toys import Scripted, Subset, Tree
@@ -60,7 +61,7 @@ def test_the_command_line_and_the_run_directory_show_it_and_a_resume_remembers(t
         assert (result["status"], result["contradicted_bounds"], result["bound"]) == ("feasible", 1, None)
     assert "WARNING" in done.stderr.splitlines()[-1]
     assert list(pd.read_parquet(run / "telemetry/events").query("event == 'contradicted'")["value"]) == [7]
-    assert "WARNING" in render(run)
+    assert "WARNING" in render(RunDirectory(run))
     resumed = distbb.resume(run, workers=0, gap=0)
     assert (resumed.status, resumed.contradicted_bounds, resumed.bound) == ("feasible", 1, -math.inf)
     assert "WARNING" in caplog.text

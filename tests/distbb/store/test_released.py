@@ -29,5 +29,5 @@ def test_a_released_run_resumes_to_its_optimum_with_a_report_and_a_table(name, t
     assert (result.status, result.objective) == ("optimal", pytest.approx(OPTIMA[name]))
     assert result.nodes > before["nodes"]
     case = read_case(RunDirectory(run), RunDirectory(run).read_manifest())
-    assert ("Figure 6" in render(run)) == (case.kind.name in DRAWN)
+    assert ("Figure 6" in render(RunDirectory(run))) == (case.kind.name in DRAWN)
     assert len({len(column) for column in case.table(result.solution).values()}) == 1

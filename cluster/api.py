@@ -1,0 +1,117 @@
+"""Ray's Jobs API, as far as distbb uses it. A head that is silent counts as dead."""
+
+import asyncio
+import json
+import logging
+import os
+import shlex
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import distbb
+
+from . import messages
+
+_STOP_WAIT = 60  # Ray's own 3 s between SIGTERM and SIGKILL is too short for a large checkpoint
+_PATIENCE, _PATIENCE_FOR_WORK, _QUIET = 6.0, 600.0, 2.0
+
+
+class JobsApi:
+    """Ray's client finds the token, in RAY_AUTH_TOKEN or ~/.ray/auth_token."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address
+        self._uploads = self._uploaded = 0
+        for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS"):  # Ray would prefer these to its argument
+            os.environ.pop(name, None)
+        from ray.job_submission import JobSubmissionClient
+
+        for name in ("ray", "ray.dashboard.modules.dashboard_sdk"):
+            logging.getLogger(name).setLevel(logging.ERROR)
+
+        def request(client: Any, method: str, endpoint: str, **options: Any) -> Any:
+            is_quick = method == "GET" and not endpoint.endswith("/logs")
+            options["timeout"] = _PATIENCE, _PATIENCE if is_quick else _PATIENCE_FOR_WORK
+            response = JobSubmissionClient._do_request(client, method, endpoint, **options)
+            if method == "PUT" and self._uploads > 1:
+                self._uploaded += 1
+                print(f"Uploaded part {self._uploaded} of {self._uploads}.", file=sys.stderr)
+            return response
+
+        with self._reaching():
+            self._client = type("Client", (JobSubmissionClient,), {"_do_request": request})(address)
+
+    def all(self) -> list[Any]:
+        """Ray's details of each job."""
+        with self._reaching():
+            return list(self._client.list_jobs())
+
+    def start(self, name: str, order: dict[str, Any], metadata: dict[str, str], packages: list[str]) -> None:
+        variables = {messages.ORDER_VARIABLE: json.dumps(order), "RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_WAIT)}
+        # The client's interpreter where the cluster has the same one, and otherwise the cluster's own.
+        python = f'"$(command -v {shlex.quote(sys.executable)} || echo python)"'
+        self._uploads, self._uploaded = len(packages), 0
+        with self._reaching():
+            self._client.submit_job(
+                entrypoint=f"exec {python} -P -m distbb_cluster.job",
+                submission_id=name,
+                metadata=metadata,
+                runtime_env={"env_vars": variables, **({"py_modules": packages} if packages else {})},
+            )
+
+    def stop(self, name: str) -> None:
+        with self._reaching():
+            self._client.stop_job(name)
+
+    def delete(self, name: str) -> None:
+        with self._reaching():
+            self._client.delete_job(name)
+
+    def ending(self, name: str) -> str | None:
+        """The job's final state; None until it has one."""
+        with self._reaching():
+            state = self._client.get_job_status(name)
+        return str(state.value).lower() if state.is_terminal() else None
+
+    def wait(self, name: str) -> str:
+        while (state := self.ending(name)) is None:
+            time.sleep(0.25)
+        return state
+
+    def messages(self, name: str) -> list[tuple[str, Any]]:
+        with self._reaching():
+            return list(messages.receive(self._client.get_job_logs(name).splitlines()))
+
+    def stream(self, name: str) -> Iterator[tuple[str, Any]]:
+        """The job's messages from its first, as they come, until it ends."""
+        return messages.receive(self._tail(name))
+
+    def _tail(self, name: str) -> Iterator[str]:
+        async def following() -> str | None:
+            chunk = asyncio.ensure_future(anext(chunks, None))
+            while not (await asyncio.wait([chunk], timeout=_QUIET))[0]:
+                self.ending(name)  # raises if the head has died
+            return chunk.result()
+
+        chunks, rest = self._client.tail_job_logs(name), ""
+        with self._reaching(), asyncio.Runner() as runner:
+            while (text := runner.run(following())) is not None:
+                *lines, rest = (rest + text).split("\n")
+                yield from lines
+        self.ending(name)
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        import requests
+
+        try:
+            yield
+        except (ConnectionError, requests.ConnectionError, requests.Timeout):
+            cause = "the cluster's head does not answer: it is down, or cannot be reached from here"
+            raise distbb.InputError(f"{self.address}: {cause}") from None
+        except (OSError, RuntimeError) as error:
+            cause = " ".join(str(error).split())[:400]
+            raise distbb.InputError(f"{self.address}: the cluster's Jobs API failed: {cause}") from None

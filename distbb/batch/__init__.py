@@ -1,0 +1,1 @@
+"""Many instances under a few settings, with a row for each run."""

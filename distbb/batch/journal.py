@@ -1,0 +1,120 @@
+"""A batch's run directory. Rows stay on disk, so that memory does not grow with them."""
+
+import json
+import os
+import re
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files.plain import to_json
+from ..files.writing import write_atomically
+from ..store.directory import BATCH, RESULT, RunDirectory
+from ..store.sealed import Damaged, read_sealed, write_sealed
+from .files import stem
+from .one_run import Outcome
+from .plan import Plan, Run
+
+FORMAT = 1
+SOLUTIONS = "solutions"
+_ROWS = "rows.jsonl"
+_SYNC_EVERY = 1.0
+
+Row = dict[str, Any]
+
+
+class Journal:
+    """Takes a new or empty directory, or the one that the same batch has left."""
+
+    def __init__(self, directory: RunDirectory, plan: Plan) -> None:
+        self._folder = directory.path
+        common = json.loads(to_json(asdict(plan.common))) | {"vary": sorted(plan.vary)}
+        if (self._folder / BATCH).exists():
+            _require_same(directory, common)
+            directory.lock()
+        else:
+            directory.create()
+            created = datetime.now(UTC).isoformat(timespec="seconds")
+            write_sealed(
+                self._folder / BATCH, {"format": FORMAT, "distbb": version("distbb"), "created": created, **common}
+            )
+        (self._folder / RESULT).unlink(missing_ok=True)
+        (self._folder / SOLUTIONS).mkdir(exist_ok=True)
+        self._places = {row["key"]: place for place, row in _read(self._folder)}
+        self._file = (self._folder / _ROWS).open("a+b")
+        self._file.write(b"\n" * bool(self._file.tell()))  # ends a line that a kill has cut short
+        self._synced = time.monotonic()
+
+    def get(self, run: Run) -> Row | None:
+        if (place := self._places.get(run.key)) is None:
+            return None
+        self._file.seek(place)
+        row: Row = json.loads(self._file.readline())
+        return row
+
+    def has(self, run: Run) -> bool:
+        return run.key in self._places
+
+    def add(self, run: Run, outcome: Outcome) -> None:
+        row = {"key": run.key, "file": run.input.name, "varied": run.varied, **outcome.cells}
+        if outcome.result is not None:
+            row["solution"] = re.sub(r"[^\w.-]+", "_", stem(run.input.name))[:60] + f"-{run.key}.json"
+            write_atomically(self._folder / SOLUTIONS / row["solution"], f"{outcome.result}\n".encode())
+        place = self._file.seek(0, os.SEEK_END)
+        self._file.write(to_json(row).encode() + b"\n")
+        self._file.flush()
+        self._places[run.key] = place
+        if time.monotonic() > self._synced + _SYNC_EVERY:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def read_manifest(directory: RunDirectory) -> dict[str, Any]:
+    try:
+        manifest = read_sealed(directory.path / BATCH)
+    except Damaged as damage:
+        raise InputError(str(damage)) from None
+    if manifest["format"] > FORMAT:
+        raise InputError(f"{directory.shown}: the batch has format {manifest['format']}; upgrade distbb")
+    return manifest
+
+
+def latest_rows(folder: Path) -> list[Row]:
+    """Of a file that was changed and solved again, only the later rows."""
+    rows = {(row["file"], json.dumps(row["varied"], sort_keys=True)): row for _, row in _read(folder)}
+    return list(rows.values())
+
+
+def _require_same(directory: RunDirectory, common: dict[str, Any]) -> None:
+    manifest = read_manifest(directory)
+    for name, value in common.items():
+        if manifest[name] != value:
+            flag = "--set" if name == "settings" else f"--{name.replace('_', '-')}"
+            raise InputError(
+                f"{directory.shown}: its batch had {flag} {json.dumps(manifest[name])}, not {json.dumps(value)}. "
+                "Give the same, or a new --run-dir"
+            )
+
+
+def _read(folder: Path) -> Iterator[tuple[int, Row]]:
+    """Each whole row, with its place in the file."""
+    if not (folder / _ROWS).exists():
+        return
+    place = 0
+    with (folder / _ROWS).open("rb") as file:
+        for line in file:
+            try:
+                row = json.loads(line)
+            except ValueError:
+                row = None
+            if isinstance(row, dict) and row.keys() >= {"key", "file", "varied", "status"}:
+                yield place, row
+            place += len(line)

@@ -1,0 +1,67 @@
+"""How far a batch has come: on standard error, and in its status file for `watch`."""
+
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from .. import formats
+from ..actors.events import Survey
+from ..store.directory import STATUS
+from ..store.sealed import write_sealed
+
+
+class Tally:
+    def __init__(self, folder: Path, runs: int, earlier: Counter[str]) -> None:
+        self._folder, self._runs, self._statuses, self._earlier = folder, runs, earlier, earlier.total()
+        self._began, self._in_place = time.monotonic(), sys.stderr.isatty()
+        self._next_status = self._next_line = 0.0
+        self._survey: Survey | None = None
+        self._running = 0
+
+    @property
+    def is_complete(self) -> bool:
+        return self._statuses.total() == self._runs
+
+    def count(self, status: str) -> None:
+        self._statuses[status] += 1
+
+    def show(self, survey: Survey | None, running: int) -> None:
+        self._survey, self._running, seconds = survey, running, time.monotonic() - self._began
+        if seconds < self._next_status:
+            return
+        self._next_status = seconds + 1.0
+        status = self.status()
+        with suppress(OSError):
+            write_sealed(self._folder / STATUS, status, durable=False)
+        if self._in_place or seconds >= self._next_line:
+            self._next_line = seconds + min(max(1.0, seconds / 10), 30.0)
+            line = status["summary"] + (f" Waiting for {status['waiting']}." if status["waiting"] else "")
+            with suppress(OSError):
+                sys.stderr.write(f"\x1b[?7l{line}\x1b[K\x1b[?7h\r" if self._in_place else f"{line}\n")
+                sys.stderr.flush()
+
+    def end(self) -> dict[str, Any]:
+        """The batch's result."""
+        self._survey, self._running = None, 0
+        write_sealed(self._folder / STATUS, status := self.status(), durable=False)
+        sys.stderr.write("\x1b[K" * self._in_place)
+        reason = "finished" if self.is_complete else "interrupted"
+        return {"batch": status["batch"], "summary": status["summary"], "stop_reason": reason}
+
+    def status(self) -> dict[str, Any]:
+        done, seconds, survey = self._statuses.total(), time.monotonic() - self._began, self._survey
+        counts = ", ".join(f"{count:,} {status}" for status, count in self._statuses.most_common())
+        summary = f"{done:,} of {self._runs:,} runs done{counts and ': '}{counts}."
+        summary += f" {self._running:,} running." * bool(self._running)
+        if new := done - self._earlier:
+            summary += f" {new:,} in {formats.duration(seconds)}."
+        return {
+            "batch": {"runs": self._runs, "done": done, "statuses": dict(self._statuses), "seconds": seconds},
+            "summary": summary,
+            "cluster": survey and asdict(survey),
+            "waiting": survey.wait() if survey and not self._running and not self.is_complete else None,
+        }

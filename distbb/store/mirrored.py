@@ -1,0 +1,106 @@
+"""A run directory in a store. The search works in a temporary folder, so the store's speed never matters to it."""
+
+import logging
+import shutil
+import tempfile
+import time
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import InputError
+from .bucket import Bucket, without_secrets
+from .directory import BATCH, LOCK, MANIFEST, RESULT, STATUS, RunDirectory
+from .uploader import BEAT, SILENCE, Uploader, read_lock
+
+log = logging.getLogger("distbb")
+
+_ONLY_FOR_RESUMING = "checkpoint-", "spill/", "solutions/"
+
+
+class MirroredDirectory(RunDirectory):
+    """At first it has what a report needs. Taking the lock fetches the rest."""
+
+    def __init__(self, uri: str) -> None:
+        scratch = tempfile.mkdtemp(prefix="distbb-run-")
+        self._clear_up = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
+        super().__init__(Path(scratch, "run"))
+        self.path.mkdir()
+        self.shown = without_secrets(uri)
+        self._uri = uri
+        self._uploader: Uploader | None = None
+        with self._reaching():
+            self._bucket = Bucket(uri)
+            self._names = self._bucket.names()
+            self._fetch([name for name in self._names if not name.startswith(_ONLY_FOR_RESUMING)])
+
+    @property
+    def name(self) -> str:
+        return self.shown.partition("?")[0].rstrip("/").rpartition("/")[2]
+
+    def lock(self) -> None:
+        with self._reaching():
+            first = read_lock(self._bucket)
+            if (wait := min(SILENCE, first[1] + SILENCE - time.time())) > 0:
+                log.info("%s was in use a moment ago. Waiting up to %.0f s to see if it still is.", self.shown, wait)
+            until = time.monotonic() + wait
+            while time.monotonic() < until and (latest := read_lock(self._bucket))[0] is not None:
+                if latest != first:
+                    raise InputError(f"{self.shown}: another run is using this directory")
+                time.sleep(BEAT / 4)
+            shutil.rmtree(self.path)
+            self.path.mkdir()
+            self._fetch(self._bucket.names())
+            super().lock()
+            self._uploader = Uploader(self._bucket, self.path, self.shown)
+
+    def saved(self) -> None:
+        if self._uploader is not None:
+            self._uploader.stage()
+
+    def unlock(self) -> None:
+        uploader, self._uploader = self._uploader, None
+        if uploader is not None:
+            self._clear_up.atexit = False  # Ctrl-C may end the wait
+            with suppress(OSError):
+                uploader.stage()
+            if uploader.close():
+                self._clear_up.atexit = True
+            else:
+                self._clear_up.detach()
+                log.warning("%s lacks the end of this run. All of it is in %s.", self.shown, self.path)
+        super().unlock()
+
+    def is_running(self) -> bool:
+        with self._reaching():
+            return time.time() - read_lock(self._bucket)[1] < 2 * SILENCE
+
+    def refresh(self) -> None:
+        with self._reaching():
+            for name in STATUS, RESULT:
+                if (data := self._bucket.read(name)) is None:
+                    (self.path / name).unlink(missing_ok=True)
+                else:
+                    (self.path / name).write_bytes(data)
+
+    def _require_empty(self) -> None:
+        super()._require_empty()
+        if any(name != LOCK for name in self._names):
+            raise InputError(f"{self.shown}: a run directory must be new or empty")
+
+    def _fetch(self, names: list[str]) -> None:
+        """Only from a run directory: a mistyped URI may name a whole bucket."""
+        if MANIFEST in names or BATCH in names:
+            for name in names:
+                if name != LOCK:
+                    with suppress(FileNotFoundError):  # a run that is going has deleted it
+                        self._bucket.download(name, self.path / name)
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = " ".join(str(error).replace(self._uri, self.shown).split())
+            raise InputError(f"{self.shown}: the store cannot be used: {cause}") from None

@@ -1,0 +1,161 @@
+"""`distbb batch`, as a user runs it."""
+
+import csv
+import json
+import signal
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import distbb
+from distbb.batch import one_run
+from distbb.batch.files import find_inputs
+from distbb.batch.plan import Common, Plan
+from distbb.cli.batch import _parse_varied
+from tests.support import DISTBB, cli, refusal, wait_until
+
+SCRIPT = """
+import os, time
+import distbb, helper
+
+class Lone(distbb.Problem):
+    def __init__(self, value):
+        self.value = value
+    def root(self):
+        return None
+    def expand(self, state, context):
+        with open("log", "a") as log:
+            print(self.value, file=log)
+        while self.value == 3 and os.path.exists("gate"):
+            time.sleep(0.02)
+        if self.value == "crash":
+            os._exit(1)
+        context.offer(helper.FACTOR / self.value)
+    def objective(self, solution):
+        return solution
+
+def build(value):
+    return Lone(value)
+"""
+MODEL = "Minimize\n obj: x + 2 y\nSubject To\n a: x >= 1\n b: y >= 1\n c: x + y >= 3\nGeneral\n x y\nEnd\n"
+
+
+def script(folder, factor=12):
+    folder.mkdir(exist_ok=True)
+    (folder / "model.py").write_text(SCRIPT)
+    (folder / "helper.py").write_text(f"FACTOR = {factor}")
+
+
+def rows(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_folder_under_two_seeds_gives_a_table_solutions_and_a_report(tmp_path, local_ray):
+    (folder := tmp_path / "in").mkdir()
+    for seed in 9, 10:
+        cli("generate", "order-acceptance", "--seed", seed, "-o", folder / f"{seed}.json")
+    (folder / "=<b>é.json").write_text("{")
+    (folder / "README.md").write_text("notes")
+    (folder / "m.lp").write_text(MODEL)
+    (folder / "m.dec").write_text("NBLOCKS 2\nBLOCK 1\na\nBLOCK 2\nb\n")
+    command = "batch", ".", "missing.json", "--vary", "seed=1,2", "--address", local_ray, "--run-dir", "run"
+    done = cli(*command, "-o", "table.csv", cwd=folder)
+    assert done.stdout.startswith("10 of 10 runs done: 6 optimal, 4 error.")
+    table = rows(folder / "table.csv")
+    assert " ".join(table[0]) == "file seed status objective bound gap nodes seconds error solution"
+    assert [row["file"] for row in table[::2]] == ["9.json", "10.json", "'=<b>é.json", "m.lp", "missing.json"]
+    assert [row["seed"] for row in table] == ["1", "2"] * 5
+    assert (table[6]["objective"], table[8]["error"]) == ("4.0", "missing.json: no such file")
+    for row in table[:4]:
+        assert float(row["objective"]) == distbb.solve(distbb.load(folder / row["file"]), workers=0).objective
+    cli("check", "9.json", Path("run/solutions", table[0]["solution"]), cwd=folder)
+
+    cli(*command, "-o", tmp_path / "table.parquet", cwd=folder)
+    again = pd.read_parquet(tmp_path / "table.parquet")
+    assert list(again["seconds"][:4]) == [float(row["seconds"]) for row in table[:4]]
+    assert "--time-limit null, not 5" in refusal(*command, "--time-limit", 5, cwd=folder)
+    assert "holds a batch" in refusal("resume", "run", cwd=folder)
+    assert "10 of 10" in cli("watch", "run", cwd=folder).stdout
+    cli("report", "run", cwd=folder)
+    page = (folder / "report.html").read_text()
+    assert ("Performance profile" in page, "=&lt;b&gt;é.json" in page, "=<b>" in page) == (True, True, False)
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_after_a_kill_no_finished_run_is_repeated(tmp_path, local_ray, number):
+    script(tmp_path)
+    (tmp_path / "gate").touch()
+    command = ["batch", "model.py", "--vary=value=1,2,3,4", "--cpus=1", f"--address={local_ray}", "--run-dir=run"]
+    with subprocess.Popen([*DISTBB, *command, "-o", "t.csv"], cwd=tmp_path) as process:
+        wait_until(lambda: (tmp_path / "log").exists() and "3" in (tmp_path / "log").read_text())
+        process.send_signal(number)
+    if number == signal.SIGTERM:
+        assert (process.returncode, len(rows(tmp_path / "t.csv"))) == (130, 2)
+    with (tmp_path / "run/rows.jsonl").open("a") as journal:
+        journal.write('{"key": "cut sh')
+    (tmp_path / "gate").unlink()
+    cli(*command, "-o", "t.csv", cwd=tmp_path)
+    assert (tmp_path / "log").read_text().split() == ["1", "2", "3", "3", "4"]
+    assert [row["objective"] for row in rows(tmp_path / "t.csv")] == ["12.0", "6.0", "4.0", "3.0"]
+
+
+def test_a_run_that_raises_or_crashes_stops_no_other_and_scripts_keep_their_own_helpers(tmp_path, local_ray):
+    script(tmp_path / "a")
+    script(tmp_path / "b", factor=5)
+    options = "--cpus=1", f"--address={local_ray}", "-o", "t.csv"
+    cli("batch", "a/model.py", "b/model.py:build", "--vary=value=0,1", *options, cwd=tmp_path)
+    table = rows(tmp_path / "t.csv")
+    assert [row["objective"] for row in table] == ["", "12.0", "", "5.0"]
+    assert table[0]["error"].startswith("ZeroDivisionError")
+    cli("batch", "a/model.py", "--vary=value=crash,2", *options, cwd=tmp_path)
+    crashed, fine = rows(tmp_path / "t.csv")
+    assert (crashed["status"], "killed its worker" in crashed["error"], fine["objective"]) == ("error", True, "6.0")
+
+
+def test_varied_workers_agree_and_the_report_draws_the_speed_up(tmp_path, local_ray):
+    script(tmp_path)
+    options = "--set=value=2", "--vary=workers=0,2", f"--address={local_ray}", "--run-dir", f"file://{tmp_path}/run"
+    assert json.loads(cli("batch", "model.py", *options, "--json", cwd=tmp_path).stdout)["batch"]["done"] == 2
+    assert [(row["workers"], row["objective"]) for row in rows(tmp_path / "run/table.csv")] == [
+        ("0", "6.0"),
+        ("2", "6.0"),
+    ]
+    cli("report", "run", cwd=tmp_path)
+    assert "Speed-up over workers=0" in (tmp_path / "report.html").read_text()
+
+
+def test_a_machine_without_the_files_solves_its_copies_and_names_the_originals(tmp_path):
+    (tmp_path / "m.lp").write_text(MODEL)
+    (tmp_path / "m.dec").write_text("NBLOCKS 2\nBLOCK 1\na\nBLOCK 2\nb\n")
+    (tmp_path / "bad.json").write_text("{")
+    common = Common(None, {}, 0, None, None, 1e-6, 0)
+    orders = [one_run.pack(run, common, None) for run in Plan(find_inputs([str(tmp_path)], None, None), common, {})]
+    for file in tmp_path.iterdir():
+        file.unlink()
+    bad, good = (one_run.solve(order).cells for order in orders)
+    assert (good["objective"], bad["error"].startswith(f"{tmp_path}/bad.json: ")) == (4, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["a.json", "--vary", "lookahed=1,2"], "did you mean 'lookahead'"),
+        (["a.json", "--vary", "workers=1,x"], "--vary workers: should be a whole number"),
+        (["a.json", "--vary", "seed="], "expected KEY=A,B"),
+        (["a.json", "-o", "t.xlsx"], ".csv or .parquet"),
+        (["b.json"], "b.json: no such file"),
+        (["empty"], "holds no instance file"),
+    ],
+)
+def test_a_slip_is_refused_before_anything_runs(tmp_path, arguments, message):
+    (tmp_path / "a.json").write_text("{}")
+    (tmp_path / "empty").mkdir()
+    assert message in refusal("batch", *arguments, cwd=tmp_path)
+    assert not (tmp_path / "distbb-runs").exists()
+
+
+def test_varied_values_are_json_or_text():
+    assert _parse_varied(["a=[1,2],[3]", "b=x, 2.5,x"]) == {"a": [[1, 2], [3]], "b": ["x", 2.5]}
