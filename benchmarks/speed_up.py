@@ -86,7 +86,7 @@ def _cases(instances: Path, folder: str) -> Iterator[Case]:
     yield given("aggregation", "aggregation/n20-0.json")
     yield given("aggregation", "aggregation/n20-1.json")
     yield medians(70, 17, 2)
-    yield given("dantzig-wolfe", "dantzig-wolfe/exp-1-500-5-5.mps")
+    yield medians(70, 17, 5)
     example = f"{_ROOT / 'examples' / 'server_location.py'}:build"
     yield Case(_EXAMPLE, "600 scenarios", [example, "--set=scenarios=600", "--node-limit=1"])
 

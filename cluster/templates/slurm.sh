@@ -113,6 +113,9 @@ if [[ ! $reason ]]; then
   while wait "$search" && code=0 || code=$?; kill -0 "$search" 2>/dev/null; do :; done
 fi
 
+# Or they would take the end of the job for a failure.
+for watcher in $(jobs -p); do kill "$watcher" 2>/dev/null || true; done
+
 if ((code)) && [[ $reason == wall-limit ]]; then
   say "the wall limit is near; requeueing"
   exec scontrol requeue "$SLURM_JOB_ID"

@@ -61,8 +61,9 @@ def _hosts(ours: Counter[str]) -> list[Host]:
 
 
 def _autoscales() -> bool:
-    """On a fixed cluster, Ray describes each machine as a group of at most one."""
+    """Ray's launcher and KubeRay tell each node which instance it is, for their autoscaler."""
     import ray
+    from ray.autoscaler.v2.sdk import get_cluster_resource_state
 
-    config = ray._private.state.state.get_cluster_config()
-    return config is not None and any(group.max_count not in (0, 1) for group in config.node_group_configs)
+    nodes = get_cluster_resource_state(ray._private.worker.global_worker.gcs_client).node_states
+    return any(node.instance_id for node in nodes)

@@ -11,6 +11,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 PATIENCE = 15.0
+_S3_SILENCE = 6.0
 _CHUNK = 4 << 20
 _ATOMIC = "s3", "gcs"  # an object appears only once it is whole
 
@@ -25,7 +26,7 @@ class Bucket:
     def __init__(self, uri: str) -> None:
         self.moved = 0
         """Grows as data is written, which tells a slow store from an absent one."""
-        self._store, root = _patiently(fs.FileSystem.from_uri, uri)
+        self._store, root = _patiently(_open, uri)
         self._root = root.rstrip("/")
 
     def names(self) -> list[str]:
@@ -78,6 +79,15 @@ class Bucket:
             _patiently(self._store.delete_file, f"{self._root}/{name}")
         except FileNotFoundError:
             return
+
+
+def _open(uri: str) -> tuple[Any, str]:
+    store, root = fs.FileSystem.from_uri(uri)
+    if store.type_name == "s3":  # Python cannot exit while a request goes on, and by default one takes minutes to fail
+        rebuild, (options,) = store.__reduce__()
+        limits = {"connect_timeout": _S3_SILENCE, "request_timeout": _S3_SILENCE}
+        store = rebuild(options | limits | {"retry_strategy": fs.AwsStandardS3RetryStrategy(max_attempts=2)})
+    return store, root
 
 
 def _patiently(call: Callable[..., T], *arguments: Any) -> T:
