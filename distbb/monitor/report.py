@@ -79,17 +79,16 @@ def _figures(history: History) -> list[tuple[str, bool, str]]:
     )
     return [
         (
-            draw(charts.convergence, WIDE, 2.6),
+            draw(charts.convergence, WIDE, 2.6) + draw(charts.gap, WIDE, 1.5),
             True,
-            f"The incumbent and the bound: the optimum lies between.{resumes}",
+            f"The incumbent and the bound, between which the optimum lies, and their gap.{resumes}",
         ),
         (draw(charts.throughput, HALF, 2.1), False, "Throughput, averaged over three seconds."),
         (draw(charts.pool_size, HALF, 2.1), False, "The pool, with the nodes that are lent out."),
         (draw(charts.timeline, WIDE, min(1.2 + 0.2 * rows, 4.5)), True, "Each worker's busy share, and its faults."),
         (draw(charts.time_spent, WIDE, 1.6), True, overheads),
         *_solution_figure(history),
-        (draw(charts.gap, HALF, 2.1), False, "The gap between the incumbent and the bound."),
-        *([(draw(charts.cpus, HALF, 2.1), False, "The cluster's CPUs, and their use.")] if cpus else []),
+        *([(draw(charts.cpus, WIDE, 1.8), True, "The cluster's CPUs, and their use.")] if cpus else []),
     ]
 
 
