@@ -34,8 +34,6 @@ def up(
     """Start a cluster that listens on loopback only."""
     from . import local
 
-    if (found := local.find()) is not None and _trouble(found.jobs_address):
-        local.stop(found)
     if local.find() is None:
         local.start(cpus, port)
     else:
@@ -56,6 +54,8 @@ def status(address: Address = None) -> None:
         print(f"The cluster is up.\nDashboard and jobs: {found.jobs_address}\nFor solve --address: {found.address}")
         print(_for_prometheus(found.metrics) * bool(found.metrics), end="")
         return
+    else:
+        trouble += ". `distbb cluster down` ends what is left of it."
     print("The cluster is up." if trouble is None else f"The cluster is down. {trouble}".strip())
     raise typer.Exit(trouble is not None)
 

@@ -4,7 +4,7 @@ A decomposition can be weak where cuts on the original model are strong. SCIP's 
 model is tame its bound holds for the whole problem, so also for every node.
 
 A SCIP that is stopped in its root gives up cutting there for good, which can cost it the proof. So it starts again
-with longer and longer first slices, until one gets past the root.
+with longer and longer first slices, until one gets past the root, or they stop gaining on branch-and-price.
 """
 
 import math
@@ -33,7 +33,8 @@ class CompactSearch:
         self._run: _Run | None = None
         self._bound = -math.inf
         self._spent = self._due = 0.0
-        self._since = time.monotonic()
+        self._born = self._since = time.monotonic()
+        self._rival = self._earlier_root = -math.inf
 
     @property
     def bound(self) -> float:
@@ -49,10 +50,13 @@ class CompactSearch:
         node_seconds, self._since = started - self._since, started
         # A crew may wait for this node, so it is held up no more than in proportion.
         longest = _LONGEST_SLICE if self._rota.is_alone else min(max(_CREWS_SLICE, 2 * node_seconds), _LONGEST_SLICE)
+        self._rival = max(self._rival, rival)
         if share and (seconds := self._next_root(is_idle)):
-            if not is_idle and _ON_CREDIT * self._due < seconds:
+            is_too_early = not self._rota.is_alone and _ON_CREDIT * seconds > started - self._born
+            if is_too_early or (not is_idle and _ON_CREDIT * self._due < seconds):
                 return []
-            self._run, seconds = None, seconds if is_idle else min(seconds, context.time_left)
+            self._earlier_root, self._run = self._bound, None
+            seconds = seconds if is_idle else min(seconds, context.time_left)
         elif is_idle and share:
             seconds = _FIRST_SLICE
         elif self._due >= min(max(_FIRST_SLICE, self._spent / 2), longest):
@@ -72,7 +76,7 @@ class CompactSearch:
         if self._run is None or self._run.finished or (cut := self._run.root_cut) is None:
             return 0.0
         seconds, busyness = cut
-        if seconds > _LONGEST_ROOT / 2:
+        if seconds > _LONGEST_ROOT / 2 or self._bound - self._earlier_root < self._rival - self._bound:
             return 0.0
         seconds = min(_ROOT_GROWTH * max(seconds, _FIRST_SLICE), _LONGEST_ROOT) * busyness
         return 0.0 if is_idle and seconds > _LONGEST_SLICE else seconds
