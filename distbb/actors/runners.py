@@ -64,7 +64,7 @@ class Runners(Generic[Name]):
         """A call has one CPU, unless it hires `workers` of its own. One that lasts past `patience` is ended."""
         self.survey: Survey | None = None
         self._function, self._workers, self._cpus, self._patience = function, workers, cpus, patience
-        self._fresh: Iterator[tuple[Name, Any]] | None = calls
+        self._fresh = calls
         self._waiting: deque[_Call] = deque()
         self._slots: list[_Slot] = []
         self._tenancy = Tenancy(cpus, "--cpus")
@@ -113,11 +113,8 @@ class Runners(Generic[Name]):
         self._tenancy.close()
 
     def _has_waiting(self) -> bool:
-        if not self._waiting and self._fresh is not None:
-            if (call := next(self._fresh, None)) is None:
-                self._fresh = None
-            else:
-                self._waiting.append(_Call(*call))
+        if not self._waiting and (call := next(self._fresh, None)) is not None:
+            self._waiting.append(_Call(*call))
         return bool(self._waiting)
 
     def _review(self, left: int) -> None:

@@ -104,7 +104,7 @@ class _Finder(MetaPathFinder):
         if not source.path:
             return self._bare_package(fullname, path)
         file = Path(source.path)
-        if not _holds(file, source.code):  # the original is better: data files and numba's cache lie beside it
+        if not holds(file, source.code):  # the original is better: data files and numba's cache lie beside it
             stem = self._folder.joinpath(*fullname.split("."))
             file = stem / "__init__.py" if source.is_package else stem.with_suffix(".py")
             file.parent.mkdir(parents=True, exist_ok=True)
@@ -116,7 +116,7 @@ class _Finder(MetaPathFinder):
         return PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=True)
 
 
-def _holds(file: Path, code: bytes) -> bool:
+def holds(file: Path, code: bytes) -> bool:
     try:
         return file.read_bytes() == code
     except OSError:

@@ -6,7 +6,7 @@ import tempfile
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -94,7 +94,7 @@ def _read(order: Order, scratch: Path, stack: ExitStack) -> tuple[Problem, float
     """The problem, and when its clock started: reading counts, and loading the kind's code does not."""
     path, settings = Path(order.file), order.common.settings
     if os.path.isdir(order.folder) and all(
-        _holds(Path(order.folder, name), data) for name, data in order.files.items()
+        sources.holds(Path(order.folder, name), data) for name, data in order.files.items()
     ):
         stack.enter_context(chdir(order.folder))
     else:
@@ -143,12 +143,6 @@ def _outcome(result: Result) -> Outcome:
 def _warm_up(kind: Kind) -> None:
     kind._compile_kernels(detach=True)
     kind._load_kernels()
-
-
-def _holds(path: Path, data: bytes) -> bool:
-    with suppress(OSError):
-        return path.read_bytes() == data
-    return False
 
 
 @contextmanager
