@@ -37,7 +37,7 @@ def write_tables(folder: Path, vary: dict[str, list[Any]], rows: Iterable[Row]) 
     varied = {key + "_setting" * (key in taken): _type_of(values) for key, values in vary.items()}
     schema = pa.schema({"file": _TEXT, **varied, **_OUTCOME})
     drafts = {name: folder / f".{name}.tmp" for name in (CSV, PARQUET)}
-    is_ascii = True
+    is_ascii, paths = True, {schema.names.index("file"), schema.names.index("solution")}
     with drafts[CSV].open("wb") as text, pq.ParquetWriter(drafts[PARQUET], schema) as parquet:
         for number, chunk in enumerate(_chunks(rows)):
             cells = [[row["file"], *map(row["varied"].get, vary), *map(row.get, _OUTCOME)] for row in chunk]
@@ -45,7 +45,7 @@ def write_tables(folder: Path, vary: dict[str, list[Any]], rows: Iterable[Row]) 
             parquet.write_table(
                 pa.Table.from_pylist([dict(zip(schema.names, line, strict=True)) for line in typed], schema)
             )
-            text.write(lines := csv_lines([schema.names] * (number == 0) + typed).encode())
+            text.write(lines := csv_lines([schema.names] * (number == 0) + typed, paths).encode())
             is_ascii &= lines.isascii()
     if not is_ascii:  # without the mark, Excel takes UTF-8 for a Windows code page
         drafts[CSV].write_bytes(codecs.BOM_UTF8 + drafts[CSV].read_bytes())

@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import typer
 
 from ..errors import InputError, SearchError
-from . import batch, check, compile, export, generate, problems, report, resume, solve, watch
+from . import batch, check, compile, decompose, export, generate, problems, report, resume, solve, watch
 
 BAD_INPUT, FAILED = 2, 1
 _COLLECT_AFTER = 100_000  # at Python's default, the imports of numba and SciPy set off many collections
@@ -30,6 +30,7 @@ def build_app() -> typer.Typer:
         check.check,
         generate.generate,
         export.export,
+        decompose.decompose,
         problems.problems,
         compile.compile,
         watch.watch,

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 Table = Mapping[str, Sequence[Any]]
@@ -19,9 +19,10 @@ def to_csv(table: Table) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")
 
 
-def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
+def csv_lines(rows: Iterable[Iterable[Any]], paths: Container[int] = ()) -> str:
+    """`paths` are the positions of columns that hold files' names, which a program may want to open as they are."""
     text = io.StringIO()
-    csv.writer(text).writerows(map(_inert, row) for row in rows)
+    csv.writer(text).writerows((_inert(cell, at in paths) for at, cell in enumerate(row)) for row in rows)
     return text.getvalue()
 
 
@@ -42,10 +43,10 @@ def to_text(table: Table) -> str:
     return "\n".join([*lines, f"and {hidden:,} more rows; -o saves them all"] if hidden > 0 else lines)
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: Any, is_path: bool) -> Any:
     """An apostrophe keeps a spreadsheet from taking a text for a formula, a number or a truth value."""
     if isinstance(cell, str) and cell and (not cell[0].isalpha() or cell.upper() in ("TRUE", "FALSE")):
-        return cell if _PATH.fullmatch(cell) else f"'{cell}"
+        return cell if is_path and _PATH.fullmatch(cell) else f"'{cell}"
     return cell
 
 

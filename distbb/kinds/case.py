@@ -37,6 +37,8 @@ class Case:
         return self.kind.table(self.instance, self._typed(solution))
 
     def draw(self, solution: Any, axes: "Axes") -> str | None:
+        if solution is None:
+            return self.kind._draw_instance(self.instance, axes)
         return self.kind.draw(self.instance, self._typed(solution), axes)
 
     def write_solution(self, solution: Any) -> str:

@@ -101,6 +101,14 @@ class Kind(ABC):
         """The instance's fields that a table gives; `--set` supplies the rest."""
         return dict(columns)
 
+    def _draw_instance(self, instance: Any, axes: Axes) -> str | None:
+        """As `draw`, for a run that has no solution."""
+        return None
+
+    def _write_blocks(self, instance: Any, suffix: str) -> str:
+        """The text of a decomposition file with this extension."""
+        raise InputError(f"kind '{self.name}' has no blocks to write; decompose takes an MPS or LP model")
+
     def _lacks_kernels(self) -> bool:
         return self._warm_up_module is not None and not is_compiled(self._warm_up_module)
 

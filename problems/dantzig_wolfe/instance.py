@@ -62,7 +62,9 @@ class Instance(distbb.Fields):
 
 
 class Options(distbb.Fields):
-    decomposition: str | None = Field(None, description="The .dec file. Default: STEM.dec beside the model")
+    decomposition: str | None = Field(
+        None, description="A .dec, .blk or .block file, or auto. Default: the one beside the model, or else auto"
+    )
     compact_share: float = Field(
         0.3, ge=0, lt=1, description="The share of the time in which SCIP works on the whole model; 0 for none"
     )

@@ -1,22 +1,26 @@
 """The `dantzig-wolfe` kind."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import distbb
 from distbb.milp.files import reading, sol_file
 
-from . import dec_file
 from .check import check
+from .decomposition import source, writing
 from .description import describe
 from .instance import Instance, Options, Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class DantzigWolfeKind(distbb.Kind):
     name = "dantzig-wolfe"
-    summary = "Any block-structured MILP, from an MPS or LP file and a .dec file, by branch-and-price"
+    summary = "Any block-structured MILP, from an MPS or LP file, by branch-and-price"
     layout = (
-        "STEM.mps or STEM.lp, with STEM.dec beside it; each may be gzipped. The .dec file lists rows by name:\n"
+        "STEM.mps or STEM.lp. Its blocks are detected, unless STEM.dec, STEM.blk or STEM.block lies beside it.\n"
+        "Each may be gzipped. distbb decompose writes a .dec file, which lists rows by name:\n"
         "    NBLOCKS 2   BLOCK 1 capacity_1   BLOCK 2 capacity_2\n"
         "Rows that it does not list go to the master. With -o FILE.sol, solve saves a solution for SCIP or check.\n"
         'Solution: {"values": {"x_1": 1, ...}}.'
@@ -43,9 +47,12 @@ class DantzigWolfeKind(distbb.Kind):
     def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
         return {"variable": list(solution.values), "value": list(solution.values.values())}
 
+    def draw(self, instance: Instance, solution: Solution, axes: "Axes") -> str:
+        return self._draw_instance(instance, axes)
+
     def read(self, path: Path, options: Options) -> dict[str, Any]:
         fields = reading.read(path)
-        dec_file.apply(dec_file.find(path) if options.decomposition is None else Path(options.decomposition), fields)
+        source.mark(path, fields, options.decomposition)
         return fields
 
     def write_solution(self, instance: Instance, solution: Solution) -> str:
@@ -54,6 +61,16 @@ class DantzigWolfeKind(distbb.Kind):
     def read_solution_file(self, instance: Instance, path: Path) -> tuple[dict[str, Any], float | None]:
         values, stated = sol_file.read(path, (variable.name for variable in instance.variables))
         return {"values": {name: value for name, value in values.items() if value}}, stated
+
+    def _draw_instance(self, instance: Instance, axes: "Axes") -> str:
+        from .drawing import draw
+
+        return draw(instance, axes)
+
+    def _write_blocks(self, instance: Instance, suffix: str) -> str:
+        if suffix not in (".dec", ".block"):
+            raise distbb.InputError("-o: the name should end in .dec, or in .block for rows by number")
+        return writing.as_dec(instance) if suffix == ".dec" else writing.as_block(instance)
 
 
 KIND = DantzigWolfeKind()

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 import distbb
 from distbb.milp.arrays import Milp, Vector
+from distbb.milp.records import as_milp
 
 from .check import TERM_NOISE, TOLERANCE
 from .instance import Instance
@@ -19,7 +19,7 @@ class Original:
 
     def __init__(self, instance: Instance) -> None:
         self.sign = 1.0 if instance.sense == "min" else -1.0
-        self.milp = _arrays(instance, self.sign)
+        self.milp = as_milp([*map(vars, instance.variables)], [*map(vars, instance.rows)], self.sign)
         self._offset = self.sign * instance.offset
         self._names = [variable.name for variable in instance.variables]
         self._positions = {name: position for position, name in enumerate(self._names)}
@@ -56,29 +56,6 @@ class Original:
     def named(self, point: Vector) -> Values:
         integer = self.milp.integer
         return {"values": {self._names[i]: (int if integer[i] else float)(point[i]) for i in np.flatnonzero(point)}}
-
-
-def _arrays(instance: Instance, sign: float) -> Milp:
-    variables, rows = instance.variables, instance.rows
-    starts = np.cumsum([0, *(len(row.variables) for row in rows)])
-    columns = np.array([index for row in rows for index in row.variables], np.intp)
-    values = np.array([value for row in rows for value in row.coefficients], np.float64)
-    matrix = sparse.csr_array((values, columns, starts), shape=(len(rows), len(variables)))
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return Milp(
-        costs=sign * np.array([variable.cost for variable in variables]) + 0.0,
-        lower=_limits([variable.lower for variable in variables], -np.inf),
-        upper=_limits([variable.upper for variable in variables], np.inf),
-        integer=np.array([variable.integer for variable in variables]),
-        matrix=matrix,
-        row_lower=_limits([row.lower for row in rows], -np.inf),
-        row_upper=_limits([row.upper for row in rows], np.inf),
-    )
-
-
-def _limits(values: list[float | None], missing: float) -> Vector:
-    return np.array([missing if value is None or abs(value) >= 1e20 else value for value in values], np.float64)
 
 
 def _granularity(milp: Milp, offset: float) -> tuple[int, float]:

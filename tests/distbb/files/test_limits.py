@@ -11,7 +11,7 @@ import pytest
 import distbb
 from distbb.kinds.loading import read_case
 from distbb.kinds.registry import find_kind
-from distbb_problems.dantzig_wolfe import dec_file
+from distbb_problems.dantzig_wolfe.decomposition import source
 from tests.distbb.files.test_variants import TABLES
 from tests.support import run_script
 
@@ -89,7 +89,8 @@ def mutations(text, count=600):
 
 
 def read_dec(path):
-    dec_file.apply(path, {"rows": [{"name": name} for name in "abc"], "variables": [{"name": "x"}]})
+    rows = [{"name": name, "variables": [0]} for name in "abc"]
+    source.mark(path, {"rows": rows, "variables": [{"name": "x"}]}, str(path))
 
 
 @pytest.mark.parametrize(

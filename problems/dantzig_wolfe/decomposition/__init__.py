@@ -1,0 +1,1 @@
+"""Gives a model's rows and variables their blocks: from a file, or by detection."""

@@ -1,0 +1,82 @@
+"""Finds a model's blocks: some classes of rows form the master, and the other rows fall apart."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from distbb.milp.arrays import Indices, Milp
+from distbb.milp.records import as_milp
+
+from .classes import linking_candidates, row_classes
+from .layouts import MASTER, Layout, Layouts
+
+_USEFUL = 0.15
+_BEAM = 2
+_TRIED_WITH_A_MASTER = 2
+
+
+def mark_detected(fields: dict[str, Any]) -> str:
+    """Give the rows their blocks, and say what was found."""
+    variables, rows = fields["variables"], fields["rows"]
+    milp = as_milp(variables, rows)
+    best = max(_layouts(milp, fields), key=lambda layout: layout.promise, default=None) if rows else None
+    if best is None or best.promise < _USEFUL:
+        return "found no useful block structure, so SCIP solves the whole model."
+    numbers: dict[int, int] = {}
+    for row, label in zip(rows, best.blocks.tolist(), strict=True):
+        row["block"] = None if label == MASTER else numbers.setdefault(label, len(numbers))
+    return _in_words(milp, best.blocks)
+
+
+def _layouts(milp: Milp, fields: dict[str, Any]) -> Iterator[Layout]:
+    ways = row_classes(milp, [row["name"] for row in fields["rows"]])
+    layouts, everything = Layouts(milp), np.ones(len(milp.row_lower), bool)
+    if (apart := layouts.of(everything)) is not None:
+        yield apart
+    for classes in ways:
+        yield from _grown(layouts, classes)
+    for tried, linking in enumerate(linking_candidates(milp, [variable["name"] for variable in fields["variables"]])):
+        layouts = Layouts(milp, linking)
+        if (apart := layouts.of(everything)) is not None:
+            yield apart
+        elif tried < _TRIED_WITH_A_MASTER:
+            yield from _shortest_first(layouts, ways[2])
+
+
+def _grown(layouts: Layouts, classes: Indices) -> Iterator[Layout]:
+    """A beam search that moves one class after another from the master to the blocks."""
+    beam: list[tuple[frozenset[int], list[int]]] = [(frozenset(), np.unique(classes).tolist())]
+    while beam:
+        grown: dict[frozenset[int], tuple[float, list[int]]] = {}
+        for taken, free in beam:
+            found = {each: layouts.of(np.isin(classes, [*taken, each])) for each in free}
+            viable = {each: layout for each, layout in found.items() if layout is not None}
+            for each, layout in viable.items():
+                yield layout
+                grown[taken | {each}] = layout.promise + layout.tidiness / 4, [c for c in viable if c != each]
+        beam = [(taken, grown[taken][1]) for taken in sorted(grown, key=lambda taken: -grown[taken][0])[:_BEAM]]
+
+
+def _shortest_first(layouts: Layouts, lengths: Indices) -> Iterator[Layout]:
+    """The longest rows that the blocks can take."""
+    for longest in range(int(lengths.max()))[::-1][:4]:
+        if (layout := layouts.of(lengths <= longest)) is not None:
+            yield layout
+            return
+
+
+def _in_words(milp: Milp, blocks: Indices) -> str:
+    sizes = np.unique(blocks[blocks != MASTER], return_counts=True)[1]
+    holders = blocks[milp.entry_rows]
+    least, most = np.full(len(milp.costs), np.inf), np.full(len(milp.costs), float(MASTER))
+    np.minimum.at(least, milp.matrix.indices, np.where(holders == MASTER, np.inf, holders))
+    np.maximum.at(most, milp.matrix.indices, holders.astype(np.float64))
+    rows = _counted(sizes.max(), "row") if sizes.min() == sizes.max() else f"{sizes.min():,} to {sizes.max():,} rows"
+    links = {"master row": (blocks == MASTER).sum(), "shared variable": (least < most).sum()}
+    linked = " and ".join(_counted(count, noun) for noun, count in links.items() if count) or "nothing"
+    return f"found {len(sizes):,} blocks of {rows}, linked by {linked}."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * int(count != 1)}"

@@ -1,0 +1,88 @@
+"""The blocks that follow from a choice of rows for them, and how much they promise."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from distbb.milp.arrays import Indices, Mask, Milp
+
+from .classes import is_one_signed, is_unit
+
+MASTER = -1
+_GIANT = 0.9
+_CHOICE_BONUS = 0.5
+_SECOND_HAND, _LINKING_PENALTY = 0.5, 0.7
+
+
+class Layout(NamedTuple):
+    promise: float
+    """The share of the entries in blocks whose hull may be tighter than their rows, less what large blocks and a
+    large master cost, and more for a master that only counts choices."""
+    tidiness: float
+    """The same, had all blocks such a hull. It guides the search before any has."""
+    blocks: Indices
+    """Each row's, or `MASTER`."""
+
+
+class Layouts:
+    """Those of one model, with these variables, if any, shared by blocks. Each takes time linear in the entries."""
+
+    def __init__(self, milp: Milp, linking: Mask | None = None) -> None:
+        self._milp, self._has_linking = milp, linking is not None
+        lengths, unit, one_signed = np.diff(milp.matrix.indptr), is_unit(milp), is_one_signed(milp)
+        kept = np.ones(milp.matrix.nnz, bool) if linking is None else ~linking[milp.matrix.indices]
+        self._columns = milp.matrix.indices[kept].astype(np.int32)
+        self._lengths = milp.row_sums(kept).astype(np.intp)
+        self._filled = np.flatnonzero(self._lengths)
+        self._starts = (np.cumsum(self._lengths) - self._lengths)[self._filled]
+        self._unit, self._counts_choices = unit, unit & one_signed
+        self._is_difference = (lengths <= 1) | (unit & ~one_signed & (lengths == 2))
+        whole = milp.integer[milp.matrix.indices]
+        self._wholeness = np.maximum(milp.row_sums(whole & kept) > 0, _SECOND_HAND * (milp.row_sums(whole) > 0))
+        self._known: dict[bytes, Layout | None] = {}
+
+    def of(self, chosen: Mask) -> Layout | None:
+        """None if these rows hang together, as any more then do."""
+        if (key := np.packbits(chosen).tobytes()) not in self._known:
+            self._known[key] = self._judge(self._components(chosen))
+        return self._known[key]
+
+    def _components(self, chosen: Mask) -> Indices:
+        """Of each row. One that was not chosen joins a component that holds all its variables."""
+        rows, variables = len(chosen), len(self._milp.costs)
+        ends = np.cumsum(np.concatenate([np.zeros(variables + 1, np.intp), self._lengths * chosen]), dtype=np.int32)
+        targets = self._columns[np.repeat(chosen, self._lengths)]
+        graph = sparse.csr_array((np.ones(len(targets)), targets, ends), shape=(rows + variables,) * 2)
+        labels = connected_components(graph, connection="weak")[1][self._columns]
+        blocks = np.full(rows, MASTER)
+        if len(labels):
+            least, most = (extreme.reduceat(labels, self._starts) for extreme in (np.minimum, np.maximum))
+            blocks[self._filled] = np.where(least == most, least, MASTER)
+        return blocks
+
+    def _judge(self, blocks: Indices) -> Layout | None:
+        inside = np.flatnonzero(blocks != MASTER)
+        labels, total = blocks[inside], max(1, self._milp.matrix.nnz)
+        entries = np.bincount(labels, self._lengths[inside], 1)
+        real = np.bincount(labels, self._lengths[inside] > 1, 1)
+        if entries.max() > _GIANT * entries.sum() and 4 * entries.max() > total:
+            return None
+        # Differences alone, or one row that only counts, have whole vertices. Pricing them gains nothing.
+        is_plain = np.bincount(labels, ~self._is_difference[inside], 1) == 0
+        is_plain |= (real <= 1) & (np.bincount(labels, ~self._unit[inside], 1) == 0)
+        strength = np.zeros(len(entries))
+        np.maximum.at(strength, labels, self._wholeness[inside])
+        strength[is_plain | ((real == 0) & (not self._has_linking))] = 0.0
+        spread = 1 - float(np.square(entries / max(1.0, entries.sum())).sum())
+        tidiness = spread * entries.sum() / total
+
+        blocks[inside[((strength == 0) & (real <= 1))[labels]]] = MASTER
+        master = blocks == MASTER
+        promise = spread * float(entries @ strength) / total * (1 - 0.5 * master.mean())
+        if self._has_linking:
+            promise *= _LINKING_PENALTY
+        else:
+            promise *= 1 + _CHOICE_BONUS * (float(self._counts_choices[master].mean()) if master.any() else 1.0)
+        return Layout(promise * (np.count_nonzero(strength) > 1), tidiness, blocks)
