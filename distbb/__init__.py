@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .actors.connection import local_ray
     from .colgen.node import ColumnNode
     from .colgen.problem import ColumnProblem
-    from .colgen.records import Block, Master, Priced, Pricing
+    from .colgen.records import Block, Master, Priced, Pricing, Row
     from .files.data_file import DataFile
     from .files.text import read_text
     from .kinds.fields import Fields
@@ -50,6 +50,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Result",
+    "Row",
     "SearchError",
     "Unbounded",
     "Unresolved",
@@ -70,6 +71,7 @@ _HOMES = {
     "Master": "colgen.records",
     "Priced": "colgen.records",
     "Pricing": "colgen.records",
+    "Row": "colgen.records",
     "DataFile": "files.data_file",
     "DualResult": "lagrangian.records",
     "DualSettings": "lagrangian.records",

@@ -81,6 +81,8 @@ class Result:
     """The nodes that `expand` searched on its own, and told of with `context.count`."""
     earlier_seconds: float = 0.0
     """The time before the latest resume. `seconds` leaves it out, while `nodes` counts all attempts."""
+    obstacle: str | None = None
+    """What in the problem's own methods kept nodes from being closed, if distbb could tell."""
 
     def to_json(self) -> str:
         """One strict JSON object with these fields, and null for what is missing or infinite."""
@@ -108,6 +110,8 @@ class Result:
         if count := self.unresolved_nodes:
             nodes, are = ("node", "it is") if count == 1 else ("nodes", "they are")
             lines.append(f"{count:,} {nodes} stayed unresolved, neither solved nor split; {are} part of the bound.")
+        if self.obstacle and self.status in ("feasible", "unknown"):
+            lines.append(f"In the way of a proof: {self.obstacle}.")
         if self.rejected:
             lines.append(f"Offers dropped as infeasible: {self.rejected:,}. The first: {self.first_rejection}")
         if self.solution is not None:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
-from distbb.compiling.cache import adopt
+from distbb.compiling.cache import adopt, load_quickly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,3 +30,15 @@ def kernel(function: Function) -> Function:
 def lean_kernel(function: Function) -> Function:
     """For a kernel that allocates nothing: without reference counts, passing it arrays is free."""
     return kernel_with(_nrt=False)(function)
+
+
+def plain_kernel(function: Function) -> Function:
+    """For a kernel that uses only arithmetic and arrays, which loads sooner."""
+    load_quickly(compiled := kernel(function))
+    return compiled
+
+
+def shared_kernel(function: Function) -> Function:
+    """A lean kernel for several packages. Only their kernels call it, and each caches it with its own."""
+    options: dict[str, Any] = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, njit(**options)(function))

@@ -9,6 +9,7 @@ import dataclasses
 import inspect
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 import typer.main
@@ -53,6 +54,10 @@ def surface():
         yield from members(name, value) if inspect.isclass(value) else ()
     yield from commands("distbb", typer.main.get_command(build_app()))
     for kind in all_kinds():
+        package = import_module(type(kind).__module__.rpartition(".")[0])
+        for name in package.__all__:
+            if inspect.isfunction(value := getattr(package, name)):
+                yield f"{package.__name__}.{name}{signature(value)}"
         for part in ("instance", "solution", "options", "generator"):
             fields = getattr(getattr(kind, f"{part}_type"), "model_fields", ())
             yield from (f"{kind.name} {part} {field}" for field in fields)

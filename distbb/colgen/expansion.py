@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -17,21 +18,26 @@ from ..search.timesheet import as_heuristic
 from .branching import Choice, Lesson, Pseudocosts, any_split, children, choose, nearly_whole
 from .columns import Column, ColumnPool
 from .diving import dive
-from .generation import Generation, Warmth, Workbench
+from .generation import Generation, Outcome, Warmth, Workbench
 from .hooks import ColumnHooks
 from .master import MasterSolution, RestrictedMaster
-from .model import Model, checked_vector
-from .node import ColumnNode, by_copy, root_node
+from .model import AddedRow, Model, checked_vector
+from .node import ColumnNode, by_copy, copy_node, root_node
 from .pricers import Pricers
 from .propagation import propagate
 from .records import Priced, Pricing
+from .rows import UsersRows, with_rows
 from .sharing import Channel
 from .state import State, pack, pack_columns, pack_warmth, unpack, unpack_columns
-from .support import supports, whole_solution
+from .support import supports, totals_of, whole_solution
 
 _HEURISTIC_SHARE = 0.15
 _MIN_INHERITED = 100
 _MOST_SHARED = 200
+_IDLE_ROUNDS, _LEAST_GAIN = 3, 1e-4
+_REFUSED = "objective refused a whole solution of the master, and separate_rows offered no row that cuts it off"
+_SILENT = "price proved no bound: only the bound in its Priced can close a node"
+_UNBOUNDED = "the master is unbounded without the rows of separate_rows; give the variables limits"
 
 
 class Expander:
@@ -44,6 +50,7 @@ class Expander:
         self._pool = ColumnPool(self._model)
         self._pseudocosts = Pseudocosts(self._model)
         self._channel = Channel(self._model)
+        self._rows = UsersRows(problem, self._model)
         self._heuristic_credit = 0.0
         self._dive_seconds = problem.node_seconds / 4
 
@@ -53,7 +60,12 @@ class Expander:
         centre = None
         if (duals := self.problem.initial_duals()) is not None:
             centre = self._model.signed(self._sign * checked_vector(duals, self._model.rows, "initial_duals"))
-        return pack(self._model, root_node(self._model), pack_warmth(Warmth(columns, centre)), None)
+        return pack(
+            self._model,
+            root_node(self._model),
+            pack_warmth(Warmth(columns, centre, patience=self.problem.node_seconds)),
+            None,
+        )
 
     def expand(self, state: State | None, context: Context) -> list[Child]:
         if state is None:  # see `_close`
@@ -86,13 +98,13 @@ class Expander:
             self._dive_seconds = findings.dive_seconds or self._dive_seconds
 
     def _expand(self, bench: Workbench, node: ColumnNode, warmth: Warmth, lesson: Lesson | None) -> list[Child]:
-        started = time.monotonic()
         if not self._propagate(node, bench.context) or node.bound >= bench.cutoff - _noise(node.bound):
             return []
         if not warmth.weight and bench.cutoff < math.inf:
             raise Unbounded
-        generation = Generation(bench, node, warmth)
-        outcome = generation.run(started + self.problem.node_seconds, partial(self._slack, bench, generation))
+        started = time.monotonic()
+        generation, outcome = self._price_and_cut(bench, node, warmth, started + self.problem.node_seconds)
+        node = generation.node
         self._earn(_HEURISTIC_SHARE * (time.monotonic() - started))
         if lesson is not None and outcome != "paused":
             reached = generation.solution.value if generation.solution else min(node.bound, bench.cutoff)
@@ -103,12 +115,40 @@ class Expander:
                 return []
             case "paused":
                 return [self._child(node, pack_warmth(generation.warmth(generation.master.columns)), lesson)]
+            case "unbounded" if self._rows.separates:
+                _note_obstacle(_UNBOUNDED)
+                raise Unresolved
             case "unbounded":
                 # With rational data, the problem is then unbounded as soon as it has any solution.
                 return [self._child(node, pack_warmth(Warmth(generation.master.columns, weight=0.0)), None)]
             case "stuck":
                 return self._rescue(bench, generation)
         return self._finish(bench, generation)
+
+    def _price_and_cut(
+        self, bench: Workbench, node: ColumnNode, warmth: Warmth, pause_at: float
+    ) -> tuple[Generation, Outcome]:
+        """Column generation, again after each round of the user's rows. Rounds that gain little end it."""
+        idle_rounds, before = 0, -math.inf
+        while True:
+            generation = Generation(bench, node, warmth)
+            outcome = generation.run(pause_at, partial(self._slack, bench, generation))
+            if generation.has_silent_pricer and outcome in ("solved", "stuck") and not self._has_own_rescue:
+                _note_obstacle(_SILENT)
+            if outcome != "solved" or not self._rows.separates or (solution := generation.solution) is None:
+                return generation, outcome
+            idle_rounds += solution.value - before <= _LEAST_GAIN * abs(solution.value)
+            shares, before = supports(self._model, node, generation.master, solution), solution.value
+            if idle_rounds >= _IDLE_ROUNDS and whole_solution(self._model, node, shares, solution.variables) is None:
+                return generation, outcome
+            cuts = self._rows.violated(node, totals_of(self._model, node, shares), solution.variables, bench.context)
+            if not cuts:
+                return generation, outcome
+            node, warmth = with_rows(node, cuts), generation.warmth(self._worth_keeping(generation), "penalised")
+
+    @property
+    def _has_own_rescue(self) -> bool:
+        return type(self.problem).solve_stuck_node is not ColumnHooks.solve_stuck_node
 
     def _workbench(self, context: Context, seeks_any: bool) -> Workbench:
         problem = self.problem
@@ -122,10 +162,16 @@ class Expander:
             whole = whole_solution(self._model, node, supports(self._model, node, master, solution), solution.variables)
             if whole is None:
                 return None
+            if self._rows.separates:
+                totals = [sum(points, np.zeros(self._model.parts[b].size)) for b, points in enumerate(whole[0])]
+                if self._rows.violated(root_node(self._model), totals, whole[1], context):
+                    return None
             try:
                 decoded = problem.decode(*whole)
                 value = self._sign * float(problem.objective(decoded))
-            except Infeasible:
+            except Infeasible as reason:
+                if not self._has_own_rescue:
+                    _note_obstacle(f"{_REFUSED}: {reason}")
                 return None
             if seeks_any:
                 raise Unbounded
@@ -172,12 +218,10 @@ class Expander:
         if value is not None and value - node.bound <= DEFAULT_GAP * max(1.0, abs(value)):
             return self._close(node, value)
         shares = supports(model, node, generation.master, solution)
-        choice = choose(model, node, shares, solution.variables, self._pseudocosts)
-        totals = [np.zeros(part.size) for part in model.parts[: model.own]]
-        for region, share in zip(node.regions, shares, strict=True):
-            totals[region.block] += share.total
+        choice: Choice | list[AddedRow] | None = choose(model, node, shares, solution.variables, self._pseudocosts)
+        choice = self._rows.branches(node, totals_of(model, node, shares), solution.variables, bench.context) or choice
         with as_heuristic():
-            self.problem.heuristics(totals, solution.variables, bench.context)
+            self.problem.heuristics(totals_of(model, node, shares), solution.variables, bench.context)
         self._catch_up()
         if choice is not None and node.bound < bench.cutoff and self._heuristic_credit >= 0:
             if self._channel.has_colleagues:
@@ -241,18 +285,28 @@ class Expander:
         self._channel.outgoing.dive_seconds = self._dive_seconds = time.monotonic() - started
         self._earn(-self._dive_seconds)
 
-    def _branch(self, generation: Generation, choice: Choice) -> list[Child]:
-        node, solution = generation.node, generation.solution
-        warmth = pack_warmth(generation.warmth(self._worth_keeping(generation), "penalised"))
+    def _branch(self, generation: Generation, choice: Choice | list[AddedRow]) -> list[Child]:
+        """The children keep the branching rows, and the cuts that bind."""
+        node, solution = copy_node(generation.node), generation.solution
+        warmth = generation.warmth(self._worth_keeping(generation), "penalised")
+        if node._rows and solution is not None:
+            kept = solution.duals != 0
+            kept[: self._model.rows] = True
+            kept[self._model.rows :] |= [row.is_branch for row in node._rows]
+            node._rows = tuple(compress(node._rows, kept[self._model.rows :]))
+            warmth.centre = None if warmth.centre is None else warmth.centre[kept]
+        packed = pack_warmth(warmth)
+        if isinstance(choice, list):
+            return [self._child(with_rows(node, [row]), packed, None) for row in choice]
         made = children(node, choice, solution.value if solution else node.bound)
-        return [self._child(child, warmth, lesson) for child, lesson in made]
+        return [self._child(child, packed, lesson) for child, lesson in made]
 
     def _worth_keeping(self, generation: Generation) -> list[Column]:
         """The columns in use, and those that come closest to it."""
         columns, solution = generation.master.columns, generation.solution
         if solution is None:
             return columns
-        count = max(_MIN_INHERITED, 2 * (self._model.rows + len(generation.node._quotas)))
+        count = max(_MIN_INHERITED, 2 * (len(solution.duals) + len(generation.node._quotas)))
         order = np.lexsort((solution.reduced_costs, solution.weights <= 0))
         return [columns[index] for index in order[:count]] + columns[len(order) :]
 
@@ -263,6 +317,11 @@ class Expander:
 def _price(problem: ColumnHooks, context: Context, request: Pricing) -> Priced:
     seconds = context.time_left
     return problem.price(request if request.seconds <= seconds else replace(request, seconds=seconds))
+
+
+def _note_obstacle(cause: str) -> None:
+    if (worker := current_worker()) is not None:
+        worker.obstacle = worker.obstacle or cause
 
 
 def _noise(value: float) -> float:

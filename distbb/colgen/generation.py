@@ -24,12 +24,15 @@ FEASIBLE = 1e-8
 """A sum of artificial variables below this counts as 0."""
 
 _COLUMNS_PER_REGION = 10
+_PATIENT_REGIONS = 2
+_FIRST_REACH, _WIDENING = 0.2, 4.0
 
 Outcome = Literal["solved", "pruned", "paused", "unbounded", "stuck"]
 """After "solved" the master is feasible, and more columns are not worth seeking. "stuck" has proved nothing."""
 
 Phase = Literal["penalised", "feasibility", "plain"]
-"""Artificial variables have a price that is usually high enough; where it is not, a true phase 1 follows."""
+"""Artificial variables have prices, which keep the duals in a box around the centre (Marsten's boxstep). The box
+widens until none of them is used; where no price is high enough, a true phase 1 follows."""
 
 
 @dataclass
@@ -57,38 +60,54 @@ class Warmth:
     centre: Vector | None = None
     phase: Phase = "penalised"
     patience: float = 2.0
-    """The seconds that one pricing problem may take."""
+    """The seconds that one pricing problem may take, or half of what a round of many may."""
     weight: float = 1.0
     """0 once the relaxation is known to be unbounded, and only a feasible solution is sought."""
+    reach: float | None = None
+    """How far the master's duals may stray from the centre. None for the first choice."""
 
 
 class Generation:
     def __init__(self, bench: Workbench, node: ColumnNode, warmth: Warmth) -> None:
         self.node = node
-        self.master = RestrictedMaster(bench.model, node)
+        self._model = bench.model.with_rows(node._rows)
+        self.master = RestrictedMaster(self._model, node)
         self.master.inherit(warmth.columns)
         self.solution: MasterSolution | None = None
+        self.has_silent_pricer = False
+        """Whether in the last exact round a pricer proved nothing, and gave no ray."""
         self._bench = bench
-        self._model = bench.model
         self._patience, self._true_weight = warmth.patience, warmth.weight
-        self._smoothing = self._main_smoothing = Smoothing(warmth.centre)
+        centre = None if warmth.centre is None else np.pad(warmth.centre, (0, self._model.rows - len(warmth.centre)))
+        self._smoothing = self._main_smoothing = Smoothing(centre)
         self._empty: set[int] = set()
         self._timed_out = False
         self._last_points: dict[int, Column] = {}
         self._activity: Vector | None = None
-        largest_dual = 0.0 if warmth.centre is None else float(np.abs(warmth.centre).max(initial=0.0))
-        self._penalty = max(1.0, min(100 * warmth.weight * self._model.largest_cost, 1e10), 4 * largest_dual)
+        sizes = np.zeros(0) if centre is None else np.abs(centre[centre != 0])
+        largest_cost = min(100 * warmth.weight * self._model.largest_cost, 1e10)
+        self._penalty = max(1.0, largest_cost, 4 * float(sizes.max(initial=0.0)))
+        self._reach = warmth.reach or (_FIRST_REACH * float(sizes.mean()) if len(sizes) else math.inf)
         self._enter(warmth.phase)
 
     def warmth(self, columns: Iterable[Column], phase: Phase | None = None) -> Warmth:
-        return Warmth(columns, self._main_smoothing.centre, phase or self._phase, self._patience, self._true_weight)
+        """With a phase, for a node that differs from this one."""
+        centre, reach = self._main_smoothing.centre, None if phase else self._reach
+        return Warmth(columns, centre, phase or self._phase, self._patience, self._true_weight, reach)
 
     def run(self, pause_at: float, slack: Callable[[MasterSolution], float]) -> Outcome:
         """Generate columns until the master's value is within `slack` of the bound."""
         context, phases = self._bench.context, 0
         while context.time_left > 0:
+            is_confined = self._phase == "penalised" and self._reach < self._penalty
+            if is_confined and (centre := self._smoothing.centre) is not None:
+                self.master.confine(centre, self._reach)
             solution = self.master.solve(context.time_left)
             if isinstance(solution, str):
+                if is_confined:  # a variable without limits needs a dual beyond the box
+                    self._reach = math.inf
+                    self._enter("penalised")
+                    continue
                 if solution == "unbounded" and self._phase == "plain":
                     return "unbounded"
                 if context.time_left <= 0:
@@ -112,6 +131,9 @@ class Generation:
                 return "solved"
             if not added and self._timed_out:
                 self._patience *= 2
+            elif not added and not feasible and is_confined:
+                self._reach *= _WIDENING
+                self._enter("penalised")
             elif not added:
                 if feasible or self._phase == "feasibility":
                     return "solved" if feasible else "stuck"
@@ -178,6 +200,7 @@ class Generation:
         requests = [self._request(position, costs, targets[position]) for position in live]
         answers, seconds = self._bench.pricers.exactly(requests)
         self._timed_out = any(seconds >= 0.9 * request.seconds for request in requests)
+        self.has_silent_pricer = any(a.bound == -math.inf and not any(c.is_ray for c in a.columns) for a in answers)
         self._last_points = {p: answer.columns[0] for p, answer in zip(live, answers, strict=True) if answer.columns}
         minima = np.full(len(node.regions), math.inf)
         minima[live] = [answer.bound for answer in answers]
@@ -209,11 +232,12 @@ class Generation:
 
     def _request(self, position: int, costs: list[Vector], target: float) -> Pricing:
         region = self.node.regions[position]
+        patience = self._patience / max(1.0, len(self.node.regions) / _PATIENT_REGIONS)
         return Pricing(
             block=region.block,
             costs=costs[region.block],
             lower=region.lower,
             upper=region.upper,
             target=float(target),
-            seconds=min(self._patience, self._bench.context.time_left),
+            seconds=min(patience, self._bench.context.time_left),
         )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..problem import Context, Problem
 from .node import ColumnNode
-from .records import Master, Priced, Pricing, Vector
+from .records import Master, Priced, Pricing, Row, Vector
 
 
 class ColumnHooks(Problem):
@@ -50,6 +50,17 @@ class ColumnHooks(Problem):
 
     def heuristics(self, totals: list[Vector], variables: Vector, context: Context) -> None:
         """Before branching: offer solutions. `totals` is each block's fractional solution, summed over its copies."""
+
+    def separate_rows(self, totals: list[Vector], variables: Vector, context: Context) -> Iterable[Row]:
+        """Rows that hold for every solution and cut this one off. Others are ignored.
+
+        It is also asked before a whole solution of the master counts, so these serve as lazy constraints.
+        """
+        return ()
+
+    def choose_branch(self, totals: list[Vector], variables: Vector, context: Context) -> Row | None:
+        """A row whose value is whole in every solution and fractional now, or None for the built-in rule."""
+        return None
 
     def solve_stuck_node(self, node: ColumnNode, context: Context) -> None:
         """Solve by other means a node on which column generation proves no more: offer solutions, and raise `bound`.

@@ -68,6 +68,7 @@ class RestrictedMaster:
         zeros, signs = np.zeros(len(short) + len(over)), np.repeat([1.0, -1.0], [len(short), len(over)])
         self._append(zeros, zeros, zeros, np.arange(len(zeros)), np.append(short, over), signs)
         self._artificials = slice(own.size, own.size + len(zeros))
+        self._relieved, self._relief_signs = np.append(short, over), signs
 
     def set_objective(self, weight: float, penalty: float | None) -> None:
         """Weigh the true costs, and charge `penalty` for the artificial variables, or with None forbid them."""
@@ -78,6 +79,12 @@ class RestrictedMaster:
         self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         upper = np.full(count, 0.0 if penalty is None else np.inf)
         self._lp.changeColsBounds(count, artificials.astype(np.int32), np.zeros(count), upper)
+
+    def confine(self, centre: Vector, reach: float) -> None:
+        """Price the artificial variables of the model's rows so that no dual passes the centre by more than `reach`."""
+        which = np.flatnonzero(self._relieved < self._model.rows)
+        costs = self._relief_signs[which] * centre[self._relieved[which]] + reach
+        self._lp.changeColsCost(len(which), (self._artificials.start + which).astype(np.int32), costs)
 
     def inherit(self, columns: Iterable[Column]) -> None:
         """Add those of `columns` that belong to a region."""

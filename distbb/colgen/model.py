@@ -1,6 +1,7 @@
 """A `Master`, checked and turned into arrays, as a minimisation."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,20 @@ class Part:
         return len(self.costs)
 
 
+class AddedRow(NamedTuple):
+    """A cut or a branching decision, over the variables of all parts in a row. Node states hold these."""
+
+    variables: NDArray[np.intp]
+    weights: Vector
+    lower: float
+    upper: float
+    is_branch: bool = False
+
+    @property
+    def key(self) -> object:
+        return self.variables.tobytes(), self.weights.tobytes(), self.lower, self.upper
+
+
 class ReducedCosts(NamedTuple):
     parts: list[Vector]
     sizes: list[Vector]
@@ -59,12 +74,35 @@ class Model:
         self._costs = np.concatenate([part.costs for part in self.parts])
         self._transposed = sparse.hstack([part.usage for part in self.parts]).T.tocsr()
         self._magnitudes = abs(self._transposed)
+        self._extended: tuple[tuple[AddedRow, ...], Model] | None = None
         ends = np.cumsum([part.size for part in self.parts])
         self._slices = [slice(end - part.size, end) for part, end in zip(self.parts, ends, strict=True)]
         # On a variable without limits, noise of any size would pass for a ray.
         is_limited = np.concatenate([np.isfinite(part.lower) & np.isfinite(part.upper) for part in self.parts])
         self._loudest_noise = np.where(is_limited, _INAUDIBLE, np.inf)
         self.largest_cost = float(np.abs(self._costs).max(initial=0.0))
+
+    def with_rows(self, rows: tuple[AddedRow, ...]) -> "Model":
+        """The master of a node that has these rows after the model's own."""
+        if not rows:
+            return self
+        if self._extended is None or self._extended[0] is not rows:
+            starts = np.cumsum([0, *(len(row.weights) for row in rows)])
+            weights, variables = (np.concatenate([row[field] for row in rows]) for field in (1, 0))
+            added = sparse.csc_array((weights, variables, starts), shape=(len(self._costs), len(rows)))
+            model = copy.copy(self)
+            model.rows, model._extended = self.rows + len(rows), None
+            model.lower = np.append(self.lower, [row.lower for row in rows])
+            model.upper = np.append(self.upper, [row.upper for row in rows])
+            model._transposed = sparse.hstack([self._transposed, added.tocsr()], format="csr")
+            model._magnitudes = abs(model._transposed)
+            usages = (sparse.coo_array(model._transposed[span].T) for span in self._slices)
+            model.parts = [
+                replace(part, usage=usage, multiplier=_multiplier(usage))
+                for part, usage in zip(self.parts, usages, strict=True)
+            ]
+            self._extended = rows, model
+        return self._extended[1]
 
     def reduced_costs(self, duals: Vector, weight: float) -> ReducedCosts:
         """Each part's weight · costs - duals · usage. What is only the noise of that subtraction becomes 0."""
@@ -104,8 +142,12 @@ class Model:
             priority=priority,
             copies=int(block.copies),
             optional=block.optional,
-            multiplier=usage.toarray() if self.rows * len(costs) <= _MAX_DENSE else usage.tocsr(),
+            multiplier=_multiplier(usage),
         )
+
+
+def _multiplier(usage: sparse.coo_array) -> Any:
+    return usage.toarray() if usage.shape[0] * usage.shape[1] <= _MAX_DENSE else usage.tocsr()
 
 
 def checked_vector(values: ArrayLike, size: int, name: str) -> Vector:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .model import INTEGRAL, Model
+from .model import INTEGRAL, AddedRow, Model
 from .records import Vector
 
 
@@ -51,6 +51,7 @@ class ColumnNode:
     """One per block, in order, as long as every block has one copy and none is optional."""
     bound: float
     _quotas: Quotas = field(repr=False)
+    _rows: tuple[AddedRow, ...] = field(default=(), repr=False)
 
 
 def root_node(model: Model) -> ColumnNode:
@@ -65,7 +66,8 @@ def root_node(model: Model) -> ColumnNode:
 
 
 def copy_node(node: ColumnNode) -> ColumnNode:
-    return ColumnNode(node.variables.copy(), [region.copy() for region in node.regions], node.bound, dict(node._quotas))
+    regions = [region.copy() for region in node.regions]
+    return ColumnNode(node.variables.copy(), regions, node.bound, dict(node._quotas), node._rows)
 
 
 def by_copy(model: Model, node: ColumnNode) -> ColumnNode:

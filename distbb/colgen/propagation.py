@@ -15,6 +15,7 @@ _PASSES = 8
 
 def propagate(model: Model, node: ColumnNode) -> bool:
     """False if the node has no solution. Pricing then yields no column that could never be part of one."""
+    model = model.with_rows(node._rows)
     for _ in range(_PASSES):
         if not tidy(node):
             return False

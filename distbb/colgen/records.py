@@ -1,6 +1,6 @@
 """What a `ColumnProblem` and the column generation say to each other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +42,17 @@ class Master:
     variables: Block | None = None
     """Variables that have no constraints but their limits and the master's rows. They are never priced."""
     offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Row:
+    """A linear row over the blocks' own variables, and the master's, which must lie between `lower` and `upper`."""
+
+    blocks: Mapping[int, ArrayLike]
+    """By a block's number: coefficients on the sum of its copies' points. A block that is left out has none."""
+    variables: ArrayLike | None = None
+    lower: float = -np.inf
+    upper: float = np.inf
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,7 @@
-"""A node and its warm start as compact plain data. Checkpoints hold this, so its keys are a stored format."""
+"""A node and its warm start as compact plain data. Checkpoints hold this, so its keys are a stored format.
+
+A key that is read with `get` may be missing from a stored node.
+"""
 
 from typing import Any
 
@@ -7,7 +10,7 @@ import numpy as np
 from .branching import Lesson
 from .columns import Column
 from .generation import Warmth
-from .model import Model
+from .model import AddedRow, Model
 from .node import ColumnNode, Region
 from .records import Vector
 
@@ -36,6 +39,7 @@ def pack_warmth(warmth: Warmth) -> State:
         "phase": warmth.phase,
         "patience": warmth.patience,
         "weight": warmth.weight,
+        "reach": warmth.reach,
     }
 
 
@@ -49,6 +53,7 @@ def pack(model: Model, node: ColumnNode, warmth: State, lesson: Lesson | None) -
         "quotas": [(*limits, *sorted(members)) for members, limits in node._quotas.items()],
         "warmth": warmth,
         "lesson": lesson and tuple(lesson),
+        "rows": [tuple(row) for row in node._rows],
     }
 
 
@@ -58,8 +63,9 @@ def unpack(model: Model, state: State, bound: float) -> tuple[ColumnNode, Warmth
     *regions, variables = map(Region, blocks, lower, upper)
     quotas = {frozenset(members): (least, most) for least, most, *members in state["quotas"]}
     warm = state["warmth"]
-    warmth = Warmth(unpack_columns(model, warm), warm["centre"], warm["phase"], warm["patience"], warm["weight"])
-    return ColumnNode(variables, regions, bound, quotas), warmth, state["lesson"] and Lesson(*state["lesson"])
+    settings = warm["centre"], warm["phase"], warm["patience"], warm["weight"], warm.get("reach")
+    node = ColumnNode(variables, regions, bound, quotas, tuple(AddedRow(*row) for row in state.get("rows", ())))
+    return node, Warmth(unpack_columns(model, warm), *settings), state["lesson"] and Lesson(*state["lesson"])
 
 
 def _limits(model: Model, blocks: list[int], side: str) -> Vector:

@@ -45,6 +45,14 @@ def supports(model: Model, node: ColumnNode, master: RestrictedMaster, solution:
     return found
 
 
+def totals_of(model: Model, node: ColumnNode, shares: list[Support]) -> list[Vector]:
+    """Each block's points, weighted and summed over its copies."""
+    totals = [np.zeros(part.size) for part in model.parts[: model.own]]
+    for region, share in zip(node.regions, shares, strict=True):
+        totals[region.block] += share.total
+    return totals
+
+
 def whole_solution(
     model: Model, node: ColumnNode, shares: list[Support], variables: Vector
 ) -> tuple[list[list[Vector]], Vector] | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from numba.core import caching
+from numba.core.runtime.nrt import rtsys
 
 from .folder import KernelFolder, find_folder
 
@@ -15,6 +16,21 @@ def adopt(package: str) -> KernelFolder:
     if package not in _folders:
         _folders[package] = find_folder(package)
     return _folders[package]
+
+
+def load_quickly(kernel: Any) -> None:
+    """Before it loads any kernel, numba imports all that it can compile, which takes 0.3 s. Spare this one that.
+
+    It must use only arithmetic and arrays: those imports also link in the helpers for hashes, BLAS and the like.
+    """
+    if hasattr(kernel, "_cache") and hasattr(_QuickCache, "_load_overload"):
+        kernel._cache = _QuickCache(kernel.py_func)  # type: ignore[no-untyped-call]
+
+
+class _QuickCache(caching.FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
 
 
 class _Locator(caching._CacheLocator):

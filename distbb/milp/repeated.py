@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,12 +21,20 @@ _FIRST_NODES = 30
 _NODES_AMONG_WIDE_INTEGERS = 300
 _WIDE = 2.0**10
 _REMEMBERED = 16
+_LIGHT_SECONDS = 0.25
+
+Shortcut = Callable[[Milp, float, float], Answer | None]
+"""Given a tame model, seconds and a cutoff: the points below that and a bound, or None to leave it to SCIP."""
 
 
 class RepeatedSolver:
-    """SCIP with light settings answers where the model is tame and the answer passes its checks; else the search."""
+    """Where the model is tame, the shortcut or SCIP answers if that passes its checks; else the search does.
 
-    def __init__(self, milp: Milp) -> None:
+    SCIP has light settings until they prove slow.
+    """
+
+    def __init__(self, milp: Milp, shortcut: Shortcut | None = None) -> None:
+        self._shortcut, self._is_light = shortcut, True
         self._prepared = prepare(milp, keep_all=True)
         self._is_tame = is_tame(self._prepared.milp)
         self._scip: ScipModel | None = None
@@ -50,7 +59,8 @@ class RepeatedSolver:
         known = known[np.argsort(known @ posed.costs)[:1]]
         answer = None
         if self._is_tame and not (is_huge(posed.lower).any() or is_huge(posed.upper).any()):
-            answer = self._quickly(posed, known, deadline, target - constant, count)
+            answer = self._by_shortcut(posed, known, seconds, target - constant, count)
+            answer = answer or self._quickly(posed, known, deadline, target - constant, count)
         if answer is None or _contradicts(posed, known, answer.bound):
             answer = search.solve(posed, max(0.0, deadline - time.monotonic()))
             if _contradicts(posed, known, answer.bound):
@@ -59,6 +69,16 @@ class RepeatedSolver:
         ray = None if answer.ray is None else answer.ray * prepared.units
         points = [np.clip(prepared.restored(point), lower, upper) for point in answer.points]
         return Answer(points, answer.bound + constant, ray)
+
+    def _by_shortcut(self, posed: Milp, known: Vector, seconds: float, target: float, count: int) -> Answer | None:
+        cutoff = float((known @ posed.costs).min(initial=math.inf))
+        if self._shortcut is None or (answer := self._shortcut(posed, seconds, cutoff)) is None:
+            return None
+        points = [*answer.points, *known][:count]
+        value = float(posed.costs @ points[0]) if points else math.inf
+        if answer.bound < value - (FEASIBLE * max(1.0, abs(value)) if points else 0.0):
+            return None
+        return Answer(points[:1] + [point for point in points[1:] if posed.costs @ point < target], answer.bound)
 
     def _quickly(self, posed: Milp, known: Vector, deadline: float, target: float, count: int) -> Answer | None:
         """None where SCIP fails, finds nothing, or claims what cannot be checked here."""
@@ -74,14 +94,18 @@ class RepeatedSolver:
         if (posed.upper - posed.lower > _WIDE)[posed.integer].any():
             nodes = _NODES_AMONG_WIDE_INTEGERS
         if self._scip is None or self._scip.failed:
-            self._scip = ScipModel(self._prepared.milp, light=True)
+            self._scip = ScipModel(self._prepared.milp, self._is_light)
         scip = self._scip
         for costs, constant in filter(None, [capped(posed.costs, posed.lower, posed.upper), (posed.costs, 0.0)]):
             scip.pose(costs, posed.lower, posed.upper)
             # A short search is the heuristic. It goes on to the end only if that finds nothing of use.
             finished, of_use = scip.solve(seconds(), _FIRST_NODES), False
             if not finished and not (of_use := any(posed.costs @ point < target for point in scip.points())):
-                finished = scip.solve(seconds(), nodes)
+                finished = scip.solve(min(seconds(), _LIGHT_SECONDS) if self._is_light else seconds(), nodes)
+                if not finished and self._is_light and nodes < 0 and seconds():
+                    self._scip, self._is_light = None, False
+                    return self._quickly(posed, known, deadline, target, count)
+                finished = finished or scip.solve(seconds(), nodes)
             found = (checked(posed, point, seconds()) for point in scip.points(count, target - constant))
             points = sorted((point for point in found if point is not None), key=posed.costs.dot)
             bound = scip.bound + constant

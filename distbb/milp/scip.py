@@ -1,9 +1,11 @@
 """A MILP in SCIP, solved again and again with other costs and limits. Its claims are not checked here."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_PARAMSETTING, Expr, ExprCons, Model
+from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Expr, ExprCons, Heur, Model
 from pyscipopt.scip import Term
 
 from .arrays import Milp, Vector
@@ -50,6 +52,25 @@ class ScipModel:
                 sides = (sides[0] + sides[1]) / 2, (sides[0] + sides[1]) / 2
             model.addCons(ExprCons(Expr(terms), *sides))
 
+    def hurry(self) -> None:
+        """Settings for a heuristic's sub-problem, where a good point matters more than a proof."""
+        self._model.setPresolve(SCIP_PARAMSETTING.FAST)
+        self._model.setSeparating(SCIP_PARAMSETTING.FAST)
+        self._model.setParams({"misc/usesymmetry": 0, "separating/maxroundsroot": 10, "presolving/maxrestarts": 0})
+        self._model.setParams({"branching/relpscost/maxreliable": 1, "branching/relpscost/initcand": 10})
+
+    def call_between_steps(self, goes_on: Callable[[], bool]) -> None:
+        """Before each node and in each round of cuts. It may use this model, and stops SCIP by returning False."""
+        timing = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
+        self._model.includeHeur(_Caller(goes_on), "caller", "", "y", priority=10**7, timingmask=timing)
+
+    def try_point(self, point: Vector) -> None:
+        """While SCIP solves. It checks the point itself."""
+        solution = self._model.createOrigSol()
+        for index in np.flatnonzero(point):
+            self._model.setSolVal(solution, self._variables[index], point[index])
+        self._model.trySol(solution, printreason=False)
+
     def pose(self, costs: Vector, lower: Vector, upper: Vector) -> None:
         """Minimise `costs` within these limits from now on."""
         model = self._model
@@ -89,9 +110,13 @@ class ScipModel:
         return self.failed or model.getStatus() not in ("timelimit", "totalnodelimit")
 
     @property
-    def nodes(self) -> int:
-        """Since SCIP last restarted."""
-        return 0 if self.failed else int(self._model.getNNodes())
+    def total_nodes(self) -> int:
+        return 0 if self.failed else int(self._model.getNTotalNodes())
+
+    @property
+    def improvements(self) -> int:
+        """How often SCIP has found a better point."""
+        return 0 if self.failed else int(self._model.getNBestSolsFound())
 
     @property
     def bound(self) -> float:
@@ -114,3 +139,13 @@ class ScipModel:
                 break
             found.append(np.array([solution[variable] for variable in self._variables]))
         return [point for point in found if np.abs(point).max(initial=0.0) < _INFINITY / 1e4]
+
+
+class _Caller(Heur):  # type: ignore[misc]
+    def __init__(self, goes_on: Callable[[], bool]) -> None:
+        self._goes_on = goes_on
+
+    def heurexec(self, timing: int, is_infeasible: bool) -> dict[str, Any]:
+        if not self._goes_on():
+            self.model.interruptSolve()
+        return {"result": SCIP_RESULT.DIDNOTRUN}

@@ -26,7 +26,7 @@ class History:
         manifest, result = directory.read_manifest(), directory.read_optional(RESULT)
         search, spans, events = (read_table(directory.path, name) for name in ("search", "workers", "events"))
         ended = from_json(Result, result) if result else None
-        drawable = ended is not None and ended.solution is not None and manifest.kind in kind_names()
+        drawable = ended is not None and manifest.kind in kind_names()
         case = read_case(directory, manifest) if drawable else None
         return cls(manifest, ended, case, directory.is_running(), search, spans, events)
 

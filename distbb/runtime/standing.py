@@ -77,6 +77,7 @@ class Standing:
             sense=self._sense,
             rejected=books.rejected,
             first_rejection=books.first_rejection,
+            obstacle=self._coordinator.obstacle,
             unresolved_nodes=self._coordinator.unresolved_nodes,
             contradicted_bounds=books.contradicted,
             description=self._case.describe(solution) if self._case and solution is not None else None,

@@ -50,6 +50,8 @@ class WorkerContext:
         self.inner_nodes = 0
         self.rejected = 0
         self.first_rejection: str | None = None
+        self.obstacle: str | None = None
+        """The first thing seen that may keep the search from a proof."""
         self.deadline = math.inf
         self.slice_end = math.inf
         self.in_expand = False

@@ -55,6 +55,7 @@ class Coordinator:
         self.leases: dict[int, Lease] = {}
         self.contradiction: Contradiction | None = None
         """The latest of this run."""
+        self.obstacle: str | None = None
         self._pruning = pruning
         self._threshold = pruning.threshold(books.incumbent.value)
         self._pacing = Pacing(memory.for_leases if memory else math.inf)
@@ -162,6 +163,7 @@ class Coordinator:
         books.rejected += report.rejected
         if books.first_rejection is None:
             books.first_rejection = report.first_rejection
+        self.obstacle = self.obstacle or report.obstacle
         self._pacing.observe(report)
         return True
 

@@ -103,7 +103,7 @@ class Explorer:
         if context.found.value < lease.incumbent:  # sent until acknowledged, since a report can be lost
             report.incumbent = context.found
         report.inner_nodes, report.rejected = context.take_counts()
-        report.first_rejection = context.first_rejection
+        report.first_rejection, report.obstacle = context.first_rejection, context.obstacle
         report.heuristic_seconds, report.waiting_seconds = context.timesheet.heuristics, context.timesheet.waiting
         report.contradiction = context.contradiction
         report.seconds = time.monotonic() - started

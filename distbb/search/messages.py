@@ -59,6 +59,7 @@ class Report:
     incumbent: Incumbent | None = None
     rejected: int = 0
     first_rejection: str | None = None
+    obstacle: str | None = None
     seconds: float = 0.0
     packing_seconds: float = 0.0
     """The part of `seconds` spent on packing and unpacking nodes."""

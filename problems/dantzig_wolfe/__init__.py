@@ -2,5 +2,6 @@
 
 from .instance import Instance, Options, Solution
 from .kind import KIND
+from .modellers.solving import solve_model
 
-__all__ = ["KIND", "Instance", "Options", "Solution"]
+__all__ = ["KIND", "Instance", "Options", "Solution", "solve_model"]

@@ -63,10 +63,11 @@ class Instance(distbb.Fields):
 
 class Options(distbb.Fields):
     decomposition: str | None = Field(
-        None, description="A .dec, .blk or .block file, or auto. Default: the one beside the model, or else auto"
+        default=None,
+        description="A .dec, .blk or .block file, or auto. Default: the one beside the model, or else auto",
     )
     compact_share: float = Field(
-        0.3, ge=0, lt=1, description="The share of the time in which SCIP works on the whole model; 0 for none"
+        default=0.3, ge=0, lt=1, description="SCIP's first share of the time, on the whole model; 0 for none"
     )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import distbb
 from distbb.milp.arrays import Milp, Vector
 
-from .._kernels import kernel
+from .._kernels import plain_kernel
 
 _MAX_CELLS = 5_000_000
 
@@ -37,7 +37,7 @@ class KnapsackPricer:
         return distbb.Priced([point], float(request.costs @ point))
 
 
-@kernel
+@plain_kernel
 def _solve(costs: Vector, weights: Vector, capacity: float, lower: Vector, upper: Vector, point: Vector) -> bool:
     """Start each variable at its lightest limit; steps away from it, in powers of two, are then 0-1 items."""
     room = capacity

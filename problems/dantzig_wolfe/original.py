@@ -44,10 +44,13 @@ class Original:
                 return True
         return False
 
-    def objective(self, solution: Values) -> float:
+    def point(self, solution: Values) -> Vector:
         point = np.zeros(len(self._names))
         point[[self._positions[name] for name in solution["values"]]] = list(solution["values"].values())
-        if self.breaks(point):
+        return point
+
+    def objective(self, solution: Values) -> float:
+        if self.breaks(point := self.point(solution)):
             raise distbb.Infeasible("a row or a variable's limit is violated")
         if (point != np.rint(point))[self.milp.integer].any():
             raise distbb.Infeasible("an integer variable is fractional")

@@ -1,34 +1,31 @@
 """Branch-and-price on a model's Dantzig-Wolfe reformulation."""
 
+import math
+import time
 import zlib
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 import distbb
 from distbb.milp import search
 from distbb.milp.arrays import Vector
-from distbb.milp.checks import broken_rows, cleaned
-from distbb.milp.linear import completed, solve_relaxation
+from distbb.milp.linear import solve_relaxation
 from distbb.milp.preparing import Prepared, prepare
 
-from .compact import CompactSearch
 from .instance import Instance, Options
-from .knapsack import KnapsackPricer
 from .original import Original, Values
-from .pricing import ScipPricer
+from .portfolio import Portfolio
+from .pricing import Pricers
 from .reformulation import Reformulation
+from .solutions import Solutions
 from .structure import as_given, with_tame_blocks
 
-_RELAXATION_SECONDS = 1.0
-_MENDING_SECONDS = 10.0
-
-
-class Pricer(Protocol):
-    def price(self, request: distbb.Pricing) -> distbb.Priced: ...
+_RELAXATION_SECONDS = 1.5
+_FIRST_NODE_SECONDS = 0.3
 
 
 class _Decomposed(distbb.ColumnProblem):
@@ -37,51 +34,54 @@ class _Decomposed(distbb.ColumnProblem):
     def __init__(self, original: Original, prepared: Prepared, reformulation: Reformulation, share: float) -> None:
         self.sense = "min" if original.sign > 0 else "max"
         self.granularity = original.granularity
+        self.node_seconds = _FIRST_NODE_SECONDS  # so that the other methods get an early turn
         self._original, self._prepared, self._reformulation = original, prepared, reformulation
-        self._sign, self._offset = original.sign, original.cost(prepared.origin)
+        self._solutions = Solutions(original, prepared)
+        self._sign, self._offset = original.sign, self._solutions.offset
         self._compact_share = share
+        self._relaxed_bound = -math.inf
 
     def setup(self) -> None:
-        self._pricers: dict[int, Pricer] = {}
-        self._compact = CompactSearch(self._prepared.milp, self._compact_share, self._offset)
+        blocks = self._reformulation.blocks
+        members = [positions for block in blocks for positions in block.copies]
+        self._pricers = Pricers([block.milp for block in blocks])
+        self._portfolio = Portfolio(self._prepared.milp, members, self._compact_share, self._offset, self._solutions)
+        self._started = time.monotonic()
 
     def master(self) -> distbb.Master:
         return self._reformulation.master(self._sign, self._offset)
 
     def initial_duals(self) -> Vector | None:
-        duals = solve_relaxation(self._reformulation.compact(), _RELAXATION_SECONDS).duals
+        self._relaxed_bound, _, duals = solve_relaxation(self._reformulation.compact(), _RELAXATION_SECONDS)
         return None if duals is None else self._sign * duals[: len(self._reformulation.row_lower)]
 
     def price(self, request: distbb.Pricing) -> distbb.Priced:
-        if request.block not in self._pricers:
-            block = self._reformulation.blocks[request.block].milp
-            self._pricers[request.block] = KnapsackPricer.recognise(block) or ScipPricer(block)
-        return self._pricers[request.block].price(request)
+        return self._pricers.price(request)
 
     def propagate(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
+        age = time.monotonic() - self._started
+        self.node_seconds = min(max(_FIRST_NODE_SECONDS, age / 3), distbb.ColumnProblem.node_seconds)
         self._reformulation.align(node)
         if self._compact_share:
-            cutoff = self._sign * context.cutoff - self._offset
-            self._offer(self._compact.advance(cutoff, self._sign * node.bound - self._offset, context), context)
-            self._strengthen(node, self._compact.bound, cutoff)
+            self._portfolio.before_node(self._sign * node.bound - self._offset, context)
+        self._strengthen(node, max(self._relaxed_bound, self._portfolio.bound), self._solutions.cutoff(context))
 
     def work_while_idle(self, context: distbb.Context) -> None:
         if self._compact_share:
-            cutoff = self._sign * context.cutoff - self._offset
-            self._offer(self._compact.advance(cutoff, -np.inf, context, is_idle=True), context)
+            self._portfolio.while_idle(context)
 
     def solve_stuck_node(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
         whole, (lower, upper) = self._prepared.milp, self._reformulation.limits(node)
         milp = replace(whole, lower=np.maximum(lower, whole.lower), upper=np.minimum(upper, whole.upper))
-        can_branch = (milp.lower < milp.upper)[milp.integer].any()
-        cutoff = self._sign * context.cutoff - self._offset
-        answer = search.solve(milp, min(context.time_left, self.node_seconds if can_branch else np.inf), cutoff)
-        if self._offer(answer.points, context) and answer.ray is not None:
+        seconds = distbb.ColumnProblem.node_seconds if (milp.lower < milp.upper)[milp.integer].any() else math.inf
+        cutoff = self._solutions.cutoff(context)
+        answer = search.solve(milp, min(context.time_left, seconds), cutoff)
+        if self._solutions.offer(answer.points, context) and answer.ray is not None:
             raise distbb.Unbounded
         self._strengthen(node, answer.bound, cutoff)
 
     def decode(self, points: list[list[Vector]], variables: Vector) -> Values:
-        return self._solution(self._reformulation.assemble(points, variables))
+        return self._solutions.of(self._reformulation.assemble(points, variables))
 
     def objective(self, solution: Values) -> float:
         return self._original.objective(solution)
@@ -90,28 +90,6 @@ class _Decomposed(distbb.ColumnProblem):
         if bound >= cutoff:
             raise distbb.Infeasible("the node holds nothing better")
         node.bound = self._sign * max(self._sign * node.bound, bound + self._offset)
-
-    def _offer(self, points: Iterable[Vector], context: distbb.Context) -> bool:
-        """Whether one of them is a solution."""
-        for point in points:
-            try:
-                context.offer(self._solution(point))
-            except distbb.Infeasible:
-                continue
-            return True
-        return False
-
-    def _solution(self, point: Vector) -> Values:
-        """A point must hold in both models: tiny units hide faults in the original, and huge ones magnify them."""
-        milp, original, restored = self._prepared.milp, self._original, self._prepared.restored
-        point = cleaned(milp, point)
-        if (is_broken := broken_rows(milp, point).any()) or original.breaks(restored(point), noise=0.0):
-            mended = completed(milp, point, _MENDING_SECONDS)
-            if mended is not None and not original.breaks(restored(mended)):
-                point = mended
-            elif is_broken or original.breaks(restored(point)):
-                raise distbb.Infeasible("a row is violated")
-        return original.named(restored(point))
 
 
 class DantzigWolfe(_Decomposed):
@@ -135,6 +113,11 @@ class DantzigWolfe(_Decomposed):
             return self._first_released.expand(state, context)
         if state[0] != self._layout:
             raise distbb.SearchError("this node was stored by a release that lays the model's blocks out differently")
+        if not self._reformulation.blocks and self._compact_share and self._portfolio.can_prove_more:
+            self._portfolio.instead_of_node(context)
+            bound = max(self._relaxed_bound, self._portfolio.bound)
+            is_open = bound < self._solutions.cutoff(context)
+            return [distbb.Child(self._sign * (bound + self._offset), state)] if is_open else []
         return [distbb.Child(child.bound, (state[0], child.state)) for child in super().expand(state[1], context)]
 
     @cached_property

@@ -1,10 +1,18 @@
 """Calls each kernel with the types that a search gives it, so that it is compiled ahead of time."""
 
 import numpy as np
+from scipy import sparse
 
+from distbb.milp.arrays import Milp
+
+from .._small_milp import Room, SmallMilp
 from .knapsack import _solve
+from .small_blocks import search
 
 
 def warm_up() -> None:
     """A knapsack with one item."""
     _solve(-np.ones(1), np.ones(1), 1.0, np.zeros(1), np.ones(1), np.empty(1))
+    one = np.ones(1)
+    knapsack = Milp(-one, 0 * one, one, one > 0, sparse.csr_array(one[None]), -one, one)
+    SmallMilp(knapsack, search, Room()).solve(knapsack, 1.0)

@@ -12,7 +12,7 @@ from .classes import linking_candidates, row_classes
 from .layouts import MASTER, Layout, Layouts
 
 _USEFUL = 0.15
-_BEAM = 2
+_BEAM, _LARGE = 2, 500_000
 _TRIED_WITH_A_MASTER = 2
 
 
@@ -35,7 +35,7 @@ def _layouts(milp: Milp, fields: dict[str, Any]) -> Iterator[Layout]:
     if (apart := layouts.of(everything)) is not None:
         yield apart
     for classes in ways:
-        yield from _grown(layouts, classes)
+        yield from _grown(layouts, classes, _BEAM if milp.matrix.nnz < _LARGE else 1)
     for tried, linking in enumerate(linking_candidates(milp, [variable["name"] for variable in fields["variables"]])):
         layouts = Layouts(milp, linking)
         if (apart := layouts.of(everything)) is not None:
@@ -44,18 +44,19 @@ def _layouts(milp: Milp, fields: dict[str, Any]) -> Iterator[Layout]:
             yield from _shortest_first(layouts, ways[2])
 
 
-def _grown(layouts: Layouts, classes: Indices) -> Iterator[Layout]:
+def _grown(layouts: Layouts, classes: Indices, width: int) -> Iterator[Layout]:
     """A beam search that moves one class after another from the master to the blocks."""
+    every = np.arange(classes.max() + 1)
     beam: list[tuple[frozenset[int], list[int]]] = [(frozenset(), np.unique(classes).tolist())]
     while beam:
         grown: dict[frozenset[int], tuple[float, list[int]]] = {}
         for taken, free in beam:
-            found = {each: layouts.of(np.isin(classes, [*taken, each])) for each in free}
+            found = {each: layouts.of(np.isin(every, [*taken, each])[classes]) for each in free}
             viable = {each: layout for each, layout in found.items() if layout is not None}
             for each, layout in viable.items():
                 yield layout
                 grown[taken | {each}] = layout.promise + layout.tidiness / 4, [c for c in viable if c != each]
-        beam = [(taken, grown[taken][1]) for taken in sorted(grown, key=lambda taken: -grown[taken][0])[:_BEAM]]
+        beam = [(taken, grown[taken][1]) for taken in sorted(grown, key=lambda taken: -grown[taken][0])[:width]]
 
 
 def _shortest_first(layouts: Layouts, lengths: Indices) -> Iterator[Layout]:

@@ -35,8 +35,6 @@ class Layouts:
         kept = np.ones(milp.matrix.nnz, bool) if linking is None else ~linking[milp.matrix.indices]
         self._columns = milp.matrix.indices[kept].astype(np.int32)
         self._lengths = milp.row_sums(kept).astype(np.intp)
-        self._filled = np.flatnonzero(self._lengths)
-        self._starts = (np.cumsum(self._lengths) - self._lengths)[self._filled]
         self._unit, self._counts_choices = unit, unit & one_signed
         self._is_difference = (lengths <= 1) | (unit & ~one_signed & (lengths == 2))
         whole = milp.integer[milp.matrix.indices]
@@ -53,13 +51,15 @@ class Layouts:
         """Of each row. One that was not chosen joins a component that holds all its variables."""
         rows, variables = len(chosen), len(self._milp.costs)
         ends = np.cumsum(np.concatenate([np.zeros(variables + 1, np.intp), self._lengths * chosen]), dtype=np.int32)
-        targets = self._columns[np.repeat(chosen, self._lengths)]
+        targets = self._columns[taken := np.repeat(chosen, self._lengths)]
         graph = sparse.csr_array((np.ones(len(targets)), targets, ends), shape=(rows + variables,) * 2)
-        labels = connected_components(graph, connection="weak")[1][self._columns]
-        blocks = np.full(rows, MASTER)
-        if len(labels):
-            least, most = (extreme.reduceat(labels, self._starts) for extreme in (np.minimum, np.maximum))
-            blocks[self._filled] = np.where(least == most, least, MASTER)
+        labels = connected_components(graph, connection="weak")[1]
+        blocks = np.where(chosen & (self._lengths > 0), labels[variables:], np.int32(MASTER))
+        if len(others := np.flatnonzero(~chosen & (self._lengths > 0))):
+            held, starts = labels[self._columns[~taken]], np.cumsum(self._lengths[others]) - self._lengths[others]
+            first = held[starts]
+            is_split = np.logical_or.reduceat(held != np.repeat(first, self._lengths[others]), starts)
+            blocks[others] = np.where(is_split, MASTER, first)
         return blocks
 
     def _judge(self, blocks: Indices) -> Layout | None:

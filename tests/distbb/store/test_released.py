@@ -14,7 +14,7 @@ from distbb.store.directory import FORMAT, RunDirectory
 
 RELEASED = Path(__file__).with_name("released")
 OPTIMA = json.loads((RELEASED / "optima.json").read_text())
-DRAWN = {"ccumrp", "aggregation", "lotsizing", "completion-time", "order-acceptance", "fleet"}
+DRAWN = {"dantzig-wolfe", "ccumrp", "aggregation", "lotsizing", "completion-time", "order-acceptance", "fleet"}
 
 
 def test_each_kind_has_a_run_in_the_current_format():

@@ -127,7 +127,8 @@ def test_check_reads_a_sol_file(model, tmp_path):
     assert "14" in cli("check", model, saved, code=1).stdout
 
 
-def test_with_no_decomposition_it_says_how_to_write_one(model):
+def test_a_decomposition_without_keywords_is_told_how_to_write_one(model):
+    model.with_name("model.dec").write_text("one two")
     assert "NBLOCKS 2" in refusal("solve", model)
 
 

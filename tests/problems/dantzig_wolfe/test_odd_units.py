@@ -122,9 +122,9 @@ def compact_bound(seed, cutoff, seconds):
     """What SCIP on the whole model proves in slices of that length, and the optimum, both as costs."""
     instance, _, optimum = rewritten(seed)
     original = Original(instance)
-    run = _Run(prepare(original.milp, cutoff=cutoff), cutoff, 932958, 1.0)
-    run.advance(cutoff, seconds)
-    run.advance(cutoff, 10.0)
+    run = _Run(prepare(original.milp, cutoff=cutoff), cutoff, 932958)
+    run.advance(cutoff, None, seconds, lambda: True)
+    run.advance(cutoff, None, 10.0, lambda: True)
     return run.bound + original.cost(np.zeros(len(instance.variables))), original.sign * optimum
 
 
@@ -138,8 +138,8 @@ def test_a_scip_that_is_stopped_and_continued_keeps_the_optimum_of_a_symmetric_m
 def test_an_equation_that_allows_for_rounding_keeps_its_optimum(seed):
     original = Original(rewritten(3566)[0])
     prepared = prepare(original.milp)
-    run = _Run(Prepared.unchanged(prepared.milp), np.inf, seed, 1.0)
-    run.advance(np.inf, 10.0)
+    run = _Run(Prepared.unchanged(prepared.milp), np.inf, seed)
+    run.advance(np.inf, None, 10.0, lambda: True)
     assert run.bound + original.cost(prepared.origin) == pytest.approx(-25)
 
 

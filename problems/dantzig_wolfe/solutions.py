@@ -1,0 +1,50 @@
+"""Between points of the prepared model, which the search works on, and solutions of the original."""
+
+from collections.abc import Iterable
+
+import distbb
+from distbb.milp.arrays import Vector
+from distbb.milp.checks import broken_rows, cleaned
+from distbb.milp.linear import completed
+from distbb.milp.preparing import Prepared
+
+from .original import Original, Values
+
+_MENDING_SECONDS = 10.0
+
+
+class Solutions:
+    def __init__(self, original: Original, prepared: Prepared) -> None:
+        self._original, self._prepared = original, prepared
+        self.offset = original.cost(prepared.origin)
+        """What the prepared model's costs leave out."""
+
+    def cutoff(self, context: distbb.Context) -> float:
+        return self._original.sign * context.cutoff - self.offset
+
+    def incumbent(self, context: distbb.Context) -> Vector | None:
+        if (solution := context.incumbent) is None:
+            return None
+        return cleaned(self._prepared.milp, self._prepared.translated(self._original.point(solution)))
+
+    def offer(self, points: Iterable[Vector], context: distbb.Context) -> bool:
+        """Whether one of them is a solution."""
+        for point in points:
+            try:
+                context.offer(self.of(point))
+            except distbb.Infeasible:
+                continue
+            return True
+        return False
+
+    def of(self, point: Vector) -> Values:
+        """A point must hold in both models: tiny units hide faults in the original, and huge ones magnify them."""
+        milp, original, restored = self._prepared.milp, self._original, self._prepared.restored
+        point = cleaned(milp, point)
+        if (is_broken := broken_rows(milp, point).any()) or original.breaks(restored(point), noise=0.0):
+            mended = completed(milp, point, _MENDING_SECONDS)
+            if mended is not None and not original.breaks(restored(mended)):
+                point = mended
+            elif is_broken or original.breaks(restored(point)):
+                raise distbb.Infeasible("a row is violated")
+        return original.named(restored(point))
