@@ -1,47 +1,90 @@
-"""Dantzig-Wolfe beside GCG. GCG_PYTHON names an interpreter that has pygcgopt."""
+"""Dantzig-Wolfe beside GCG, with given and with detected blocks. GCG_PYTHON names an interpreter that has pygcgopt."""
 
 import json
 import math
 import os
-import re
 import subprocess
+import sys
+import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
-from .instances import Reference, references, solve, warm_up
-from .tables import geometric_mean, seconds_cell, table
+from .instances import Outcome, Reference, distbb, references, solve, warm_up
+from .tables import geometric_mean, table
 
-_LIMIT = 60
+LIMIT = 60
+_TOLERANCE = 1e-5
 
 
-def gcg(case: Reference) -> tuple[float, str | None]:
-    """GCG's time, and what went wrong if it did not prove the known optimum."""
-    decomposition = re.sub(r"\.(mps|lp)(?=(\.gz)?$)", ".dec", str(case.path))
-    command = [os.environ["GCG_PYTHON"], "-I", str(Path(__file__).with_name("gcg.py")), str(case.path), decomposition]
-    try:
-        done = subprocess.run([*command, str(_LIMIT)], capture_output=True, text=True, timeout=_LIMIT + 15)
-        outcome = json.loads(next(line for line in done.stdout.splitlines() if line.startswith('{"status"')))
-    except subprocess.TimeoutExpired:
-        return _LIMIT, "open"
-    except StopIteration:
-        return _LIMIT, "crashed"
-    if outcome["status"] != "optimal":
-        return _LIMIT, "open"
-    is_right = math.isclose(case.sign * outcome["bound"], case.best, rel_tol=1e-5, abs_tol=1e-5)
-    return outcome["seconds"], None if is_right else "wrong value"
+class Attempt(NamedTuple):
+    cell: str
+    seconds: float = LIMIT
+    gap: float = math.inf
+    """As distbb defines it, for every solver."""
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Attempt":
+        if outcome.proved:
+            return cls(outcome.cell, outcome.seconds, 0.0)
+        return cls(outcome.cell) if outcome.result["gap"] is None else cls(outcome.cell, gap=outcome.result["gap"])
+
+
+def peer(name: str, case: Reference, has_blocks: bool = False) -> Attempt:
+    """`name` is gcg or scip."""
+    python = os.environ["GCG_PYTHON"] if name == "gcg" else sys.executable
+    command = [python, "-I", str(Path(__file__).with_name("milp_peer.py")), name, str(LIMIT), str(case.path)]
+    with tempfile.TemporaryDirectory() as folder:
+        command += [str(_decomposition(case, folder))] if has_blocks else []
+        try:
+            done = subprocess.run(command, capture_output=True, text=True, timeout=LIMIT + 15)
+            outcome = json.loads(next(line for line in done.stdout.splitlines() if line.startswith('{"status"')))
+        except subprocess.TimeoutExpired:
+            return Attempt("no answer")
+        except StopIteration:
+            return Attempt("crashed")
+    print(f"{case.name}: {name} {outcome}", file=sys.stderr)
+    objective, bound = case.sign * outcome["objective"], case.sign * outcome["bound"]
+    slack = _TOLERANCE * max(1.0, abs(case.best))
+    if bound > case.best + slack or objective < case.bound - slack:
+        return Attempt("wrong value")
+    if outcome["status"] == "optimal":
+        return Attempt(f"{outcome['seconds']:.2f} s", outcome["seconds"], 0.0)
+    if abs(objective) >= 1e20:
+        return Attempt("no solution")
+    gap = (objective - bound) / max(1.0, abs(objective))
+    return Attempt(f"gap {gap:.2%}" if abs(bound) < 1e20 else "no bound", gap=gap)
+
+
+def _decomposition(case: Reference, folder: str) -> Path:
+    """GCG reads no .block file."""
+    stem = case.path.name.removesuffix(".gz").rpartition(".")[0]
+    for suffix in (".dec", ".dec.gz", ".blk"):
+        if (path := case.path.with_name(stem + suffix)).exists():
+            return path
+    distbb(folder, "decompose", str(case.path), "-o", "model.dec")
+    return Path(folder, "model.dec")
 
 
 def run(instances: Path) -> str:
     cases = list(references(instances / "dantzig-wolfe"))
     warm_up(cases[0])
-    rows, times = [], []
-    for case in cases:
-        ours, (seconds, trouble) = solve(case, _LIMIT), gcg(case)
-        alone = solve(case, _LIMIT / 2, "--set", "compact_share=0")
-        cells = [seconds_cell(outcome.seconds, outcome.proved) for outcome in (ours, alone)]
-        rows.append([case.name, *cells, trouble or seconds_cell(seconds, proved=True)])
-        if ours.proved and alone.proved and not trouble:
-            times.append((ours.seconds, alone.seconds, seconds))
-    proved = [f"{sum(row[side].endswith(' s') for row in rows)} of {len(rows)}" for side in (1, 2, 3)]
-    means = [f"{geometric_mean(side, shift=1.0):.2f} s" for side in zip(*times, strict=True)]
-    rows += [["**Proved**", *proved], [f"**Shifted geometric mean** (1 s) of the {len(times)} that all prove", *means]]
-    return table(["Model", "distbb", "distbb, `compact_share=0`, 30 s", "GCG"], rows)
+    attempts = [
+        [
+            Attempt.of(solve(case, LIMIT)),
+            peer("gcg", case, has_blocks=True),
+            Attempt.of(solve(case, LIMIT, "--set", "decomposition=auto")),
+            peer("gcg", case),
+        ]
+        for case in cases
+    ]
+    rows = [[case.name, *(each.cell for each in row)] for case, row in zip(cases, attempts, strict=True)]
+    sides = list(zip(*attempts, strict=True))
+    rows.append(["**Proved**", *(f"{sum(not each.gap for each in side)} of {len(side)}" for side in sides)])
+    rows.append(["**Shifted geometric mean** (1 s) of all", *(_mean(list(side)) for side in sides)])
+    both = [[row[side] for row in attempts if not row[side].gap + row[side ^ 1].gap] for side in range(4)]
+    rows.append(["The same, of those that both prove", *map(_mean, both)])
+    return table(["Model", "distbb", "GCG", "distbb, detecting", "GCG, detecting"], rows)
+
+
+def _mean(attempts: list[Attempt]) -> str:
+    return f"{geometric_mean([each.seconds for each in attempts], shift=1.0):.2f} s"

@@ -57,7 +57,7 @@ class Outcome:
     def cell(self) -> str:
         if self.proved:
             return f"{self.seconds:.2f} s"
-        return "no solution" if self.result["gap"] is None else f"gap {self.result['gap']:.1%}"
+        return "no solution" if self.result["gap"] is None else f"gap {self.result['gap']:.2%}"
 
     @property
     def matches_best(self) -> bool:
