@@ -8,7 +8,7 @@ from pathlib import Path
 
 NAMES = (
     *("engine", "speed-up", "batch", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe", "large-models"),
-    *("detection", "routing", "aggregation", "lotsizing", "scheduling", "fleet", "sparc"),
+    *("detection", "routing", "bilevel", "aggregation", "lotsizing", "scheduling", "fleet", "sparc"),
 )
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 

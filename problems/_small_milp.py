@@ -65,11 +65,11 @@ class Outcome(NamedTuple):
 class Room:
     """Memory for stacks, which models that are solved one at a time share."""
 
-    def __init__(self) -> None:
-        self._cells = np.empty(_STACK_CELLS)
+    def __init__(self, cells: int = _STACK_CELLS) -> None:
+        self._cells = np.empty(cells)
 
     def stack(self, rows: int, size: int) -> Stack:
-        depth = min(4 * size + 64, _STACK_CELLS // max(1, rows * size))
+        depth = min(4 * size + 64, len(self._cells) // max(1, rows * size))
         tables = self._cells[: depth * rows * size].reshape(depth, rows, size)
         numbers, places = np.empty((depth, 4, rows + size)), np.empty((depth, rows + size), np.intp)
         reduced, ratios = np.empty((2, size))
@@ -116,24 +116,17 @@ def search(job: Job, stack: Stack, cutoff: float, pivots: int) -> tuple[float, i
         slack = max(SLACK * max(1.0, abs(cutoff)), (1 - 1e-4) * job.step) if cutoff < np.inf else 0.0
         threshold, bound, row = cutoff - slack, notes[0], -1
         if bound < threshold:
-            ending, spent = simplex.optimise(lp, threshold + SLACK * abs(threshold), stack.ratios, stack.candidates)
-            if ending >= 0 and simplex.proves_empty(lp, job.rows, ending, stack.reduced):
-                bound = np.inf
-            else:
-                own = simplex.proven_bound(lp, job.rows, job.costs, stack.reduced)
-                if ending == simplex.CUT_OFF and own < threshold:  # rounding has stopped it a step early
-                    ending, spent = simplex.optimise(lp, np.inf, stack.ratios, stack.candidates)
-                    own = simplex.proven_bound(lp, job.rows, job.costs, stack.reduced)
-                bound = own if own > bound else bound  # never a NaN
-                if ending == simplex.OPTIMAL and bound < threshold and own > -np.inf:
-                    row = branching_row(lp, job)
-                    if row >= 0:
-                        fix_by_reduced_costs(lp, job.integer, stack.reduced, cutoff - own - job.step * (1 - 1e-4))
-                    else:
-                        value = take_point(lp, job, stack.reduced)
-                        if value < cutoff:
-                            copy(stack.reduced, job.found[count % len(job.found)])
-                            cutoff, count = value, count + 1
+            ending, spent, own = bound_node(lp, job, stack, threshold)
+            bound = own if own > bound else bound  # never a NaN
+            if ending == simplex.OPTIMAL and bound < threshold and own > -np.inf:
+                row = branching_row(lp, job, job.integer)
+                if row >= 0:
+                    fix_by_reduced_costs(lp, job.integer, stack.reduced, cutoff - own - job.step * (1 - 1e-4))
+                else:
+                    value = take_point(lp, job, stack.reduced)
+                    if value < cutoff:
+                        copy(stack.reduced, job.found[count % len(job.found)])
+                        cutoff, count = value, count + 1
             learn(job.history, notes, min(bound, cutoff))
             pivots -= spent + 1
         if row >= 0 and top + 1 < len(stack.notes):
@@ -149,6 +142,19 @@ def search(job: Job, stack: Stack, cutoff: float, pivots: int) -> tuple[float, i
 
 
 @shared_kernel
+def bound_node(lp: Tableau, job: Job, stack: Stack, threshold: float) -> tuple[int, int, float]:
+    """How the simplex method ended, its pivots, and the proven bound, whose reduced costs are left in the stack."""
+    ending, spent = simplex.optimise(lp, threshold + SLACK * abs(threshold), stack.ratios, stack.candidates)
+    if ending >= 0 and simplex.proves_empty(lp, job.rows, ending, stack.reduced):
+        return ending, spent, np.inf
+    bound = simplex.proven_bound(lp, job.rows, job.costs, stack.reduced)
+    if ending == simplex.CUT_OFF and bound < threshold:  # rounding has stopped it a step early
+        ending, spent = simplex.optimise(lp, np.inf, stack.ratios, stack.candidates)
+        bound = simplex.proven_bound(lp, job.rows, job.costs, stack.reduced)
+    return ending, spent, bound
+
+
+@shared_kernel
 def at_level(stack: Stack, level: int) -> Tableau:
     table, numbers, places = stack.tables[level], stack.numbers[level], stack.places[level]
     rows, size = table.shape
@@ -156,15 +162,20 @@ def at_level(stack: Stack, level: int) -> Tableau:
 
 
 @shared_kernel
-def branch(stack: Stack, top: int, row: int, bound: float) -> None:
-    """The nearer side goes on top."""
-    lp = at_level(stack, top)
-    for i in range(len(lp.basic)):
+def duplicate(stack: Stack, top: int) -> None:
+    for i in range(stack.tables.shape[1]):
         copy(stack.tables[top, i], stack.tables[top + 1, i])
     for i in range(4):
         copy(stack.numbers[top, i], stack.numbers[top + 1, i])
     for i in range(stack.places.shape[1]):
         stack.places[top + 1, i] = stack.places[top, i]
+
+
+@shared_kernel
+def branch(stack: Stack, top: int, row: int, bound: float) -> None:
+    """The nearer side goes on top."""
+    lp = at_level(stack, top)
+    duplicate(stack, top)
     variable, cost = lp.basic[row], simplex.cost(lp)
     value = lp.values[variable]
     below = np.floor(value)
@@ -176,12 +187,12 @@ def branch(stack: Stack, top: int, row: int, bound: float) -> None:
 
 
 @shared_kernel
-def branching_row(lp: Tableau, job: Job) -> int:
+def branching_row(lp: Tableau, job: Job, among: Mask) -> int:
     """That of the fractional variable whose two sides promise most, by its history or else by one pivot."""
     best, highest, size = -1, -1.0, len(job.costs)
     for row in range(len(lp.basic)):
         variable = lp.basic[row]
-        if variable >= size or not job.integer[variable]:
+        if variable >= size or not among[variable]:
             continue
         value = lp.values[variable]
         above = value - np.floor(value)

@@ -18,6 +18,8 @@ from ..store.directory import BATCH, MANIFEST
 log = logging.getLogger("distbb")
 
 _COMPANIONS = ".dec", ".blk", ".block", ".aux"
+_PARTNERS = {".mps": (".txt",), ".lp": (".txt",), ".aux": (".mps", ".lp")}
+"""A bilevel program is two files, and either may stand for it."""
 _NEVER = *_COMPANIONS, ".sol", ".md", ".html", ".pdf", ".png", ".py", ".pyc", ".log"
 
 
@@ -54,12 +56,14 @@ def find_inputs(targets: Sequence[str], kind: str | None, output: Path | None) -
             names[target] = None
     if not any(Input(name).paths[0].exists() for name in names):
         raise InputError(f"{targets[0]}: no such file")
-    beside: dict[Path, dict[str, list[str]]] = {}
+    beside: dict[Path, dict[str, list[Path]]] = {}
     inputs = []
     for name in names:
         if (folder := Path(name).parent) not in beside:
-            beside[folder] = _companions_in(folder)
-        inputs.append(Input(name, tuple(beside[folder].get(stem(name), ()))))
+            beside[folder] = _by_stem(folder)
+        wanted = *_COMPANIONS, *_PARTNERS.get(suffix(Path(name)), ())
+        others = (path for path in beside[folder].get(stem(name), ()) if suffix(path) in wanted and path != Path(name))
+        inputs.append(Input(name, tuple(map(str, others))))
     return inputs
 
 
@@ -76,7 +80,11 @@ def _instances_in(folder: Path, kind: str | None, output: Path | None) -> list[s
     known = {".json", *(known for kind in all_kinds() for known in kind.suffixes)}
     unfit = {*_NEVER, *(tables.SUFFIXES if kind and not find_kind(kind, "--kind").columns else ())}
     found, skipped = [], []
-    for path in _walk(folder):
+    paths = list(_walk(folder))
+    models = {path.parent / stem(path.name) for path in paths if ".txt" in _PARTNERS.get(suffix(path), ())}
+    for path in paths:
+        if suffix(path) == ".txt" and path.parent / stem(path.name) in models and kind in (None, "bilevel"):
+            continue
         if output is not None and path.name == output.name and path.resolve() == output.resolve():
             continue
         if suffix(path) not in unfit if kind else suffix(path) in known:
@@ -106,8 +114,8 @@ def _walk(folder: Path) -> Iterator[Path]:
             yield from _walk(path)
 
 
-def _companions_in(folder: Path) -> dict[str, list[str]]:
-    found = defaultdict(list)
-    for path in sorted(path for path in folder.glob("*") if suffix(path) in _COMPANIONS):
-        found[stem(path.name)].append(str(path))
+def _by_stem(folder: Path) -> dict[str, list[Path]]:
+    found: dict[str, list[Path]] = defaultdict(list)
+    for path in sorted(folder.glob("*")):
+        found[stem(path.name)] += [path] if path.is_file() else []
     return found

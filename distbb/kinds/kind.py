@@ -101,6 +101,10 @@ class Kind(ABC):
         """The instance's fields that a table gives; `--set` supplies the rest."""
         return dict(columns)
 
+    def _claims(self, path: Path, settings: set[str]) -> bool:
+        """Whether a file that states no kind is of this one, whatever kind has its extension."""
+        return False
+
     def _draw_instance(self, instance: Any, axes: Axes) -> str | None:
         """As `draw`, for a run that has no solution."""
         return None

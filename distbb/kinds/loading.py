@@ -31,7 +31,7 @@ def read_case(path: Path, kind_name: str | None, settings: Mapping[str, Any]) ->
     """A setting is one of the kind's options, or else replaces a field of the instance."""
     is_table = suffix(path) in tables.SUFFIXES
     fields = None if is_table else _read_json(path)
-    kind = _choose_kind(path, kind_name, fields)
+    kind = _choose_kind(path, kind_name, fields, set(settings))
     option_names, field_names = kind.options_type.model_fields, kind.instance_type.model_fields
     for name in settings:
         if name.partition(".")[0] not in (*option_names, *field_names):
@@ -59,7 +59,7 @@ def _read_json(path: Path) -> dict[str, Any] | None:
     return parse_object(text, path) if suffix(path) == ".json" or text.lstrip().startswith("{") else None
 
 
-def _choose_kind(path: Path, name: str | None, fields: dict[str, Any] | None) -> Kind:
+def _choose_kind(path: Path, name: str | None, fields: dict[str, Any] | None, settings: set[str]) -> Kind:
     stated = None if fields is None else fields.pop("kind", None)
     if name is not None:
         kind = find_kind(name, "--kind")
@@ -68,9 +68,9 @@ def _choose_kind(path: Path, name: str | None, fields: dict[str, Any] | None) ->
         return kind
     if stated is not None:
         return find_kind(stated, f"{path}: kind")
-    for kind in all_kinds():
-        if suffix(path) in kind.suffixes:
-            return kind
+    kinds = all_kinds()
+    for kind in [k for k in kinds if k._claims(path, settings)] or [k for k in kinds if suffix(path) in k.suffixes]:
+        return kind
     if not path.exists():
         raise InputError(f"{path}: no such file")
     cause = "the file does not say what kind of problem it holds" if fields is None else "kind: is missing"

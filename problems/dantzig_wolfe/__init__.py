@@ -1,7 +1,8 @@
 """Dantzig-Wolfe branch-and-price for any block-structured MILP."""
 
-from .instance import Instance, Options, Solution
+from .._models.fields import Solution
+from .instance import Instance, Options
 from .kind import KIND
-from .modellers.solving import solve_model
+from .solving import solve_model
 
 __all__ = ["KIND", "Instance", "Options", "Solution", "solve_model"]

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._models.original import Original
 from .instance import Instance
-from .original import Original
 from .structure import as_given
 
 if TYPE_CHECKING:

@@ -4,18 +4,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import distbb
-from distbb.milp.files import reading, sol_file
+from distbb.milp.files import reading
 
-from .check import check
+from .._models.check import check
+from .._models.fields import Solution
+from .._models.kind import ModelKind
 from .decomposition import source, writing
 from .description import describe
-from .instance import Instance, Options, Solution
+from .instance import Instance, Options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class DantzigWolfeKind(distbb.Kind):
+class DantzigWolfeKind(ModelKind):
     name = "dantzig-wolfe"
     summary = "Any block-structured MILP, from an MPS or LP file, by branch-and-price"
     layout = (
@@ -26,10 +28,8 @@ class DantzigWolfeKind(distbb.Kind):
         'Solution: {"values": {"x_1": 1, ...}}.'
     )
     instance_type = Instance
-    solution_type = Solution
     options_type = Options
     suffixes = (".mps", ".lp")
-    solution_suffix = ".sol"
     _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
@@ -44,9 +44,6 @@ class DantzigWolfeKind(distbb.Kind):
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
         return describe(instance, solution.values)
 
-    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
-        return {"variable": list(solution.values), "value": list(solution.values.values())}
-
     def draw(self, instance: Instance, solution: Solution, axes: "Axes") -> str:
         return self._draw_instance(instance, axes)
 
@@ -54,13 +51,6 @@ class DantzigWolfeKind(distbb.Kind):
         fields = reading.read(path)
         source.mark(path, fields, options.decomposition)
         return fields
-
-    def write_solution(self, instance: Instance, solution: Solution) -> str:
-        return sol_file.write(solution.values, check(instance, solution.values))
-
-    def read_solution_file(self, instance: Instance, path: Path) -> tuple[dict[str, Any], float | None]:
-        values, stated = sol_file.read(path, (variable.name for variable in instance.variables))
-        return {"values": {name: value for name, value in values.items() if value}}, stated
 
     def _draw_instance(self, instance: Instance, axes: "Axes") -> str:
         from .drawing import draw

@@ -16,8 +16,8 @@ from distbb.milp.arrays import Vector
 from distbb.milp.linear import solve_relaxation
 from distbb.milp.preparing import Prepared, prepare
 
+from .._models.original import Original, Values
 from .instance import Instance, Options
-from .original import Original, Values
 from .portfolio import Portfolio
 from .pricing import Pricers
 from .reformulation import Reformulation

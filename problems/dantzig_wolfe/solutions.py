@@ -8,7 +8,7 @@ from distbb.milp.checks import broken_rows, cleaned
 from distbb.milp.linear import completed
 from distbb.milp.preparing import Prepared
 
-from .original import Original, Values
+from .._models.original import Original, Values
 
 _MENDING_SECONDS = 10.0
 

@@ -1,12 +1,12 @@
 """Chooses where a model's blocks come from, and the reader for that."""
 
 import logging
-import re
 from pathlib import Path
 from typing import Any
 
 import distbb
 
+from ..._models.neighbours import beside
 from . import block_file, dec_file
 
 log = logging.getLogger("distbb")
@@ -17,7 +17,7 @@ _SUFFIXES = ".dec", ".blk", ".block"
 
 def mark(model: Path, fields: dict[str, Any], choice: str | None) -> None:
     """`choice` is a file, `AUTO`, or None for the file beside the model and detection if there is none."""
-    path = _beside(model) if choice is None else None if choice == AUTO else Path(choice)
+    path = beside(model, *_SUFFIXES) if choice is None else None if choice == AUTO else Path(choice)
     if path is None:
         from .detection import mark_detected
 
@@ -30,14 +30,3 @@ def mark(model: Path, fields: dict[str, Any], choice: str | None) -> None:
         dec_file.read(path, text, fields, may_list_variables=True)
     else:
         block_file.read(path, text, fields)
-
-
-def _beside(model: Path) -> Path | None:
-    """Gzipped or not, and with its extension in any case."""
-    stem = re.sub(r"(?i)(\.mps|\.lp)?(\.gz)?$", "", model.name, count=1)
-    named = sorted(path for path in model.parent.iterdir() if path.name.startswith(stem))
-    for suffix in _SUFFIXES:
-        for path in named:
-            if path.name[len(stem) :].lower() in (suffix, f"{suffix}.gz"):
-                return path
-    return None

@@ -18,6 +18,7 @@ CASES = [
         for sizes in ({"devices": 1, "stages": 1}, {"devices": 3, "stages": 2}, {"devices": 14, "radius": 600})
         for method in ("covering", "paper")
     ),
+    *(("bilevel", {"type": type, "variables": size}, {}) for type in ("packing", "interdiction") for size in (1, 5)),
     ("completion-time", {"jobs": 12}, {}),
     ("fleet", {"planes": 1, "periods": 1}, {}),
     ("fleet", {"planes": 5, "periods": 8, "form": "mixed"}, {}),

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from distbb.milp import search
-from distbb_problems.dantzig_wolfe.original import Original
+from distbb_problems._models.original import Original
 from tests.problems.dantzig_wolfe.rewriting import rewritten
 
 

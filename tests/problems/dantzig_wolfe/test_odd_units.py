@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from distbb.milp.preparing import Prepared, prepare
+from distbb_problems._models.original import Original
 from distbb_problems.dantzig_wolfe.compact import _Run
-from distbb_problems.dantzig_wolfe.original import Original
 from tests.problems.dantzig_wolfe.models import model, reference, solve, variable
 from tests.problems.dantzig_wolfe.rewriting import is_proved, rewritten
 

@@ -25,8 +25,7 @@ class FromPulp(Translation):
         if problem.sos1 or problem.sos2:
             raise not_linear("a special ordered set")
         for variable in problem.variables():
-            is_whole = variable.cat == pulp.LpInteger
-            self._add_variable(id(variable), variable, variable.name, variable.lowBound, variable.upBound, is_whole)
+            self._position_of(variable)
         objective = pulp.LpAffineExpression(problem.objective)
         self._set_objective(self._terms(objective), objective.constant, problem.sense == pulp.LpMaximize)
         rows = problem.constraints() if callable(problem.constraints) else problem.constraints.values()
@@ -41,6 +40,13 @@ class FromPulp(Translation):
         self._problem.assignStatus(*_STATUSES[result.status])
         for name, variable in self.variables.items():
             variable.varValue = None if result.solution is None else float(result.solution["values"].get(name, 0))
+
+    def _position_of(self, variable: Any) -> int | None:
+        """PuLP's problem does not know a variable that is in none of its rows."""
+        if isinstance(variable, pulp.LpVariable) and id(variable) not in self._positions:
+            is_whole = variable.cat == pulp.LpInteger
+            self._add_variable(id(variable), variable, variable.name, variable.lowBound, variable.upBound, is_whole)
+        return self._positions.get(id(variable))
 
     def _terms(self, expression: Any) -> list[tuple[int, Any]]:
         return [(self._positions[id(variable)], weight) for variable, weight in expression.items()]

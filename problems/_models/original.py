@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Milp, Vector
+from distbb.milp.arrays import Vector
+from distbb.milp.costs import common_step
 from distbb.milp.records import as_milp
 
 from .check import TERM_NOISE, TOLERANCE
-from .instance import Instance
+from .fields import Model
 
 Values = dict[str, dict[str, float]]
 
@@ -17,13 +18,15 @@ Values = dict[str, dict[str, float]]
 class Original:
     """A minimisation: `sign` times the instance's objective."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Model) -> None:
         self.sign = 1.0 if instance.sense == "min" else -1.0
         self.milp = as_milp([*map(vars, instance.variables)], [*map(vars, instance.rows)], self.sign)
         self._offset = self.sign * instance.offset
         self._names = [variable.name for variable in instance.variables]
         self._positions = {name: position for position, name in enumerate(self._names)}
-        self._decimals, self.granularity = _granularity(self.milp, self._offset)
+        self._decimals, self.granularity = 1, 0.0
+        if not self.milp.costs[~self.milp.integer].any():
+            self._decimals, self.granularity = common_step(np.append(self.milp.costs, self._offset))
 
     def cost(self, point: Vector) -> float:
         """Where the costs have a common step, the sum is in whole numbers, so that cancelling terms leave no noise."""
@@ -59,12 +62,3 @@ class Original:
     def named(self, point: Vector) -> Values:
         integer = self.milp.integer
         return {"values": {self._names[i]: (int if integer[i] else float)(point[i]) for i in np.flatnonzero(point)}}
-
-
-def _granularity(milp: Milp, offset: float) -> tuple[int, float]:
-    """The power of ten that makes the costs whole, and their common step; if only integer variables have costs."""
-    for scale in () if milp.costs[~milp.integer].any() else (1, 10, 100, 1000, 10_000):
-        scaled = scale * np.append(milp.costs, offset)
-        if (np.abs(scaled - np.rint(scaled)) <= 4e-16 * np.abs(scaled)).all() and np.abs(scaled).max() < 2**53:
-            return scale, max(1, math.gcd(*np.rint(scaled).astype(np.int64).tolist())) / scale
-    return 1, 0.0

@@ -60,6 +60,11 @@ class FromPyomo(Translation):
             raise not_linear(what)
         return list(zip(map(self._position, form.linear_vars), form.linear_coefs, strict=True)), form.constant
 
+    def _position_of(self, variable: Any) -> int | None:
+        if getattr(variable, "ctype", None) is not core.Var or variable.is_indexed():
+            return None
+        return self._positions.get(id(variable)) if variable.fixed else self._position(variable)
+
     def _position(self, variable: Any) -> int:
         if id(variable) in self._positions:
             return self._positions[id(variable)]

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-from pyscipopt import Constraint
+from pyscipopt import Constraint, Variable
 
 from .translation import Translation, not_linear
 
@@ -28,3 +28,6 @@ class FromScip(Translation):
 
     def key_of(self, constraint: Any) -> Hashable | None:
         return constraint if isinstance(constraint, Constraint) else None
+
+    def _position_of(self, variable: Any) -> int | None:
+        return self._positions.get(variable.ptr()) if isinstance(variable, Variable) else None

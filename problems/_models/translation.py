@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import distbb
@@ -31,20 +32,32 @@ class Translation(ABC):
     def assign(self, result: distbb.Result) -> None:  # noqa: B027 - optional
         """Give the library's variables their values."""
 
-    def mark_blocks(self, blocks: Any) -> None:
-        if self.key_of(blocks) is not None or (parts := self.parts_of(blocks)) is None:
-            raise distbb.InputError(f"blocks: should be a list with each block's constraints, but is {blocks!r:.80}")
-        for number, block in enumerate(parts):
-            self._mark(block, number)
+    def solve(self, kind: distbb.Kind, instance: Any, settings: Any, options: dict[str, Any]) -> distbb.Result:
+        result = distbb.solve(kind.build(instance, settings), **options)
+        self.assign(result)
+        if result.solution is None:
+            return result
+        return replace(result, description=kind.describe(instance, kind.solution_type(**result.solution), settings))
 
-    def _mark(self, item: Any, block: int) -> None:
+    def rows_of(self, item: Any, place: str) -> Iterator[dict[str, Any]]:
+        """The fields of a constraint, or of all in a container. `place` is where the user gave it."""
         if (key := self.key_of(item)) is None and (parts := self.parts_of(item)) is not None:
             for part in parts:
-                self._mark(part, block)
-        elif (row := self._rows.get(key)) is None:
-            raise distbb.InputError(f"blocks[{block}]: {item!r:.80} is not a constraint object of this model")
-        elif row.setdefault("block", block) != block:
-            raise distbb.InputError(f"blocks[{block}]: constraint '{row['name']}' is also in blocks[{row['block']}]")
+                yield from self.rows_of(part, place)
+        elif key not in self._rows:
+            raise distbb.InputError(f"{place}: {item!r:.80} is not a constraint object of this model")
+        else:
+            yield self._rows[key]
+
+    def fields_of(self, variable: Any, place: str) -> dict[str, Any]:
+        if (position := self._position_of(variable)) is None:
+            raise distbb.InputError(f"{place}: {variable!r:.80} is not a variable of this model")
+        found: dict[str, Any] = self.fields["variables"][position]
+        return found
+
+    @abstractmethod
+    def _position_of(self, variable: Any) -> int | None:
+        """None for any other object."""
 
     def _add_variable(self, key: Hashable, variable: Any, name: str, lower: Any, upper: Any, integer: bool) -> int:
         while name in self.variables:  # some libraries allow a name twice

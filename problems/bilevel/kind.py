@@ -1,0 +1,63 @@
+"""The `bilevel` kind."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import distbb
+
+from .._models.fields import Solution
+from .._models.kind import ModelKind
+from . import files
+from .description import describe, table
+from .generate import Settings, generate
+from .instance import Instance, Options
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+class BilevelKind(ModelKind):
+    name = "bilevel"
+    summary = "Any mixed-integer bilevel linear program, optimistic or pessimistic"
+    layout = (
+        "STEM.mps or STEM.lp has the leader's objective and both levels' rows. STEM.aux, as for MibS, says what is\n"
+        "the follower's, by place or by name:\n"
+        "    N 1   M 2   LC y   LO -1   LR row1   LR row2   OS 1\n"
+        "With IC and IB, the model is the follower's alone, and the leader interdicts its variables.\n"
+        'Solution: {"values": {"x": 2, "y": 1}}, for both levels.'
+    )
+    instance_type = Instance
+    options_type = Options
+    generator_type = Settings
+    _warm_up_module = f"{__package__}.warm_up"
+
+    def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        self._compile_kernels()
+        from .problem import Bilevel
+
+        return Bilevel(instance)
+
+    def check(self, instance: Instance, solution: Solution) -> float:
+        from .check import check
+
+        return check(instance, solution.values)
+
+    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
+        return describe(instance, solution.values)
+
+    def table(self, instance: Any, solution: Solution) -> dict[str, list[Any]]:
+        return table(instance, solution.values)
+
+    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
+        return generate(settings, rng)
+
+    def read(self, path: Path, options: Options) -> dict[str, Any]:
+        return files.read(path, options.aux)
+
+    def _claims(self, path: Path, settings: set[str]) -> bool:
+        return files.is_bilevel(path, settings)
+
+
+KIND = BilevelKind()
