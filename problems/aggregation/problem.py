@@ -1,7 +1,8 @@
 """Branch-and-price for aggregation: first on the number of slots, then on senders' slots, then on their links.
 
-A state is (slots, None) for all schedules with at least that many slots, or (slots, a `ColumnProblem` state) for
-some with exactly that many. Each number of slots has its own master, held by a copy of the problem.
+A state is (slots, None) for all schedules with at least that many slots. With exactly that many, it is (slots, the
+least cost of their power), or (slots, [a `ColumnProblem` state]). Each number of slots has its own master, in a copy of
+the problem.
 """
 
 import copy
@@ -22,6 +23,7 @@ from .enumeration import Enumeration
 from .formulation import master_of, point_of, prices_of
 from .instance import Instance, Options, Solution
 from .network import Indices, Vector, detours, hops, network_of, spanning_tree, writable
+from .placing import Placing
 from .powers import least_powers
 from .scip_pricing import price_by_scip
 from .spreading import price_exactly
@@ -32,6 +34,8 @@ _FRUITLESS_RUNS = 10
 _REFILL_STEPS = 200
 _SUBSET_SECONDS = 3.0
 _SWEEP_SECONDS = 1.0
+_PLACING_SECONDS, _IMPROVING_SECONDS = 5.0, 0.2
+_TRIAL_GROWTH = 1.1
 
 
 class AggregationProblem(distbb.ColumnProblem):
@@ -64,6 +68,8 @@ class AggregationProblem(distbb.ColumnProblem):
         slots, inner = state
         if inner is None:
             return self._split_by_slots(slots, context)
+        if isinstance(inner, float):
+            return self._raise_floor(slots, inner, context)
         started = time.monotonic()
         children = distbb.ColumnProblem.expand(self._with_slots(slots), inner[0], context)
         made = [distbb.Child(child.bound, (slots, [child.state])) for child in children]
@@ -139,11 +145,35 @@ class AggregationProblem(distbb.ColumnProblem):
                 return []
         if slots >= len(self._tree) or self._floor(slots) >= context.cutoff:
             return []  # the tree, a link at a time, is the best schedule with a slot for each sender
-        exactly = distbb.ColumnProblem.root(self._with_slots(slots))
-        return [
-            distbb.Child(self._floor(slots), (slots, [exactly])),
-            distbb.Child(self._floor(slots + 1), (slots + 1, None)),
-        ]
+        more, best = distbb.Child(self._floor(slots + 1), (slots + 1, None)), context.incumbent
+        is_enough = best is not None and len(best["slots"]) <= slots
+        if self._place(slots, math.inf, _IMPROVING_SECONDS if is_enough else _PLACING_SECONDS, context):
+            return [more]
+        return [distbb.Child(self._floor(slots), (slots, self._tree_cost)), more]
+
+    def _raise_floor(self, slots: int, floor: float, context: distbb.Context) -> list[distbb.Child]:
+        """Settle the schedules whose power costs a little more than `floor`, or leave all to branch-and-price."""
+        trial, base = _TRIAL_GROWTH * floor, slots * self._instance.slot_cost
+        if floor and self._place(slots, trial, _PLACING_SECONDS, context):
+            return [distbb.Child(base + trial, (slots, trial))]
+        inner = [distbb.ColumnProblem.root(self._with_slots(slots))] if context.time_left > 0 else floor
+        return [distbb.Child(base + floor, (slots, inner))]
+
+    def _place(self, slots: int, trial: float, seconds: float, context: distbb.Context) -> bool:
+        """Whether backtracking settles the schedules with these slots whose power costs less than `trial`."""
+        instance, placing = self._instance, Placing(self._network, slots)
+        deadline = time.thread_time() + seconds
+        while not placing.is_finished and time.thread_time() < deadline and context.time_left > 0:
+            if (room := min(trial, context.cutoff - slots * instance.slot_cost)) <= 0:
+                return True
+            if (found := placing.advance(room / instance.power_cost if instance.power_cost else math.inf)) is not None:
+                if trial == math.inf:  # there are enough slots, and trials will do better
+                    deadline = min(deadline, time.thread_time() + _IMPROVING_SECONDS)
+                try:
+                    context.offer(self._schedule(found))
+                except distbb.Infeasible:  # rounding, at the very limit of power
+                    return False
+        return placing.is_finished
 
     def _with_slots(self, slots: int) -> "AggregationProblem":
         if slots not in self._by_slots:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from distbb.milp.arrays import Indices, Vector
-from distbb.milp.tolerances import NOISE, ROUNDING, SLACK
+from distbb.milp.tolerances import NOISE, ROUNDING, SLACK, SOLVER
 
 from .levels import Levels
 from .relaxation import Clause, Relaxation
@@ -61,7 +61,7 @@ class ClauseWriter:
         levels, milp = self._levels, self._levels.milp
         change = np.append(answered - point, milp.matrix @ (answered - point))
         sizes = np.abs(answered) + np.abs(point)
-        noise = 10 * NOISE * np.append(sizes, self._sizes @ sizes) + NOISE
+        noise = 10 * NOISE * np.append(sizes, self._sizes @ sizes) + SOLVER / 2
         moving = np.flatnonzero(np.append(levels.replies, levels.obeyed) & (np.abs(change) > noise))
         ends = np.where(change > 0, np.append(milp.upper, milp.row_upper), -np.append(milp.lower, milp.row_lower))
         return self._clause([(moving, np.sign(change[moving]), ends[moving])])

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 import distbb
 
+from .auction import Auction
 from .check import check
 from .heuristics import greedy, tabu_search
 from .instance import Instance
@@ -35,6 +36,7 @@ _PROBE_SECONDS = 0.001  # the CPU time allowed per probe, on average
 _TRIAL_GROWTH = 0.25
 _BISECTIONS = 10
 _TABU_CHOICES, _TABU_WORK = 4, 2_000_000
+_AUCTION_JOBS, _AUCTION_SHARE, _AUCTION_TURN = 300, 1.0, 1.0
 _ABOVE = 0.01  # totals are whole, so a bound this far above a total excludes it
 
 
@@ -66,6 +68,7 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         self._table = np.zeros((jobs + 1, self._width + 1))
         self._probe_pairs = _PROBE_CELLS // (self._width + 32)
         self._loose_jobs = 40.0  # adapts, so that `_complete` usually finishes
+        self._auction_due, self._auction_ended, self._auction_gain = _AUCTION_TURN, time.thread_time(), 0
 
     def objective(self, solution: Any) -> float:
         return check(self.instance, solution["agent"])
@@ -111,6 +114,25 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
             self._tabu_search(dual, context)
         if math.isfinite(context.cutoff):
             self._complete(node, dual, context)
+        if self._cost.shape[1] >= _AUCTION_JOBS:
+            # Its share falls with each run that has gained nothing.
+            share = _AUCTION_SHARE / (1 + max(0, self._auction.runs - self._auction_gain) / 4)
+            self._auction_due += share * (time.thread_time() - self._auction_ended)
+            self._hold_auction(min(self._auction_due, _AUCTION_TURN), context)
+
+    def work_while_idle(self, context: distbb.Context) -> None:
+        if self._cost.shape[1] >= _AUCTION_JOBS:
+            self._hold_auction(_AUCTION_TURN, context)
+
+    def _hold_auction(self, seconds: float, context: distbb.Context) -> None:
+        started = time.thread_time()
+        while time.thread_time() < started + seconds and context.time_left > 0:
+            if (assignment := self._auction.advance(context.rng)) is not None:
+                cutoff = context.cutoff
+                self._offer(assignment, context)
+                self._auction_gain = self._auction_gain if context.cutoff == cutoff else self._auction.runs + 1
+        self._auction_ended = time.thread_time()
+        self._auction_due = max(self._auction_due - (self._auction_ended - started), -_AUCTION_TURN)
 
     def tighten(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
         bounds = self._pair_bounds(node.scratch, dual.multipliers, self._excess(dual.bound))
@@ -228,6 +250,10 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
 
     def _cutoff(self, node: distbb.LagrangianNode, context: distbb.Context) -> float:
         return min(self._excess(node.cutoff), self._excess(context.cutoff))
+
+    @cached_property
+    def _auction(self) -> Auction:
+        return Auction(self._cost, self._use, self._capacity, self._rent)
 
     @cached_property
     def _rent(self) -> Floats:

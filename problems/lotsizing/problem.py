@@ -21,15 +21,16 @@ from .follower import best_response, plan_of
 from .horizon import Indices, Vector, horizon_of
 from .instance import Instance, Options, Solution
 from .packing import Known, pack, unpack
+from .rolling import Rolling
 from .search import BASIS, NODES, NOISE, OPEN, advance, begin, new_desk
 from .suffixes import bound_first_arcs, prices_of, search_suffix, step_of
 from .window import FREE, OFF, ON, Tails, decision, lay_out
 
 _SLICE = 0.2  # of CPU time: each end of a slice costs work, however busy the machine is
 _NODES_PER_CALL = 50
-_DIVE_NODES = 20  # per period and aim
+_ARCS_AHEAD = 2, 3
 _BLOCK, _NEAR = 4, 8  # periods
-_WORK_PER_CALL = 50_000  # in squared lengths of arcs: about 10 ms
+_WORK_PER_CALL = 20_000  # in lengths of arcs: about 5 ms
 _ROUNDING = 1e-10
 _WIDEST_LEAF = 1e-6
 
@@ -66,6 +67,8 @@ class LotSizing(distbb.Problem):
         deadline, nodes = time.thread_time() + _SLICE, self._desk.stack.counts[NODES]
         if path is None:
             yield from self._bound_suffixes(*unpack(self._horizon, known, prices), context, deadline)
+        elif not path:
+            yield from self._start(self._tails(known, prices), known, context)
         elif is_leaf:
             lay_out(
                 self._horizon, self._tails(known, prices), self._desk.window, 0, np.array(path, np.int64), len(path)
@@ -93,28 +96,22 @@ class LotSizing(distbb.Problem):
         known = pack(horizon, tails, top)
         if top:
             yield distbb.Child(-horizon.span, (None, known, tails.prices, False))
-            return
+        else:
+            yield distbb.Child(tails.values[0, 0], ((), known, tails.prices, False))
+
+    def _start(self, tails: Tails, known: Known, context: distbb.Context) -> Iterator[distbb.Child]:
+        """Seek plans, and then branch on the first arc."""
+        horizon = self._horizon
         bounds = tails.by_arc[: horizon.first_arc[1], 0]  # the first level is 0, so any price will do
-        self._dive(tails, bounds, context)
+        rolling = Rolling(horizon, tails, self._desk, self._step, lambda: context.time_left > 0)
+        for ahead in _ARCS_AHEAD:
+            if _shortfall(bounds.min(), context) > _WIDEST_LEAF:
+                rolling.run(ahead, lambda: self._offer_leaf(context))
+        if context.time_left <= 0:
+            yield distbb.Child(context.bound, ((), known, tails.prices, False))
+            return
         for arc in np.argsort(bounds).tolist():
             yield distbb.Child(bounds[arc], ((arc,), known, tails.prices, False))
-
-    def _dive(self, tails: Tails, bounds: Vector, context: distbb.Context) -> None:
-        """Seek a plan just above the bound, and then ever higher. Under a poor cutoff the search tries long arcs."""
-        horizon, stack, reach, is_found = self._horizon, self._desk.stack, self._step / 64, False
-        while not is_found and (aim := bounds.min() + reach) < min(context.cutoff, horizon.span):
-            began, reach = stack.counts[NODES], 4 * reach
-            until = began + _DIVE_NODES * horizon.periods
-            for arc in np.argsort(bounds)[: np.count_nonzero(bounds < aim)]:
-                stack.path[0] = arc
-                begin(stack, 1, bounds[arc])
-                while stack.counts[OPEN] and stack.counts[NODES] < until and context.time_left > 0:
-                    pause = stack.counts[NODES] + _NODES_PER_CALL
-                    leaf, _ = advance(horizon, tails, self._desk, 0, 0.0, horizon.periods + 1, aim, pause)
-                    if leaf < math.inf:  # a better one is often near, so go on for as long again
-                        self._offer_leaf(context)
-                        aim, is_found = leaf - _WIDEST_LEAF * abs(leaf), True
-                        until = min(until, 2 * stack.counts[NODES] - began)
 
     def _bound_block(self, tails: Tails, top: int, context: distbb.Context) -> bool:
         """Fill in the tails of the periods just before `top`. False if time ran out.
@@ -129,7 +126,7 @@ class LotSizing(distbb.Problem):
             inside[start], near, far = arcs[ends < top], arcs[(top <= ends) & (ends < top + _NEAR)], ends >= top + _NEAR
             tails.values[start] = np.inf
             tails.by_arc[near] = bound_first_arcs(horizon, tails, self._desk, start, near, margin)
-            count = math.ceil(((ends[far] - start) ** 2).sum() / _WORK_PER_CALL)
+            count = math.ceil((ends[far] - start).sum() / _WORK_PER_CALL)
             parts += [(start, arcs[far][part::count].copy()) for part in range(min(count, far.sum()))]
         answers = distbb.parallel_map(partial(self._bound_far_arcs, tails.prices, tails.values, context), parts)
         for (_, arcs), bounds in zip(parts, answers, strict=True):

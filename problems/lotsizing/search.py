@@ -56,13 +56,13 @@ def new_desk(horizon: Horizon, prices: int) -> Desk:
 def begin(stack: Stack, length: int, bound: float) -> None:
     """Start a search at the first `length` steps of `stack.path`."""
     stack.counts[OPEN] = 0
-    _push(stack, stack.path[length - 1], length - 1, bound)
+    push(stack, stack.path[length - 1], length - 1, bound)
     for basis in range(_BASES):
         stack.arcs_of_basis[basis] = -1
 
 
 @lean_kernel
-def _push(stack: Stack, step: int, depth: int, bound: float) -> None:
+def push(stack: Stack, step: int, depth: int, bound: float) -> None:
     top = stack.counts[OPEN]
     stack.steps[top], stack.depths[top], stack.bounds[top] = step, depth, bound
     stack.counts[OPEN] += 1
@@ -92,8 +92,8 @@ def advance(
         if period:
             trace_deliveries(horizon, window, desk.ladder)
             first = ON if desk.ladder.delivers[period] else OFF
-            _push(stack, decision(period, ON + OFF - first), depth, bound)
-            _push(stack, decision(period, first), depth, bound)
+            push(stack, decision(period, ON + OFF - first), depth, bound)
+            push(stack, decision(period, first), depth, bound)
         elif window.extent[ARCS] >= arcs or window.extent[END] > horizon.periods:
             return bound, pruned
         else:
@@ -167,7 +167,7 @@ def _push_arcs(horizon: Horizon, tails: Tails, desk: Desk, depth: int, bound: fl
     bound_arcs(horizon, tails, window, desk.ladder, -slope, stack.arc_bounds)
     for arc in range(horizon.first_arc[end + 1] - 1, horizon.first_arc[end] - 1, -1):
         own, place = stack.arc_bounds[arc - horizon.first_arc[end]], stack.counts[OPEN]
-        _push(stack, arc, depth, own)
+        push(stack, arc, depth, own)
         while place > bottom and stack.bounds[place - 1] < own:
             stack.steps[place], stack.bounds[place] = stack.steps[place - 1], stack.bounds[place - 1]
             place -= 1

@@ -5,6 +5,7 @@ import numpy as np
 from .._kernels import kernel, lean_kernel
 from .horizon import Horizon, Indices, Vector
 from .instance import Instance
+from .long_arcs import bound_quickly
 from .search import NODES, OPEN, Desk, advance, begin, evaluate
 from .window import Tails, lay_out
 
@@ -52,12 +53,17 @@ def bound_first_arcs(horizon: Horizon, tails: Tails, desk: Desk, start: int, arc
     """
     stack, prices, values = desk.stack, tails.prices[start], tails.values[start]
     ceiling, bounds = ceiling_of(horizon, prices), np.empty((len(arcs), len(prices)))
+    costs, worth = np.empty(horizon.periods + 2), np.empty(horizon.periods + 2)
     for index in range(len(arcs)):
         stack.path[0] = arcs[index]
         begin(stack, 1, -np.inf)
         lay_out(horizon, tails, desk.window, start, stack.path, stack.depths[0] + 1)
+        bound_quickly(horizon, tails, desk.window, margin, bounds[index], costs, worth)
+        is_new = True
         for line in range(len(prices)):  # all prices share the basis
-            bound = evaluate(horizon, tails, desk, prices[line], line == 0, min(values[line] + margin, ceiling))
+            bound, enough = bounds[index, line], min(values[line] + margin, ceiling)
+            if bound < enough:
+                bound, is_new = max(bound, evaluate(horizon, tails, desk, prices[line], is_new, enough)), False
             bounds[index, line], values[line] = min(bound, ceiling), min(values[line], bound)
     return bounds
 

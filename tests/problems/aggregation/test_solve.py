@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import distbb
-from distbb_problems.aggregation import KIND, Instance, Options, Solution
+from distbb_problems.aggregation import KIND, Instance, Options, Solution, placing, problem
 
 METHODS = {
     "default": Options(),
@@ -70,14 +70,31 @@ def assert_agrees(instance, options, workers=0):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_agrees_with_brute_force(method):
+def test_agrees_with_brute_force(method, monkeypatch):
+    if method != "default":
+        monkeypatch.setattr(problem, "_PLACING_SECONDS", 0)
+        monkeypatch.setattr(problem, "_IMPROVING_SECONDS", 0)
     for seed in range(20 if method == "scip" else 80):
         assert_agrees(random_instance(seed), METHODS[method])
 
 
+@pytest.mark.parametrize("improving", [0, 10])
+def test_backtracking_alone_agrees_with_brute_force(improving, monkeypatch):
+    monkeypatch.setattr(problem, "_IMPROVING_SECONDS", improving)
+    monkeypatch.setattr(placing, "_FIRST_DEAD_ENDS", 1)
+    for seed in range(80):
+        assert_agrees(random_instance(seed), METHODS["branch-and-price"])
+
+
 def test_agrees_with_brute_force_on_actors(local_ray):
+    class WithoutBacktracking(problem.AggregationProblem):
+        def _place(self, *arguments):
+            return False
+
     for seed in (0, 2):
-        assert_agrees(random_instance(seed), METHODS["branch-and-price"], workers=2)
+        assert_agrees(instance := random_instance(seed), METHODS["branch-and-price"], workers=2)
+        result = distbb.solve(WithoutBacktracking(instance, METHODS["branch-and-price"]), workers=2)
+        assert result.bound == pytest.approx(brute_force(instance), rel=2e-6, abs=2e-6)
 
 
 def test_a_lone_sink_needs_no_slot():

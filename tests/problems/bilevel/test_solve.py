@@ -194,3 +194,7 @@ def test_models_of_each_library():
     model.gain = pyo.Objective(expr=model.x + 10 * model.y, sense=pyo.maximize)
     assert "follower's is 2" in solve_model(model, [(model.y, 1)], model.rows, workers=0).description
     assert model.x.value == 2
+
+
+def test_a_solvers_noise_in_a_reply_does_not_stop_the_search():
+    assert hold(3251, "optimistic") == 23

@@ -10,6 +10,8 @@ import distbb
 from benchmarks.gap_compact import solve_compact
 from distbb_problems.gap import KIND, Instance, Options, Solution
 from distbb_problems.gap import problem as search
+from distbb_problems.gap.auction import Auction
+from distbb_problems.gap.linear import capacity_prices
 from distbb_problems.gap.problem import GeneralizedAssignment
 
 
@@ -145,3 +147,17 @@ def test_a_search_cut_short_has_a_solution_and_a_valid_bound():
     for limit in (1, 2, 3):
         part = distbb.solve(KIND.build(instance, Options()), workers=0, node_limit=limit)
         assert part.bound <= whole.objective <= part.objective
+
+
+@pytest.mark.parametrize("scale", [1, 10**10])
+@pytest.mark.parametrize("type_", "cde")
+def test_the_auction_ends_near_the_bound_within_the_capacities(type_, scale):
+    instance = KIND.generate(KIND.generator_type(type=type_, agents=8, jobs=160), np.random.default_rng(0))
+    cost, rng = np.array(instance.cost, float), np.random.default_rng(0)
+    use, capacity = scale * np.array(instance.use), scale * np.array(instance.capacity)
+    prices, totals = capacity_prices(cost, use, capacity), []
+    auction = Auction(cost, use, capacity, prices[:, None] * use)
+    while auction.runs < 3:
+        if (agent := auction.advance(rng)) is not None:
+            totals.append(KIND.check(instance, KIND.solution_type(agent=agent.tolist())))
+    assert min(totals) < 1.02 * ((cost + prices[:, None] * use).min(axis=0).sum() - prices @ capacity)

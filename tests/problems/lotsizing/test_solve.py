@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from unittest import mock
 
 import highspy
 import numpy as np
@@ -12,7 +13,9 @@ import distbb
 from distbb_problems.lotsizing import KIND, Instance, Options, Solution, packing, problem
 from distbb_problems.lotsizing.generate import Settings, generate
 from distbb_problems.lotsizing.horizon import horizon_of
-from distbb_problems.lotsizing.window import Tails
+from distbb_problems.lotsizing.long_arcs import bound_quickly
+from distbb_problems.lotsizing.suffixes import prices_of
+from distbb_problems.lotsizing.window import Tails, lay_out, new_window
 from tests.support import cli, cli_json
 
 SAMPLE = Instance(  # from Tamás Kis's seminar, with the follower's holding cost corrected
@@ -127,6 +130,61 @@ def test_agrees_with_mip1_when_most_arcs_count_as_long_and_are_stored_coarsely(f
     for seed in range(104, 140, 3):
         instance = random_instance(seed, flavour, most=8)
         assert_solves(instance, milp_optimum(instance, tmp_path), lookahead=1 + seed % 2)
+
+
+@pytest.mark.parametrize("flavour", FLAVOURS)
+def test_no_quick_bound_passes_its_arcs_lp(flavour):
+    """The LP has every constraint of one added set-up, and any tails."""
+    finite = 0
+    for seed in (5, 17):
+        instance, rng = random_instance(seed, flavour, most=9), np.random.default_rng(seed)
+        horizon, prices = horizon_of(instance), prices_of(instance)
+        last, due, window = horizon.periods, horizon.due, new_window(horizon.periods, 8)
+        tails = Tails(prices, prices * due[:, None] - rng.uniform(0, 500, prices.shape), np.zeros((0, 0)))
+        for start in range(last + 1):
+            for arc in range(horizon.first_arc[start], horizon.first_arc[start + 1]):
+                lay_out(horizon, tails, window, start, np.array([arc]), 1)
+                bound_quickly(horizon, tails, window, np.inf, bounds := np.empty(8), *np.empty((2, last + 2)))
+                end, line = horizon.arc_end[arc], rng.integers(8)
+                periods = np.arange(start, min(end, last) + 1)
+                made, size = window.source[periods], len(periods)
+                arrives = np.maximum(made, periods)
+                costs = np.append(prices[start, line], (horizon.unit[arrives] - horizon.payment[arrives, periods])[1:])
+                levels, carried = (arrives <= periods[:, None]) * 1.0, np.eye(size, size + 1)
+                holding, backlog = (rate[periods, None] * (periods < end)[:, None] for rate in horizon[5:7])
+                inner = (periods > start) & (periods < end)
+                savings = (horizon.their_unit[made, periods] - horizon.their_unit[periods[inner]][:, periods]).clip(0)
+                tail = np.outer(-prices[min(end, last)], np.ones(size)), np.tile(-np.eye(size + 1)[-1], (8, 1))
+                solved = linprog(
+                    [*costs, *[1] * size, end <= last],
+                    np.block(
+                        [
+                            [holding * levels, -carried],
+                            [-backlog * levels, -carried],
+                            [savings * inner, np.zeros((inner.sum(), size + 1))],
+                            [*tail],
+                            [np.array([[1.0], [-1.0]]) * np.ones(size), np.zeros((2, size + 1))],
+                        ]
+                    ),
+                    [
+                        *holding[:, 0] * due[periods],
+                        *-backlog[:, 0] * due[periods],
+                        *horizon.their_setup[periods[inner]],
+                        *-tails.values[min(end, last)],
+                        *[horizon.total, -horizon.total * (end > last)],
+                    ],
+                    bounds=[(0, None if start else 0)] + [(0, None)] * (2 * size - 1) + [(None, None)],
+                )
+                assert solved.status == 2 or bounds[line] <= solved.fun + 1e-7 * max(1, abs(solved.fun))
+                finite += bounds[line] > -np.inf
+    assert finite > 20
+
+
+def test_a_rolling_window_finds_a_good_plan_before_the_search():
+    instance = generate(Settings(periods=60), np.random.default_rng(1))
+    built = KIND.build(instance, Options(lookahead=2))
+    with mock.patch.object(problem.LotSizing, "_search", side_effect=distbb.Unresolved):
+        assert distbb.solve(built, workers=0).gap < 0.1
 
 
 def test_storing_the_tails_raises_no_bound_and_keeps_the_least():
