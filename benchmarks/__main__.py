@@ -7,8 +7,8 @@ from importlib import import_module
 from pathlib import Path
 
 NAMES = (
-    *("engine", "speed-up", "batch", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe", "large-models"),
-    *("detection", "routing", "bilevel", "aggregation", "lotsizing", "scheduling", "fleet", "sparc"),
+    *("engine", "bundle", "speed-up", "batch", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe", "large-models"),
+    *("detection", "routing", "bilevel", "aggregation", "lotsizing", "time-limits", "scheduling", "fleet", "sparc"),
 )
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 

@@ -12,7 +12,7 @@ _SUBSET_NODES = 15
 def _cell(outcome: Outcome) -> str:
     if outcome.proved:
         return f"proved in {outcome.seconds:.1f} s"
-    return f"{outcome.objective:.3f}, bound {outcome.result['bound']:.3f}"
+    return f"{outcome.objective:.3f}, bound {outcome.result['bound']:.3f}, {outcome.cell}"
 
 
 def run(instances: Path) -> str:

@@ -1,6 +1,7 @@
-"""How soon the command answers, and what reading and the root node cost at ten times the usual size."""
+"""How soon the command answers, and what it has after a few seconds at ten times the usual size."""
 
 import json
+import math
 import multiprocessing
 import resource
 import statistics
@@ -11,35 +12,34 @@ from pathlib import Path
 
 import distbb as library
 
-from .instances import distbb, generated
+from .instances import Reference, distbb, generated, solve
 from .tables import table
 
-_LIMIT = 20
+_LIMIT = 10
 _LARGE: dict[str, dict[str, int]] = {
     "ccumrp": {"devices": 500, "radius": 2000},
     "gap": {"agents": 20, "jobs": 2000},
     "aggregation": {"nodes": 100},
-    "lotsizing": {"periods": 500},
+    "lotsizing": {"periods": 300},
     "completion-time": {"jobs": 400, "machines": 10},
     "order-acceptance": {"jobs": 10_000},
+    "bilevel": {"variables": 80, "rows": 100},
     "fleet": {"planes": 240, "periods": 50},
     "sparc": {"subcarriers": 720, "users": 100},
 }
 
 
-def _measure(path: Path, kind: str) -> list[str]:
-    def peak() -> str:
-        return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
-
+def _read(path: Path, kind: str) -> str:
     started = time.monotonic()
-    problem = library.load(path, kind)
-    reading = f"{time.monotonic() - started:.1f} s, {peak()}"
-    return [reading, f"{library.solve(problem, workers=0, node_limit=1, time_limit=_LIMIT).seconds:.1f} s, {peak()}"]
+    library.load(path, kind)
+    return f"{time.monotonic() - started:.1f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
 
 
-def _in_new_process(path: Path, kind: str) -> list[str]:
+def _measure(path: Path, kind: str) -> list[str]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, path, kind).result()
+        reading = pool.submit(_read, path, kind).result()
+    outcome = solve(Reference(path, ["--kind", kind], 1.0, math.inf, -math.inf), _LIMIT)
+    return [reading, f"proved in {outcome.cell}" if outcome.proved else f"{outcome.cell} after {outcome.seconds:.1f} s"]
 
 
 def _write_assignment_model(path: Path, agents: int, jobs: int) -> None:
@@ -66,22 +66,19 @@ def run() -> str:
         with generated(kind, 0) as usual, generated(kind, 0, **settings) as large:
             command = str(usual.path.parent), "solve", str(usual.path), f"--kind={kind}", "--gap=0.001"
             distbb(*command, "--workers=0")
-            distbb(
-                command[0],
-                "solve",
-                str(large.path),
-                f"--kind={kind}",
-                "--workers=0",
-                "--node-limit=1",
-                "--time-limit=3",
-            )
             size = json.dumps(settings).strip("{}").replace('"', "")
-            rows.append([f"`{kind}`", f"{_wall_seconds(*command):.1f} s", size, *_in_new_process(large.path, kind)])
+            rows.append([f"`{kind}`", f"{_wall_seconds(*command):.1f} s", size, *_measure(large.path, kind)])
     with tempfile.TemporaryDirectory() as folder:
         _write_assignment_model(model := Path(folder, "model.lp"), 3, 12)
         small = [_wall_seconds(folder, "solve", "model.lp") for _ in range(2)][-1]
         _write_assignment_model(model, 50, 1000)
-        rows.append(["`dantzig-wolfe`", f"{small:.1f} s", "variables: 50000", *_in_new_process(model, "dantzig-wolfe")])
+        rows.append(["`dantzig-wolfe`", f"{small:.1f} s", "variables: 50000", *_measure(model, "dantzig-wolfe")])
         answer = statistics.median(_wall_seconds(folder, "--help") for _ in range(9))
-    header = ["Kind", "Whole command on the generator's default, gap 0.1%", "Large instance", "Reading", "Root node"]
+    header = [
+        "Kind",
+        "Whole command on the generator's default, gap 0.1%",
+        "Large instance",
+        "Reading",
+        f"With {_LIMIT} s",
+    ]
     return f"{table(header, rows)}\n\n`distbb --help` answers in {answer:.2f} s."

@@ -100,6 +100,8 @@ class Worker(worker.Worker):
             self._explorer.context.dispatcher.line = self._line = _Line(self)
             if "distbb.colgen.problem" in sys.modules:
                 import_module("distbb.colgen.expansion")  # as with the kernels
+            if "distbb.lagrangian.problem" in sys.modules:
+                import_module("distbb.lagrangian.dual").load_bundle()
         return failure
 
     @ray.method(concurrency_group="control")  # type: ignore[untyped-decorator]

@@ -25,6 +25,10 @@ def compile(
     with ThreadPool(min(cpus or 1, len(kinds) or 1)) as pool:
         for line in pool.imap_unordered(_compile, kinds):
             print(line, flush=True)
+    if not kind_names:
+        from ..lagrangian.kernels import compile_kernels
+
+        compile_kernels()
 
 
 def _compile(kind: "Kind") -> str:

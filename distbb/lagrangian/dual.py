@@ -1,8 +1,10 @@
 """The loop around every dual method: it calls the oracle, keeps the proven bound and stops."""
 
 import math
+import operator
 import time
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import Infeasible, InputError, SearchError
 from ..problem import Sense
 from .blas import on_one_thread
-from .bundle import Bundle
+from .kernels import compile_kernels
 from .method import Box, Cut, Method
 from .records import DualResult, DualSettings, Evaluation, StopReason, Vector
 from .subgradient import Convex, Subgradient, Volume
@@ -47,6 +49,9 @@ def solve_dual(
     if step is not None and not 0.0 < step < math.inf:
         raise InputError(f"step: should be positive and finite, but is {step}")
     settings = settings or DualSettings()
+    make_method = _method(settings)
+    # The bundle's kernels do their own sums, and holding BLAS to one thread would cost more than they do.
+    call = operator.call if settings.method == "bundle" else on_one_thread
     deadline = time.monotonic() + settings.time_limit
     sign = 1.0 if sense == "min" else -1.0
     point, box = _start(multipliers, lower, upper)
@@ -85,12 +90,12 @@ def solve_dual(
         if bound >= best_bound:
             best, best_bound, best_point = evaluation, bound, point
         if method is None:
-            method = on_one_thread(_method, settings, cut, box, step)
+            method = call(make_method, cut, box, step)
             ceiling, primal_size = min(_DIVERGED * size, max(_LARGEST, 2 * size)), len(cut.primal)
         elif len(cut.primal) != primal_size:
             raise SearchError(f"the oracle's primal changed from {primal_size} to {len(cut.primal)} entries")
         else:
-            on_one_thread(method.update, cut)
+            call(method.update, cut)
         if settings.trace:
             trace.append(result(None))
         if on_iteration:
@@ -105,7 +110,7 @@ def solve_dual(
         if goal - best_bound < math.inf:
             tolerance = max(tolerance, settings.cutoff_tolerance * (goal - best_bound))
         # Proposing comes before the limits because it brings the last answer into the convexified solution.
-        proposal = on_one_thread(method.propose, goal, tolerance)
+        proposal = call(method.propose, goal, tolerance)
         if iterations == 1 < settings.iteration_limit and noise > _DROWNED * size:
             origin = box.clip(np.zeros_like(point))
             if _noise(origin, row_sizes) < noise / 2:
@@ -138,7 +143,7 @@ def _start(multipliers: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[
 
 def _noise(point: Vector, row_sizes: Vector) -> float:
     """What rounding may have added to the dual's value. A row that has only been 0 is taken to have terms of 1."""
-    return _ROUNDING * float((np.abs(point) * (row_sizes + (row_sizes == 0.0))).sum())
+    return _ROUNDING * float(np.einsum("i,i", np.abs(point), row_sizes + (row_sizes == 0.0)))
 
 
 def _cut(evaluation: Evaluation, point: Vector, sign: float) -> tuple[Cut, float]:
@@ -160,13 +165,19 @@ def _cut(evaluation: Evaluation, point: Vector, sign: float) -> tuple[Cut, float
     return Cut(point, value, subgradient, primal), min(bound, value)
 
 
-def _method(settings: DualSettings, first: Cut, box: Box, step: float | None) -> Method:
-    match settings.method:
-        case "bundle":
-            return Bundle(first, box, step, min(settings.bundle_size, settings.iteration_limit + 1))
-        case "subgradient":
-            return Subgradient(first, box, step)
-        case "volume":
-            return Volume(first, box, step)
-        case "convex":
-            return Convex(first, box, step)
+def _method(settings: DualSettings) -> Callable[[Cut, Box, float | None], Method]:
+    if settings.method != "bundle":
+        others: dict[str, Callable[..., Method]] = {"subgradient": Subgradient, "volume": Volume, "convex": Convex}
+        return others[settings.method]
+    return partial(load_bundle(), capacity=min(settings.bundle_size, settings.iteration_limit + 1))
+
+
+@cache
+def load_bundle() -> Callable[..., Method]:
+    """Only now, since numba is slow to import."""
+    compile_kernels()
+    from .bundle import Bundle
+    from .kernels.warm_up import warm_up
+
+    warm_up()
+    return Bundle

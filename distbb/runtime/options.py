@@ -2,7 +2,9 @@
 
 import math
 import re
+import sys
 from dataclasses import dataclass, replace
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Self
 
@@ -39,6 +41,8 @@ class Options:
 
     def after_compiling(self) -> Self:
         """The same, with the time spent on compiling since the call taken off the clock."""
+        if "distbb.lagrangian.problem" in sys.modules:
+            import_module("distbb.lagrangian.kernels").compile_kernels()
         return replace(self, started=self.started + seconds_compiling(self.started))
 
     @property

@@ -64,7 +64,7 @@ class Placing:
             least=np.zeros(nodes),
         )
         self._stack.placed[0, network.sink] = _UNPLACED - 1
-        self._allowed = float(_FIRST_DEAD_ENDS)
+        self._allowed, self._restart_at, self._depth = float(_FIRST_DEAD_ENDS), 0.0, 0
         self._restart()
 
     @property

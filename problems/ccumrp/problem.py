@@ -1,8 +1,9 @@
 """The default method: the covering relaxation, compiled dives below each node, and annealing alongside."""
 
 import math
+import time
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,10 @@ from .box import HIGH, LOW, TOTAL, Box, propagate, whole_box
 from .covering import Cover, build_cover, solve_cover
 from .dive import Dive, attainable_cutoff
 from .network import Floats, Ints, Network, as_solution
+from .reach_rows import fill_row, weaken
+
+if TYPE_CHECKING:
+    from .reach import ReachBound
 
 # Effort is counted in slices of some milliseconds, not by the clock, so that a seeded run repeats itself.
 _DIVE_SLICES = 15
@@ -22,6 +27,9 @@ _FIRST_ANNEALING_SLICES = 24
 _MOST_ANNEALING_SLICES = 60
 _MOST_SLICES_AHEAD = 100
 _BUNDLE_ITERATIONS = 60
+_REACH_DEVICES, _REACH_SECONDS = 80, 1.0
+_REACH_ROUNDS, _REACH_GAIN = 8, 0.005
+"""The reach rows end once that many rounds have closed less than this share of the gap."""
 
 
 class CoveringProblem(BroadcastProblem):
@@ -35,6 +43,7 @@ class CoveringProblem(BroadcastProblem):
         self._annealing_due, self._adopted_at = 0.0, math.inf
         # The larger the instance, the less likely a proof, and the more a good plan is worth.
         self._annealing_share = min(4.0, 0.5 * (self.instance.devices / 50) ** 2)
+        self._reach: ReachBound | None = None
         _load_kernels(self.network, self._cover, self._dive)
 
     def variable_bounds(self) -> tuple[ArrayLike, ArrayLike]:
@@ -57,6 +66,31 @@ class CoveringProblem(BroadcastProblem):
         build_cover(self.network, box, miss, self._cover)
         node.lower[:], node.upper[:], node.scratch = box[LOW], box[HIGH], box
         node.cutoff = attainable_cutoff(box, self.network.grant_step, self._cutoff(context))
+
+    def branch_early(self, node: distbb.LagrangianNode, context: distbb.Context) -> list[distbb.LagrangianNode] | None:
+        """A large instance's root comes back until its reach rows gain no more. `data` holds them, and their bounds."""
+        network = self.network
+        is_large = self.instance.devices >= _REACH_DEVICES and self.instance.stages > 1 and network.max_miss < 0.99
+        if node.data is None and not (is_large and context.depth == 0):
+            return None
+        from .reach import ReachBound
+
+        rows, bounds = node.data or ([], [])
+        if self._reach is None or not self._reach.holds(rows):
+            self._reach = ReachBound(network, rows)
+        reach, end, child = self._reach, time.monotonic() + _REACH_SECONDS, node.child()
+        child.data = rows, bounds
+        while child.data is not None and time.monotonic() < end and context.time_left > 0:
+            if reach.advance(
+                context.rng, lambda: max(0.0, min(context.time_left, end + _REACH_SECONDS - time.monotonic()))
+            ):
+                bounds = [*bounds[-_REACH_ROUNDS:], reach.bound]
+            gap = self._cutoff(context) - reach.bound
+            has_stalled = len(bounds) > _REACH_ROUNDS and bounds[-1] - bounds[0] < _REACH_GAIN * gap
+            child.data = None if has_stalled or gap <= 0 else (reach.rows, bounds)
+        child.bound = max(node.bound, reach.bound)
+        self._annealing_due += self._annealing_share * _DIVE_SLICES
+        return [child]
 
     def dual_settings(self, node: distbb.LagrangianNode, context: distbb.Context) -> distbb.DualSettings:
         # Once the seeds are known, the dive's own few steps from the parent's multipliers do as well.
@@ -99,9 +133,10 @@ class CoveringProblem(BroadcastProblem):
     def work_while_idle(self, context: distbb.Context) -> None:
         """Its slices count towards this worker's share, which then takes nothing from the nodes."""
         self._adopt_incumbent(context)
-        while context.time_left > 0 and self._annealing_due > -_MOST_SLICES_AHEAD:
+        is_large = self.instance.devices >= _REACH_DEVICES
+        while context.time_left > 0 and (is_large or self._annealing_due > -_MOST_SLICES_AHEAD):
             self._annealer.advance(context.rng)
-            self._annealing_due -= 1
+            self._annealing_due = max(self._annealing_due - 1, -_MOST_SLICES_AHEAD)
             self.offer(self._annealer.best, context)
 
     def _adopt_incumbent(self, context: distbb.Context) -> None:
@@ -136,4 +171,7 @@ def _load_kernels(network: Network, cover: Cover, dive: Dive) -> None:
     solve_cover(box, cover, np.zeros_like(cover.demand))
     attainable_cutoff(box, network.grant_step, 1.0)
     dive.advance(1.0)
+    nothing = np.zeros(0, np.int64)
+    fill_row(network, 0, nothing, nothing, 0.0, np.zeros(0))
+    weaken(network, 0, nothing, np.zeros(0), nothing, np.zeros((0, 3)))
     Annealer(network).advance(np.random.default_rng(0))

@@ -3,13 +3,15 @@
 import math
 import time
 
-import daqp
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 import distbb
 from distbb import DualSettings, Evaluation, solve_dual
+from distbb.lagrangian.dual import load_bundle
+from distbb.lagrangian.kernels import master
+from distbb.lagrangian.method import Box, Cut
 
 METHODS = ["bundle", "subgradient", "volume", "convex"]
 
@@ -74,12 +76,21 @@ def test_a_compressed_bundle_still_converges(size):
     assert dual.residual == pytest.approx(program.demand - program.matrix @ dual.primal)
 
 
-@pytest.mark.parametrize(("weights", "status"), [(0.0, -1), (math.nan, 1)])
-@pytest.mark.parametrize("lower", [-math.inf, 0])
-def test_a_failing_qp_solver_only_slows_the_bundle(monkeypatch, weights, status, lower):
-    monkeypatch.setattr(daqp, "solve", lambda _, f, *args, **kwargs: (np.full(len(f), weights), 0, status, {}))
-    program = Program(2)
-    assert program.solve(lower=lower).bound == pytest.approx(program.optimum(lower=lower), rel=0.02)
+@pytest.mark.parametrize("is_boxed", [False, True])
+def test_the_master_problem_closes_its_own_duality_gap(is_boxed):
+    """Also with repeated cuts, more cuts than multipliers, and entries of very different sizes."""
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        size, cuts, step = rng.integers(1, 12), rng.integers(1, 20), 10.0 ** rng.integers(-3, 2)
+        slopes = (rng.integers(-3, 4, (cuts, size)) * rng.choice([1, 1, 1, 1e-3], size))[rng.integers(cuts, size=cuts)]
+        lower, upper = (sign * rng.choice([0, 0.1, np.inf] if is_boxed else [np.inf], size) for sign in (-1, 1))
+        errors, nothing = rng.integers(0, 3, cuts) * 1.0, np.zeros(0)
+        bundle = load_bundle()(Cut(np.zeros(size), 0.0, slopes[0], nothing), Box(lower, upper), step, cuts)
+        for slot in range(cuts):
+            bundle._put(slot, slopes[slot], nothing, errors[slot], float(slot == 0))
+        for _ in range(3):
+            predicted = master.maximise(*bundle._tables, int(cuts), step, point := np.empty(size))
+        assert predicted == pytest.approx((errors + slopes @ point).min(), abs=1e-6 * (1 + step))
 
 
 def test_a_warm_start_begins_at_the_earlier_bound():

@@ -3,13 +3,13 @@
 import itertools
 import math
 
-import daqp
 import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController
 
 import distbb
 from distbb import DualSettings, Evaluation, solve_dual
+from distbb.lagrangian.subgradient import Volume
 
 from .test_dual import METHODS, Program
 
@@ -127,7 +127,7 @@ def test_rounding_is_not_reported_as_a_bound(sense, sign):
 
 
 def test_only_the_method_is_held_to_one_blas_thread(monkeypatch):
-    blas, seen, solve, program = ThreadpoolController().select(user_api="blas"), set(), daqp.solve, Program(0)
+    blas, seen, solve, program = ThreadpoolController().select(user_api="blas"), set(), Volume.update, Program(0)
 
     def watching(name, function):
         def watched(*args, **kwargs):
@@ -138,8 +138,13 @@ def test_only_the_method_is_held_to_one_blas_thread(monkeypatch):
 
     if not blas.lib_controllers:
         pytest.skip("this BLAS has no setting for threads")
-    monkeypatch.setattr(daqp, "solve", watching("master", solve))
+    monkeypatch.setattr(Volume, "update", watching("master", solve))
     with blas.limit(limits=2):
-        solve_dual(watching("oracle", program), program.start, on_iteration=watching("callback", id))
+        solve_dual(
+            watching("oracle", program),
+            program.start,
+            settings=DualSettings(method="volume"),
+            on_iteration=watching("callback", id),
+        )
         watching("after", int)()
     assert seen == {("master", 1), ("oracle", 2), ("callback", 2), ("after", 2)}

@@ -12,6 +12,7 @@ from distbb_problems.ccumrp.box import HIGH, LOW, whole_box
 from distbb_problems.ccumrp.covering import Cover
 from distbb_problems.ccumrp.dive import Dive, attainable_cutoff
 from distbb_problems.ccumrp.network import Network, as_solution, common_step
+from distbb_problems.ccumrp.reach_rows import fill_row
 from distbb_problems.ccumrp.repair import repair
 from distbb_problems.ccumrp.stage_oracle import minimise_level
 
@@ -145,3 +146,17 @@ def test_a_dear_grant_does_not_round_away_a_plan_without_grants():
 )
 def test_common_step(costs, step):
     assert common_step(np.array(costs, dtype=float)) == step
+
+
+def test_a_reach_row_holds_for_every_feasible_plan_whatever_is_free():
+    cut_off = 0
+    for seed in range(150):
+        instance, rng = random_instance(seed), np.random.default_rng(seed)
+        network, plans = Network.of(instance), feasible_plans(instance)[0]
+        for device in range(instance.devices if network.max_miss < 0.99 else 0):
+            grants = np.arange(instance.devices, network.costs.size)
+            free, row = grants[rng.random(len(grants)) < rng.random()], np.empty(network.costs.size)
+            fill_row(network, device, free, np.arange(len(row)), rng.choice([1e-6, 1e-3]), row)
+            assert (plans.reshape(len(plans), -1) @ row).min() >= 1 - 1e-12
+            cut_off += row[free].sum() == 0 < len(free)
+    assert cut_off > 100

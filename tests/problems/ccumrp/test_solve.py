@@ -107,3 +107,19 @@ def test_a_seeded_run_repeats_itself():
 def test_a_malformed_plan_is_infeasible():
     with pytest.raises(distbb.Infeasible, match="a plan is"):
         KIND.build(random_instance(0), Options()).objective([1, 2])
+
+
+def test_reach_rows_keep_the_optimum(unaided, monkeypatch):
+    monkeypatch.setattr(problem, "_REACH_DEVICES", 0)
+    for seed in range(60):
+        assert_proves(solve(instance := random_instance(seed)), optimum(instance))
+
+
+def test_reach_rows_resume_on_actors_and_beat_the_covering_rows(local_ray, monkeypatch, tmp_path):
+    instance = generated(0, devices=80, radius=1400)
+    monkeypatch.setattr(problem, "_REACH_SECONDS", 0.05)
+    (path := tmp_path / "cell.json").write_text(KIND.write(instance))
+    distbb.solve(distbb.load(path), workers=0, node_limit=2, run_dir=tmp_path / "run")
+    resumed = distbb.resume(tmp_path / "run", workers=2, node_limit=6)
+    monkeypatch.setattr(problem, "_REACH_DEVICES", 100)
+    assert solve(instance, node_limit=1).bound < resumed.bound <= resumed.objective
