@@ -25,7 +25,7 @@ _LARGE: dict[str, dict[str, int]] = {
     "order-acceptance": {"jobs": 10_000},
     "bilevel": {"variables": 80, "rows": 100},
     "fleet": {"planes": 240, "periods": 50},
-    "sparc": {"subcarriers": 720, "users": 100},
+    "sparc": {"subcarriers": 720, "users": 80},
 }
 
 

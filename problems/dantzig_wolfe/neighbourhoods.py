@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distbb.milp import search
 from distbb.milp.arrays import Indices, Mask, Milp, Vector
 from distbb.milp.background import Background
+from distbb.milp.linear import solve_relaxation
 from distbb.milp.scip import ScipModel
 from distbb.milp.tolerances import FEASIBLE
 
@@ -103,3 +105,21 @@ class NeighbourhoodSearch:
         elif not attempt.gain or seconds < _PATIENCE / 4:
             growth = _FAST_GROWTH if seconds < _BRISK / 4 else _GROWTH
             rule.size = min(rule.size * growth, float(self._integer.sum()))
+
+
+def near_relaxation(milp: Milp, seconds: float) -> Sequence[Vector]:
+    """A first solution: the best that keeps the whole values of the LP relaxation (Berthold's RENS)."""
+    if (point := solve_relaxation(milp, seconds).point) is None:
+        return []
+    lower = np.where(milp.integer, np.floor(point + FEASIBLE), milp.lower)
+    upper = np.where(milp.integer, np.ceil(point - FEASIBLE), milp.upper)
+    free = np.flatnonzero(lower < upper)
+    point = np.where(lower < upper, 0.0, lower)
+    part, taken = milp.part(np.arange(len(milp.row_lower)), free), milp.matrix @ point
+    part = replace(
+        part, lower=lower[free], upper=upper[free], row_lower=part.row_lower - taken, row_upper=part.row_upper - taken
+    )
+    for found in search.solve(part, seconds).points if len(free) else [np.zeros(0)]:
+        point[free] = found
+        return [point]
+    return []

@@ -10,7 +10,7 @@ from distbb.milp.arrays import Indices, Milp, Vector
 from distbb.milp.tolerances import FEASIBLE
 
 from .compact import CompactSearch
-from .neighbourhoods import NeighbourhoodSearch
+from .neighbourhoods import NeighbourhoodSearch, near_relaxation
 from .rota import Call, Rota
 from .shares import Shares
 
@@ -18,6 +18,10 @@ _SHORTEST, _TURN, _LONGEST = 0.1, 0.25, 3.0
 _QUIET_START = 3.0
 _HEAD_START = 2.0
 _NEARLY_ALL = 0.95
+_LARGE, _ROUNDING = 20_000, 1.0
+"""With that many variables SCIP needs seconds to start, and rounding the LP gets that long first."""
+_URGENT, _FIRST_SOLUTION = 0.75, 15.0
+"""SCIP's least share while there is no solution, for up to that many seconds of its own."""
 
 
 class Solutions(Protocol):
@@ -42,6 +46,7 @@ class Portfolio:
         self._head_start: float | None = None
         self._incumbent: tuple[float, Vector | None] = math.inf, None
         self._hinted = math.inf
+        self._unrounded = milp if len(milp.costs) >= _LARGE else None
 
     @property
     def bound(self) -> float:
@@ -57,6 +62,9 @@ class Portfolio:
         seconds = min(self._last_node - self._since, _LONGEST)
         self._shares.observe_node(seconds, bound - self.bound > FEASIBLE * max(1.0, abs(bound)))
         self._exchange(context)
+        if self._unrounded is not None and self._rota.is_mine and self._solutions.cutoff(context) == math.inf:
+            points, self._unrounded = near_relaxation(self._unrounded, min(_ROUNDING, context.time_left / 2)), None
+            self._solutions.offer(points, context)
         share = self._own_share(context)
         self._scip_due = min(self._scip_due + seconds * share / (1 - share), _LONGEST) if share else 0.0
         if self._scip_due >= _SHORTEST:
@@ -106,6 +114,8 @@ class Portfolio:
         opinions = [call.share for call in others if call.share is not None]
         if not opinions or time.monotonic() - self._last_node < 2 * _LONGEST:
             opinions.append(self._shares.of_scip)
+        if self._solutions.cutoff(context) == math.inf and self._compact.seconds < _FIRST_SOLUTION:
+            opinions = [max(*opinions, _URGENT * (time.monotonic() - self._born > _QUIET_START / 2))]
         return min(sum(opinions) / len(opinions) * (1 + len(others)), _NEARLY_ALL)
 
     def _run_scip(self, seconds: float, context: distbb.Context, goes_on: Callable[[], bool], rival: float) -> float:

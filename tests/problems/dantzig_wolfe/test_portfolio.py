@@ -11,10 +11,12 @@ from distbb.milp.arrays import Milp
 from distbb.milp.background import Background
 from distbb.milp.checks import broken_rows
 from distbb.milp.scip import ScipModel
+from distbb_problems._models.original import Original
 from distbb_problems.dantzig_wolfe import rota
-from distbb_problems.dantzig_wolfe.neighbourhoods import NeighbourhoodSearch
+from distbb_problems.dantzig_wolfe.neighbourhoods import NeighbourhoodSearch, near_relaxation
 from distbb_problems.dantzig_wolfe.rota import Call, Rota
 from distbb_problems.dantzig_wolfe.shares import Shares
+from tests.problems.dantzig_wolfe.models import random_model
 
 
 class Member:
@@ -114,3 +116,13 @@ def test_neighbourhoods_lead_from_the_empty_knapsack_to_the_optimum():
         if milp.costs @ best == optimum:
             break
     assert milp.costs @ best == optimum
+
+
+def test_rounding_the_relaxation_gives_only_solutions():
+    found = 0
+    for seed in range(40):
+        milp = Original(random_model(seed, huge_costs=False)).milp
+        for point in near_relaxation(milp, 5.0):
+            found += not broken_rows(milp, point).any()
+            assert (point == np.rint(point))[milp.integer].all()
+    assert found >= 10
