@@ -16,7 +16,7 @@ demo: $(READY)
 # Compiling first keeps the two test processes from each doing it, or waiting for the other.
 test: $(READY)
 	$(BIN)/distbb compile
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # Needs root, and the services that .ci/install-services installs.
 test-cluster: $(READY)

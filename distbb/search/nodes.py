@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 from ..errors import SearchError
@@ -33,7 +34,15 @@ class NodeBundle(NamedTuple):
 
 
 def name_node(depth: int, state: Any) -> str:
-    return f"the node at depth {depth} with state {reprlib.repr(state)}"
+    """With its state, unless that is packed, as the layers' states are, and would tell the reader nothing."""
+    return f"the node at depth {depth}" + ("" if _is_packed(state) else f" with state {reprlib.repr(state)}")
+
+
+def _is_packed(state: Any, levels: int = 4) -> bool:
+    if type(state) in (tuple, list, dict) and levels:
+        parts = state.values() if isinstance(state, dict) else state
+        return any(_is_packed(part, levels - 1) for part in islice(parts, 20))
+    return isinstance(state, bytes) and len(state) > 0
 
 
 def pack(nodes: list[Node]) -> NodeBundle:

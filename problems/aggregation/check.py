@@ -9,31 +9,31 @@ from .instance import Instance, Solution, Transmission
 TOLERANCE = 1e-6
 
 
-def check(instance: Instance, schedule: Solution) -> float:
+def check(instance: Instance, solution: Solution) -> float:
     """The schedule's cost, in which an empty slot is free. Raises `Infeasible` if it breaks a rule."""
-    times = _sending_times(instance, schedule)
-    for time, slot in enumerate(schedule.slots):
+    times = _sending_times(instance, solution)
+    for time, slot in enumerate(solution.slots):
         for link in slot:
             place = f"slots[{time}]: link {link.sender}→{link.receiver}"
             if link.receiver != instance.sink and times[link.receiver] <= time:
                 raise distbb.Infeasible(f"{place}: its receiver does not send in a later slot")
             if not 0 <= link.power <= instance.max_power * (1 + TOLERANCE):
                 raise distbb.Infeasible(f"{place}: power {link.power} is not in 0..{instance.max_power}")
-    for time, slot in enumerate(schedule.slots):
+    for time, slot in enumerate(solution.slots):
         for link in slot:
             if (ratio := _sinr(instance, link, slot)) < instance.threshold * (1 - TOLERANCE):
                 raise distbb.Infeasible(
                     f"slots[{time}]: link {link.sender}→{link.receiver}: "
                     f"its SINR is {ratio:.9g}, below the threshold of {instance.threshold}"
                 )
-    power = math.fsum(link.power for slot in schedule.slots for link in slot)
-    return instance.slot_cost * sum(1 for slot in schedule.slots if slot) + instance.power_cost * power
+    power = math.fsum(link.power for slot in solution.slots for link in slot)
+    return instance.slot_cost * sum(1 for slot in solution.slots if slot) + instance.power_cost * power
 
 
-def _sending_times(instance: Instance, schedule: Solution) -> dict[int, int]:
+def _sending_times(instance: Instance, solution: Solution) -> dict[int, int]:
     nodes = len(instance.positions)
     times: dict[int, int] = {}
-    for time, slot in enumerate(schedule.slots):
+    for time, slot in enumerate(solution.slots):
         for link in slot:
             for node in link.sender, link.receiver:
                 if not 0 <= node < nodes:

@@ -12,8 +12,7 @@ from .generate import Settings, generate
 from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
-    import numpy as np
-    from matplotlib.axes import Axes
+    pass
 
 
 class AggregationKind(distbb.Kind):
@@ -34,26 +33,21 @@ class AggregationKind(distbb.Kind):
     columns = ("x", "y")
     _warm_up_module = f"{__package__}.warm_up"
 
+    check = staticmethod(check)
+    draw = staticmethod(draw)
+    generate = staticmethod(generate)
+
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
         self._compile_kernels()
         from .problem import AggregationProblem
 
         return AggregationProblem(instance, options)
 
-    def check(self, instance: Instance, solution: Solution) -> float:
-        return check(instance, solution)
-
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
         return describe(instance, solution)
 
     def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
         return table(solution)
-
-    def draw(self, instance: Instance, solution: Solution, axes: Axes) -> str | None:
-        return draw(instance, solution, axes)
-
-    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
-        return generate(settings, rng)
 
     def from_columns(self, columns: dict[str, list[float]]) -> dict[str, Any]:
         return {"positions": [[x, y] for x, y in zip(columns["x"], columns["y"], strict=True)]}

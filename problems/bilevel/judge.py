@@ -33,7 +33,8 @@ class Judge:
         self.patience = _FIRST_PATIENCE
         """The seconds for one MILP. SCIP hears no interrupt, so they grow only when they have been too few."""
         self._pessimist = Pessimist(levels, self.follower) if is_pessimistic and Pessimist.matters(levels) else None
-        self.counts_links = self._pessimist is not None or levels.has_finite_links
+        is_linear = not levels.milp.integer[levels.replies].any()
+        self.counts_links = self._pessimist is not None or not is_linear or levels.has_finite_links
         """Whether the search goes through the linking values. If not, it goes through the follower's tight rows."""
 
     def cutoff(self, context: distbb.Context) -> float:

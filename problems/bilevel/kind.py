@@ -15,7 +15,7 @@ from .generate import Settings, generate
 from .instance import Instance, Options
 
 if TYPE_CHECKING:
-    import numpy as np
+    pass
 
 
 class BilevelKind(ModelKind):
@@ -33,6 +33,8 @@ class BilevelKind(ModelKind):
     generator_type = Settings
     _warm_up_module = f"{__package__}.warm_up"
 
+    generate = staticmethod(generate)
+
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
         self._compile_kernels()
         from .problem import Bilevel
@@ -49,9 +51,6 @@ class BilevelKind(ModelKind):
 
     def table(self, instance: Any, solution: Solution) -> dict[str, list[Any]]:
         return table(instance, solution.values)
-
-    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
-        return generate(settings, rng)
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
         return files.read(path, options.aux)

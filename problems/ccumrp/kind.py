@@ -10,7 +10,6 @@ from .generate import Settings, generate
 from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
-    import numpy as np
     from matplotlib.axes import Axes
 
 
@@ -32,6 +31,8 @@ class BroadcastKind(distbb.Kind):
     generator_type = Settings
     columns = ("x", "y")
     _warm_up_module = f"{__package__}.warm_up"
+
+    generate = staticmethod(generate)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
         self._compile_kernels()
@@ -62,9 +63,6 @@ class BroadcastKind(distbb.Kind):
         from .description import draw
 
         return draw(instance, solution, axes)
-
-    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
-        return generate(settings, rng)
 
     def from_columns(self, columns: dict[str, list[float]]) -> dict[str, Any]:
         return {"positions": [[x, y] for x, y in zip(columns["x"], columns["y"], strict=True)]}

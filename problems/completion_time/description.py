@@ -12,27 +12,27 @@ if TYPE_CHECKING:
 _MOST_LABELLED = 60
 
 
-def describe(instance: Instance, schedule: Solution) -> str:
+def describe(instance: Instance, solution: Solution) -> str:
     leader, follower = (
-        weighted_completion(instance, schedule, weights)
+        weighted_completion(instance, solution, weights)
         for weights in (instance.leader_weight, instance.follower_weight)
     )
     return f"The leader's cost is {leader}, and the follower's {follower} ({instance.mode})."
 
 
-def table(instance: Instance, schedule: Solution) -> dict[str, list[Any]]:
+def table(instance: Instance, solution: Solution) -> dict[str, list[Any]]:
     times, leader, follower = instance.processing, instance.leader_weight, instance.follower_weight
     rows = [
         (machine, job, end - times[job], end, leader[job] * end, follower[job] * float(end))
-        for machine, jobs in enumerate(schedule.machines)
+        for machine, jobs in enumerate(solution.machines)
         for job, end in zip(jobs, accumulate(times[job] for job in jobs), strict=True)
     ]
     names = "machine", "job", "start", "end", "leader_cost", "follower_cost"
     return {name: [row[place] for row in rows] for place, name in enumerate(names)}
 
 
-def draw(instance: Instance, schedule: Solution, axes: "Axes") -> str:
-    columns = table(instance, schedule)
+def draw(instance: Instance, solution: Solution, axes: "Axes") -> str:
+    columns = table(instance, solution)
     heaviest = max(instance.leader_weight) or 1
     shades = [(0.12, 0.37, 0.62, 0.1 + 0.6 * instance.leader_weight[job] / heaviest) for job in columns["job"]]
     widths = [instance.processing[job] for job in columns["job"]]
@@ -40,5 +40,5 @@ def draw(instance: Instance, schedule: Solution, axes: "Axes") -> str:
     if len(widths) <= _MOST_LABELLED:
         axes.bar_label(bars, columns["job"], label_type="center", fontsize=7)
     axes.locator_params(axis="y", integer=True)
-    axes.set(xlabel="time", ylabel="machine", ylim=(len(schedule.machines) - 0.5, -0.5))
+    axes.set(xlabel="time", ylabel="machine", ylim=(len(solution.machines) - 0.5, -0.5))
     return "The schedule. A darker job weighs more for the leader."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import distbb
 
@@ -12,8 +12,7 @@ from .generate import Settings, generate
 from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
-    import numpy as np
-    from matplotlib.axes import Axes
+    pass
 
 
 class CompletionTimeKind(distbb.Kind):
@@ -32,26 +31,19 @@ class CompletionTimeKind(distbb.Kind):
     prints_table = True
     _warm_up_module = f"{__package__}.warm_up"
 
+    check = staticmethod(check)
+    table = staticmethod(table)
+    draw = staticmethod(draw)
+    generate = staticmethod(generate)
+
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
         self._compile_kernels()
         from .problem import CompletionTime
 
         return CompletionTime(instance)
 
-    def check(self, instance: Instance, solution: Solution) -> float:
-        return check(instance, solution)
-
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
         return describe(instance, solution)
-
-    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
-        return table(instance, solution)
-
-    def draw(self, instance: Instance, solution: Solution, axes: Axes) -> str | None:
-        return draw(instance, solution, axes)
-
-    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
-        return generate(settings, rng)
 
 
 KIND = CompletionTimeKind()

@@ -14,7 +14,7 @@ from .generate import Settings, generate
 from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
-    import numpy as np
+    pass
 
 
 class GapKind(distbb.Kind):
@@ -32,6 +32,8 @@ class GapKind(distbb.Kind):
     generator_type = Settings
     _warm_up_module = f"{__package__}.warm_up"
 
+    generate = staticmethod(generate)
+
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
         self._compile_kernels()
         from .problem import GeneralizedAssignment
@@ -46,9 +48,6 @@ class GapKind(distbb.Kind):
 
     def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
         return table(instance, solution.agent)
-
-    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
-        return generate(settings, rng)
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
         return orlib.read(path, options.index)

@@ -12,38 +12,43 @@ from .instance import Instance, Rates, Solution
 _TOLERANCE = 1e-9
 
 
-def check(instance: Instance, plan: Solution) -> float:
+def check(instance: Instance, solution: Solution) -> float:
     """The leader's cost. Raises `Infeasible`."""
     periods, total = len(instance.demand), math.fsum(instance.demand)
     noise = _TOLERANCE * total
-    for name, amounts in plan:
+    for name, amounts in solution:
         if len(amounts) != periods:
             raise distbb.Infeasible(f"{name}: has {len(amounts)} entries, but there are {periods} periods")
         if min(amounts) < 0:
             raise distbb.Infeasible(f"{name}[{amounts.index(min(amounts))}]: is negative")
         if abs(sum(amounts) - total) > noise:
             raise distbb.Infeasible(f"{name}: the total is {sum(amounts):.12g}, but the demand's is {total:.12g}")
-    supplier, undelivered = stocks(plan.production, plan.requests), stocks(plan.requests, plan.deliveries)
+    supplier, undelivered = (
+        stocks(solution.production, solution.requests),
+        stocks(solution.requests, solution.deliveries),
+    )
     for period in range(periods):
-        if supplier[period] < -noise and plan.deliveries[period] > 0:
+        if supplier[period] < -noise and solution.deliveries[period] > 0:
             raise distbb.Infeasible(f"deliveries[{period}]: the follower is in backlog, and so delivers nothing")
         if abs(undelivered[period] - max(0.0, -supplier[period])) > noise:
             raise distbb.Infeasible(f"deliveries[{period}]: is not what is due and made by then")
     rates = instance.follower.by_period(periods)
-    paid, least = follower_cost(instance, plan), best_response(rates, plan.requests)[0]
+    paid, least = follower_cost(instance, solution), best_response(rates, solution.requests)[0]
     leeway = min(100 * least, least + total * max(rates.unit + rates.holding + rates.backlog))
     if paid > least + _TOLERANCE * (1 + leeway):
         raise distbb.Infeasible(f"production: costs the follower {paid:.12g}, but it can do with {least:.12g}")
-    return _cost(instance.leader.by_period(periods), plan.deliveries, instance.demand) - payments(instance, plan)
+    return _cost(instance.leader.by_period(periods), solution.deliveries, instance.demand) - payments(
+        instance, solution
+    )
 
 
-def follower_cost(instance: Instance, plan: Solution) -> float:
-    return _cost(instance.follower.by_period(len(instance.demand)), plan.production, plan.requests)
+def follower_cost(instance: Instance, solution: Solution) -> float:
+    return _cost(instance.follower.by_period(len(instance.demand)), solution.production, solution.requests)
 
 
-def payments(instance: Instance, plan: Solution) -> float:
+def payments(instance: Instance, solution: Solution) -> float:
     """What the follower pays the leader for being late."""
-    rates, levels = instance.follower.by_period(len(instance.demand)), stocks(plan.production, plan.requests)
+    rates, levels = instance.follower.by_period(len(instance.demand)), stocks(solution.production, solution.requests)
     return math.fsum(rate * max(0.0, -level) for rate, level in zip(rates.backlog[:-1], levels, strict=False))
 
 

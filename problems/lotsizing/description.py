@@ -9,30 +9,30 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def describe(instance: Instance, plan: Solution) -> str:
+def describe(instance: Instance, solution: Solution) -> str:
     return (
-        f"The leader's cost is {check(instance, plan):.10g}, after {payments(instance, plan):.10g} received for late "
-        f"deliveries. The follower's is {follower_cost(instance, plan):.10g}. A negative stock is a backlog."
+        f"The leader's cost is {check(instance, solution):.10g}, after {payments(instance, solution):.10g} received for late "
+        f"deliveries. The follower's is {follower_cost(instance, solution):.10g}. A negative stock is a backlog."
     )
 
 
-def table(instance: Instance, plan: Solution) -> dict[str, list[Any]]:
+def table(instance: Instance, solution: Solution) -> dict[str, list[Any]]:
     return {
         "period": list(range(len(instance.demand))),
         "demand": instance.demand,
-        "request": plan.requests,
-        "delivery": plan.deliveries,
-        "leader_stock": [round(level, 6) + 0.0 for level in stocks(plan.deliveries, instance.demand)],
-        "production": plan.production,
-        "follower_stock": [round(level, 6) + 0.0 for level in stocks(plan.production, plan.requests)],
+        "request": solution.requests,
+        "delivery": solution.deliveries,
+        "leader_stock": [round(level, 6) + 0.0 for level in stocks(solution.deliveries, instance.demand)],
+        "production": solution.production,
+        "follower_stock": [round(level, 6) + 0.0 for level in stocks(solution.production, solution.requests)],
     }
 
 
-def draw(instance: Instance, plan: Solution, axes: "Axes") -> str:
-    columns = table(instance, plan)
+def draw(instance: Instance, solution: Solution, axes: "Axes") -> str:
+    columns = table(instance, solution)
     periods = columns["period"]
-    axes.bar([period - 0.2 for period in periods], plan.production, 0.4, color="0.75", label="production")
-    axes.bar([period + 0.2 for period in periods], plan.deliveries, 0.4, label="delivery")
+    axes.bar([period - 0.2 for period in periods], solution.production, 0.4, color="0.75", label="production")
+    axes.bar([period + 0.2 for period in periods], solution.deliveries, 0.4, label="delivery")
     axes.bar(periods, [min(0.0, level) for level in columns["follower_stock"]], 0.8, color="C3", label="late requests")
     axes.step(periods, instance.demand, where="mid", color="black", linewidth=1, label="demand")
     axes.locator_params(axis="x", integer=True)

@@ -12,8 +12,7 @@ from .generate import Settings, generate
 from .instance import Instance, Options, Rates, Solution
 
 if TYPE_CHECKING:
-    import numpy as np
-    from matplotlib.axes import Axes
+    pass
 
 _PLAYERS = ("leader", "follower")
 
@@ -36,31 +35,24 @@ class LotSizingKind(distbb.Kind):
     prints_table = True
     _warm_up_module = f"{__package__}.warm_up"
 
+    check = staticmethod(check)
+    table = staticmethod(table)
+    draw = staticmethod(draw)
+    generate = staticmethod(generate)
+
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
         self._compile_kernels()
         from .problem import LotSizing
 
         return LotSizing(instance, options)
 
-    def check(self, instance: Instance, solution: Solution) -> float:
-        return check(instance, solution)
-
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
         return describe(instance, solution)
-
-    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
-        return table(instance, solution)
-
-    def draw(self, instance: Instance, solution: Solution, axes: Axes) -> str | None:
-        return draw(instance, solution, axes)
 
     def export(self, instance: Instance, options: Options, suffix: str) -> str:
         from .milp import export
 
         return export(instance, options, suffix)
-
-    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
-        return generate(settings, rng)
 
     def from_columns(self, columns: dict[str, list[float]]) -> dict[str, Any]:
         costs = {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import distbb
 
@@ -12,7 +12,7 @@ from .generate import Settings, generate
 from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
-    import numpy as np
+    pass
 
 
 class SparcKind(distbb.Kind):
@@ -28,6 +28,10 @@ class SparcKind(distbb.Kind):
     generator_type = Settings
     _warm_up_module = f"{__package__}.warm_up"
 
+    check = staticmethod(check)
+    table = staticmethod(table)
+    generate = staticmethod(generate)
+
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
         self._compile_kernels()
         if options.method == "outer-approximation":
@@ -38,17 +42,8 @@ class SparcKind(distbb.Kind):
 
         return SparcSearch(instance)
 
-    def check(self, instance: Instance, solution: Solution) -> float:
-        return check(instance, solution)
-
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
         return describe(instance, solution)
-
-    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
-        return table(instance, solution)
-
-    def generate(self, settings: Settings, rng: np.random.Generator) -> Instance:
-        return generate(settings, rng)
 
 
 KIND = SparcKind()

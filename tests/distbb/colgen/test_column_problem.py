@@ -104,7 +104,7 @@ def test_a_pricer_that_breaks_its_contract_is_named(answer, message, monkeypatch
 class SlowBlocks(distbb.ColumnProblem):
     """Takes the cheapest of eight items. It stays in the root until two processes have priced."""
 
-    node_seconds = 600
+    node_seconds = 60
 
     def __init__(self, folder):
         self.folder = folder

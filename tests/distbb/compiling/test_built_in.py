@@ -12,6 +12,7 @@ import pytest
 
 from distbb.compiling.folder import find_folder
 from distbb.kinds.registry import all_kinds
+from distbb.lagrangian import kernels
 from tests.support import ROOT, cli
 
 PACKAGES = {type(kind).__module__.rpartition(".")[0]: kind for kind in all_kinds()}
@@ -19,16 +20,18 @@ PACKAGES = {type(kind).__module__.rpartition(".")[0]: kind for kind in all_kinds
 
 def kernels_in(package):
     for file in Path(sys.modules[package].__path__[0]).glob("*.py"):
-        for name in re.findall(r"^@(?:\w*kernel|compiled|njit)(?!.*inline).*\ndef (\w+)", file.read_text(), re.M):
+        for name in re.findall(
+            r"^@(?!shared)(?:\w*kernel|compiled|njit)(?!.*inline).*\ndef (\w+)", file.read_text(), re.M
+        ):
             yield f"{file.stem}.{name}"
 
 
 @pytest.mark.timeout(600)  # in a fresh checkout, this may be the test that compiles every kind
 def test_no_search_compiles_anything_more(tmp_path):
     cli("compile")
-    for package, kind in PACKAGES.items():
+    for package in *PACKAGES, kernels.__name__:
         if wanted := set(kernels_in(package)):
-            assert kind._warm_up_module
+            assert package == kernels.__name__ or PACKAGES[package]._warm_up_module
             # A copy of what the warm-up made, without what other tests may have added since.
             made = find_folder(package).path
             (copy := tmp_path / made.parent.name / made.name).mkdir(parents=True)
