@@ -3,7 +3,6 @@
 import json
 import math
 import multiprocessing
-import resource
 import statistics
 import tempfile
 import time
@@ -32,7 +31,9 @@ _LARGE: dict[str, dict[str, int]] = {
 def _read(path: Path, kind: str) -> str:
     started = time.monotonic()
     library.load(path, kind)
-    return f"{time.monotonic() - started:.1f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+    # getrusage would count the peak of the process that started this one.
+    kilobytes = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+    return f"{time.monotonic() - started:.1f} s, {kilobytes / 1024:.0f} MB"
 
 
 def _measure(path: Path, kind: str) -> list[str]:

@@ -85,7 +85,8 @@ def _cases(instances: Path, folder: str) -> Iterator[Case]:
     yield generated("lotsizing", "200 periods", 1, periods=200)
     yield given("aggregation", "aggregation/n20-0.json")
     yield given("aggregation", "aggregation/n20-1.json")
-    yield generated("bilevel", "interdiction of 125 items", 0, type="interdiction", variables=125)
+    yield generated("bilevel", "interdiction of 115 items", 1, type="interdiction", variables=115)
+    yield generated("bilevel", "packing, 40 variables a level", 23, variables=40, rows=20)
     yield medians(70, 17, 2)
     yield medians(70, 17, 5)
     example = f"{_ROOT / 'examples' / 'server_location.py'}:build"

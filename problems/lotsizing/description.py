@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 def describe(instance: Instance, solution: Solution) -> str:
     return (
         f"The leader's cost is {check(instance, solution):.10g}, after {payments(instance, solution):.10g} "
-        f"received for late deliveries. The follower's is {follower_cost(instance, solution):.10g}. A negative stock is a backlog."
+        f"received for late deliveries. The follower's is {follower_cost(instance, solution):.10g}. "
+        "A negative stock is a backlog."
     )
 
 

@@ -10,10 +10,12 @@ from .window import Tails
 _KEPT = 8
 _NONE = -128
 
-Known = tuple[Vector, Any, Any, Any] | Vector
+_TYPES = "<f8", "<i4", "<f4", "i1"
+
+Known = tuple[Any, ...] | Vector
 """For the last periods: `values`; the best arcs, and how far they lie above those; that as a power of 2 for all arcs.
 
-An array is the older stored form: the end of `by_arc`.
+The four are bytes, which nodes can share. Older stored forms have them as arrays, or are one array: the end of `by_arc`.
 """
 
 
@@ -27,11 +29,15 @@ def pack(horizon: Horizon, tails: Tails, start: int) -> Known:
     order = np.lexsort((least, np.repeat(np.arange(len(counts)), counts)))
     best = order[np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts) < _KEPT]
     powers = np.where(least > 0, np.frexp(least)[1] - 1, _NONE).astype(np.int8)
-    return tails.values[start:].copy(), best.astype(np.int32), excess[best].astype(np.float32), powers
+    parts = tails.values[start:], best, excess[best], powers
+    return tuple(part.astype(type_).tobytes() for part, type_ in zip(parts, _TYPES, strict=True))
 
 
 def unpack(horizon: Horizon, known: Known, prices: Vector) -> tuple[Tails, int]:
     """The tails, and the first period that has any."""
+    if isinstance(known, tuple) and isinstance(known[0], bytes):
+        values, best, excess, powers = map(np.frombuffer, known, _TYPES)
+        known = values.reshape(-1, prices.shape[1]), best, excess.reshape(-1, prices.shape[1]), powers
     first_arc, by_arc = horizon.first_arc, np.full((len(horizon.arc_end), prices.shape[1]), -np.inf)
     first = len(by_arc) - len(known[-1] if isinstance(known, tuple) else known)
     start = int(np.searchsorted(first_arc, first))

@@ -1,7 +1,8 @@
 """A Russian-doll search: bound every suffix of the horizon, then branch forward in time.
 
 A state is (path, suffix bounds by arc, their prices, whether it is a leaf to solve exactly). While the path is None,
-the bounds are still being filled in from the end. The state None is a leaf that could not be closed.
+the bounds are still being filled in from the end; an empty one seeks the first plans.
+A list in its place holds several nodes' bounds and paths. The state None is a leaf that could not be closed.
 """
 
 import math
@@ -29,12 +30,15 @@ from .window import FREE, OFF, ON, Tails, decision, lay_out
 _SLICE = 0.2  # of CPU time: each end of a slice costs work, however busy the machine is
 _NODES_PER_CALL = 50
 _ARCS_AHEAD = 2, 3
+_ALONE = 4
 _BLOCK, _NEAR = 4, 8  # periods
 _WORK_PER_CALL = 20_000  # in lengths of arcs: about 5 ms
 _ROUNDING = 1e-10
 _WIDEST_LEAF = 1e-6
 
-State = tuple[tuple[int, ...] | None, Known, Vector, bool]
+Group = list[tuple[float, tuple[int, ...]]]
+State = tuple[tuple[int, ...] | Group | None, Known, Vector | bytes, bool]
+Shared = tuple[Known, bytes]
 
 
 class LotSizing(distbb.Problem):
@@ -44,7 +48,7 @@ class LotSizing(distbb.Problem):
     def setup(self) -> None:
         self._horizon = horizon_of(self._instance)
         self._their_rates = self._instance.follower.by_period(self._horizon.periods)
-        self._unpacked: tuple[list[bytes], Tails] | None = None
+        self._unpacked: tuple[list[bytes], Tails, Shared] | None = None
         self._step = step_of(self._horizon)
         self._desk = new_desk(self._horizon, prices_of(self._instance).shape[1])
 
@@ -60,6 +64,8 @@ class LotSizing(distbb.Problem):
         if len(state) == 2:  # the older stored form, whose bounds go with untamed prices
             state = state[0], state[1], prices_of(self._instance, tamed=False), False
         path, known, prices, is_leaf = state
+        if isinstance(prices, bytes):
+            prices = np.frombuffer(prices).reshape(self._horizon.periods + 2, -1)
         if isinstance(known, np.ndarray) and not known.size:
             self._offer_demand(context)
             if not self._horizon.total:
@@ -67,23 +73,25 @@ class LotSizing(distbb.Problem):
         deadline, nodes = time.thread_time() + _SLICE, self._desk.stack.counts[NODES]
         if path is None:
             yield from self._bound_suffixes(*unpack(self._horizon, known, prices), context, deadline)
+        elif isinstance(path, list):
+            yield from _grouped(path, self._tails(known, prices)[1])
         elif not path:
-            yield from self._start(self._tails(known, prices), known, context)
+            yield from self._start(*self._tails(known, prices), context)
         elif is_leaf:
             lay_out(
-                self._horizon, self._tails(known, prices), self._desk.window, 0, np.array(path, np.int64), len(path)
+                self._horizon, self._tails(known, prices)[0], self._desk.window, 0, np.array(path, np.int64), len(path)
             )
             yield from self._solve_exactly(context.bound, state, context)
         else:
-            yield from self._search(path, self._tails(known, prices), known, context, deadline)
+            yield from self._search(path, *self._tails(known, prices), context, deadline)
         context.count(self._desk.stack.counts[NODES] - nodes)
 
-    def _tails(self, known: Known, prices: Vector) -> Tails:
-        """All the nodes of the forward search have the same, and unpacking them takes longer than most nodes."""
-        parts = [part.tobytes() for part in (*(known if isinstance(known, tuple) else [known]), prices)]
+    def _tails(self, known: Known, prices: Vector) -> tuple[Tails, Shared]:
+        """All the nodes of the forward search have the same: one copy spares them the unpacking, and the memory."""
+        parts = [bytes(part) for part in (*(known if isinstance(known, tuple) else [known]), prices)]
         if self._unpacked is None or self._unpacked[0] != parts:
-            self._unpacked = parts, unpack(self._horizon, known, prices)[0]
-        return self._unpacked[1]
+            self._unpacked = parts, unpack(self._horizon, known, prices)[0], (known, parts[-1])
+        return self._unpacked[1:]
 
     def _bound_suffixes(
         self, tails: Tails, top: int, context: distbb.Context, deadline: float
@@ -99,7 +107,7 @@ class LotSizing(distbb.Problem):
         else:
             yield distbb.Child(tails.values[0, 0], ((), known, tails.prices, False))
 
-    def _start(self, tails: Tails, known: Known, context: distbb.Context) -> Iterator[distbb.Child]:
+    def _start(self, tails: Tails, shared: Shared, context: distbb.Context) -> Iterator[distbb.Child]:
         """Seek plans, and then branch on the first arc."""
         horizon = self._horizon
         bounds = tails.by_arc[: horizon.first_arc[1], 0]  # the first level is 0, so any price will do
@@ -108,10 +116,9 @@ class LotSizing(distbb.Problem):
             if _shortfall(bounds.min(), context) > _WIDEST_LEAF:
                 rolling.run(ahead, lambda: self._offer_leaf(context))
         if context.time_left <= 0:
-            yield distbb.Child(context.bound, ((), known, tails.prices, False))
+            yield distbb.Child(context.bound, ((), *shared, False))
             return
-        for arc in np.argsort(bounds).tolist():
-            yield distbb.Child(bounds[arc], ((arc,), known, tails.prices, False))
+        yield from _grouped([(bound, (arc,)) for arc, bound in enumerate(bounds.tolist())], shared)
 
     def _bound_block(self, tails: Tails, top: int, context: distbb.Context) -> bool:
         """Fill in the tails of the periods just before `top`. False if time ran out.
@@ -147,7 +154,7 @@ class LotSizing(distbb.Problem):
         return bound_first_arcs(self._horizon, tails, self._desk, part[0], part[1].copy(), 2 * self._step)
 
     def _search(
-        self, path: tuple[int, ...], tails: Tails, known: Known, context: distbb.Context, deadline: float
+        self, path: tuple[int, ...], tails: Tails, shared: Shared, context: distbb.Context, deadline: float
     ) -> Iterator[distbb.Child]:
         horizon, stack = self._horizon, self._desk.stack
         stack.path[: len(path)] = path
@@ -160,13 +167,12 @@ class LotSizing(distbb.Problem):
             leaf, _ = advance(horizon, tails, self._desk, 0, 0.0, horizon.periods + 1, cutoff, until)
             if leaf < math.inf:
                 steps = tuple(stack.path[: stack.depths[stack.counts[OPEN]] + 1].tolist())
-                yield from self._close(leaf, (steps, known, tails.prices, True), context)
+                yield from self._close(leaf, (steps, *shared, True), context)
             if time.thread_time() >= deadline or context.time_left <= 0:
                 break
-        for place in reversed(range(stack.counts[OPEN])):
-            if stack.bounds[place] < context.cutoff:
-                steps = (*stack.path[: stack.depths[place]].tolist(), int(stack.steps[place]))
-                yield distbb.Child(stack.bounds[place], (steps, known, tails.prices, False))
+        places = [place for place in reversed(range(stack.counts[OPEN])) if stack.bounds[place] < context.cutoff]
+        paths = ((*stack.path[: stack.depths[place]].tolist(), int(stack.steps[place])) for place in places)
+        yield from _grouped(list(zip(stack.bounds[places].tolist(), paths, strict=True)), shared)
 
     def _close(self, bound: float, state: State, context: distbb.Context) -> Iterator[distbb.Child]:
         """Offer a leaf's plan. A leaf that this does not close is solved exactly: now, or if the gap asks for it."""
@@ -188,7 +194,7 @@ class LotSizing(distbb.Problem):
     def _solve_exactly(self, bound: float, state: State, context: distbb.Context) -> Iterator[distbb.Child]:
         """Settle the leaf that the window holds, or split it on a set-up that its best plan uses and has not paid."""
         (path, known, prices, _), horizon, window = state, self._horizon, self._desk.window
-        assert path is not None
+        assert isinstance(path, tuple)
         source, status = (window.source[1:-1] - 1).tolist(), window.status[1:-1]
         try:
             solved = best_requests(self._instance, source, (status == OFF).tolist(), lambda: context.time_left > 0)
@@ -225,6 +231,15 @@ class LotSizing(distbb.Problem):
             return False
         paid, least = follower_cost(self._instance, solution), best_response(self._their_rates, solution.requests)[0]
         return paid - least + 1e-15 * paid <= _ROUNDING * min(paid, max(1.0, abs(value)))
+
+
+def _grouped(nodes: Group, shared: Shared) -> Iterator[distbb.Child]:
+    """The best few each become a child, and the others wait together: a child weighs as much as its suffix bounds."""
+    nodes = sorted(nodes, key=lambda node: node[0])
+    for bound, path in nodes[:_ALONE]:
+        yield distbb.Child(bound, (path, *shared, False))
+    for group in filter(None, (nodes[_ALONE : 4 * _ALONE], nodes[4 * _ALONE :])):
+        yield distbb.Child(group[0][0], (group, *shared, False))
 
 
 def _shortfall(bound: float, context: distbb.Context) -> float:
