@@ -15,7 +15,7 @@ _TYPES = "<f8", "<i4", "<f4", "i1"
 Known = tuple[Any, ...] | Vector
 """For the last periods: `values`; the best arcs, and how far they lie above those; that as a power of 2 for all arcs.
 
-The four are bytes, which nodes can share. Older stored forms have them as arrays, or are one array: the end of `by_arc`.
+The four are bytes, which nodes can share. Older stored forms have arrays, or only one: the end of `by_arc`.
 """
 
 

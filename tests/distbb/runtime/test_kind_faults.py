@@ -21,7 +21,7 @@ SLOW = {"method": "paper", "node_seconds": 0.02}
 def case(tmp_path_factory):
     """An instance, and its optimum by the default method."""
     path = tmp_path_factory.mktemp("ccumrp") / "instance.json"
-    cli("generate", "ccumrp", "--set", "devices=7", "--set", "radius=400", "--seed", 1, "-o", path)
+    cli("generate", "ccumrp", "--set", "devices=8", "--set", "radius=400", "--seed", 0, "-o", path)
     distbb.solve(distbb.load(path, **SLOW), workers=0, node_limit=3)
     return path, pytest.approx(distbb.solve(distbb.load(path), workers=0).objective)
 
