@@ -13,7 +13,7 @@ import numpy as np
 import distbb
 from distbb.milp.arrays import Indices, Mask, Milp, Vector
 from distbb.milp.costs import common_step
-from distbb.milp.tolerances import NOISE, SLACK
+from distbb.milp.tolerances import NOISE
 
 from . import turns
 from .judge import Judge
@@ -70,8 +70,7 @@ class Interdiction:
         turns.follow(game, trail, first)
         depth, end = first, time.monotonic() + (_TURN if context.depth else _TURN / 5)
         while True:
-            cutoff = judge.cutoff(context)
-            cutoff -= SLACK * max(1.0, abs(cutoff + judge.constant)) if cutoff < math.inf else 0.0
+            cutoff = judge.threshold(context)
             depth, nodes = turns.descend(game, trail, first, depth, cutoff, _WORK_PER_CALL)
             context.count(nodes)
             if depth == len(trail.removed) and trail.bounds[depth] < cutoff:

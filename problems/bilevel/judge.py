@@ -8,7 +8,7 @@ import numpy as np
 import distbb
 from distbb.milp.arrays import Answer, Vector
 from distbb.milp.checks import broken_rows
-from distbb.milp.tolerances import FEASIBLE
+from distbb.milp.tolerances import FEASIBLE, SLACK
 
 from .._models.original import Original, Values
 from .clauses import ClauseWriter
@@ -39,6 +39,11 @@ class Judge:
 
     def cutoff(self, context: distbb.Context) -> float:
         return self._original.sign * context.cutoff - self.constant
+
+    def threshold(self, context: distbb.Context) -> float:
+        """The cutoff, less what rounding takes off the bound of a node that only ties with it."""
+        cutoff = self.cutoff(context)
+        return cutoff - SLACK * max(1.0, abs(cutoff + self.constant)) if cutoff < math.inf else cutoff
 
     def seconds(self, context: distbb.Context) -> float:
         return min(self.patience, context.time_left)

@@ -9,7 +9,6 @@ import numpy as np
 
 import distbb
 from distbb.milp.taming import is_tame
-from distbb.milp.tolerances import SLACK
 
 from .._simplex import Rows
 from .._small_milp import Job, Room
@@ -65,8 +64,7 @@ class Tree:
         counters[TOP] = counters[NODES] = counters[HAS_ASKED] = 0
         pivots, end = 1, math.inf
         while counters[TOP] >= 0 and (end == math.inf or (time.monotonic() < end and context.time_left)):
-            cutoff = judge.cutoff(context)
-            cutoff -= SLACK * max(1.0, abs(cutoff + judge.constant)) if cutoff < math.inf else 0.0
+            cutoff = judge.threshold(context)
             event = kernels.advance(job, self._rules, stack, cutoff, pivots)
             if end == math.inf:  # each node that is handed back starts cold, which must not take most of the time
                 turn = min(max(_TURN, _COLD_STARTS * (time.monotonic() - started)), _LONGEST_TURN)
