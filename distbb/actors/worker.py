@@ -13,6 +13,7 @@ from ..search.codec import decode
 from ..search.errands import Errand, Reply, serve
 from ..search.explorer import Explorer
 from ..search.failure import Failure
+from ..search.hooks import has_hook
 from ..search.messages import Bulletin, Lease, News, Report
 
 _LEASE_PATIENCE = _ERRAND_PATIENCE = 0.05
@@ -46,7 +47,7 @@ class Worker:
             return Failure.capture(error)
         self._explorer.context.mailbox.on_post = self._has_news.set
         gc.freeze()  # the libraries' objects stay, and scanning them would slow each collection
-        if type(problem).work_while_idle is not Problem.work_while_idle:
+        if has_hook(problem, Problem, "work_while_idle"):
             threading.Thread(target=self._work_while_idle, name="distbb-idle", daemon=True).start()
         return None
 

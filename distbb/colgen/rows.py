@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..errors import SearchError
 from ..problem import Context
+from ..search.hooks import has_hook
 from .hooks import ColumnHooks
 from .model import INTEGRAL, AddedRow, Model
 from .node import ColumnNode, copy_node
@@ -17,7 +18,8 @@ from .support import fraction
 
 class UsersRows:
     def __init__(self, problem: ColumnHooks, model: Model) -> None:
-        self.separates = type(problem).separate_rows is not ColumnHooks.separate_rows
+        self.separates = has_hook(problem, ColumnHooks, "separate_rows")
+        self._chooses = has_hook(problem, ColumnHooks, "choose_branch")
         self._problem, self._model = problem, model
         self._starts = np.cumsum([0, *(part.size for part in model.parts)])
 
@@ -40,6 +42,8 @@ class UsersRows:
 
     def branches(self, node: ColumnNode, totals: list[Vector], variables: Vector, context: Context) -> list[AddedRow]:
         """The row of the upper child and that of the lower; or none, for the built-in rule."""
+        if not self._chooses:
+            return []
         point = np.concatenate([*totals, variables])
         if (given := self._problem.choose_branch(totals, variables, context)) is None:
             return []

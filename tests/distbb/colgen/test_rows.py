@@ -149,3 +149,24 @@ def test_a_faulty_row_is_named(row, message):
 
     with pytest.raises(distbb.SearchError, match=f"separate_rows .*{message}"):
         distbb.solve(Faulty(0), workers=0)
+
+
+def test_an_older_programs_helpers_are_not_taken_for_hooks():
+    class Cheapest(distbb.ColumnProblem):
+        def master(self):
+            return distbb.Master(blocks=[distbb.Block(costs=[cost], usage=[[2]]) for cost in (3, 4, 5)], lower=3)
+
+        def price(self, request):
+            point = np.where(request.costs < 0, request.upper, request.lower)
+            return distbb.Priced([point], request.costs @ point)
+
+        def objective(self, solution):
+            return sum(cost * block[0][0] for cost, block in enumerate(solution, 3))
+
+        def separate_rows(self, text):
+            raise AssertionError
+
+        def choose_branch(self):
+            raise AssertionError
+
+    assert distbb.solve(Cheapest(), workers=0).objective == 7
