@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .horizon import Horizon, Vector
 from .window import Tails
@@ -29,7 +30,7 @@ def pack(horizon: Horizon, tails: Tails, start: int) -> Known:
     order = np.lexsort((least, np.repeat(np.arange(len(counts)), counts)))
     best = order[np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts) < _KEPT]
     powers = np.where(least > 0, np.frexp(least)[1] - 1, _NONE).astype(np.int8)
-    parts = tails.values[start:], best, excess[best], powers
+    parts: tuple[NDArray[Any], ...] = tails.values[start:], best, excess[best], powers
     return tuple(part.astype(type_).tobytes() for part, type_ in zip(parts, _TYPES, strict=True))
 
 
