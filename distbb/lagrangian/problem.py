@@ -95,9 +95,9 @@ class LagrangianProblem(Problem):
             return
         rounded = np.rint(_variables(node, dual.primal)).astype(np.int64)
         answer = np.rint(_variables(node, dual.evaluation.primal)).astype(np.int64)
-        self.__offer(rounded, context)
-        if (answer != rounded).any():
-            self.__offer(answer, context)
+        for values in (rounded, answer) if (answer != rounded).any() else (rounded,):
+            with suppress(Unresolved):  # its bound holds for these values alone, not for the node
+                self.__offer(values, context)
 
     def tighten(self, node: LagrangianNode, dual: DualResult, context: Context) -> None:
         """Before branching: narrow the node's limits by reduced cost, or strengthen its `bound`."""
@@ -158,7 +158,7 @@ class LagrangianProblem(Problem):
         if not self.__is_pruned(node, context):
             if context.time_left <= 0.0:
                 return [Child(node.bound, pack(node))]
-            with suppress(Infeasible), as_heuristic():
+            with suppress(Infeasible, Inexact), as_heuristic():
                 self.heuristics(node, dual, context)
         if self.__is_pruned(node, context):
             return []
@@ -214,7 +214,7 @@ class LagrangianProblem(Problem):
             if sign * evaluation.value > best:
                 best = sign * evaluation.value
                 # The dual loop would take an `Infeasible` for a proof, and a heuristic proves nothing.
-                with suppress(Infeasible), watch.repairing() if watch else nullcontext():
+                with suppress(Infeasible, Inexact), watch.repairing() if watch else nullcontext():
                     self.repair(node, evaluation, watched)
             return evaluation
 

@@ -9,6 +9,7 @@ import pytest
 
 import distbb
 from distbb.lagrangian.node import pack, unpack
+from distbb.lagrangian.problem import Inexact
 
 
 class IntegerProgram(distbb.LagrangianProblem):
@@ -123,6 +124,20 @@ def test_a_heuristic_that_fails_closes_nothing(hook):
     problem = IntegerProgram(0)
     setattr(problem, hook, refuse)
     assert len(problem.expand(problem.root(), context())) == 2
+
+
+@pytest.mark.parametrize(
+    ("hook", "doubt"),
+    [("decode", distbb.Unresolved(1e6)), *((hook, Inexact([], 1e6)) for hook in ("decode", "repair", "heuristics"))],
+)
+def test_the_bound_of_a_point_that_a_heuristic_decodes_is_not_the_nodes(hook, doubt):
+    def give_up(*arguments):
+        raise doubt
+
+    problem = IntegerProgram(2)
+    children = problem.expand(problem.root(), context())
+    setattr(problem, hook, give_up)
+    assert problem.expand(problem.root(), context()) == children
 
 
 def test_a_node_out_of_time_yields_itself_with_its_bound():
