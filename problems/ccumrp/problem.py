@@ -15,6 +15,7 @@ from .base import BroadcastProblem
 from .box import HIGH, LOW, TOTAL, Box, propagate, whole_box
 from .covering import Cover, build_cover, solve_cover
 from .dive import Dive, attainable_cutoff
+from .instance import Solution
 from .network import Floats, Ints, Network, as_solution
 from .reach_rows import fill_row, weaken
 
@@ -142,8 +143,8 @@ class CoveringProblem(BroadcastProblem):
     def _adopt_incumbent(self, context: distbb.Context) -> None:
         best = self._annealer.best
         if context.cutoff < self._adopted_at and (solution := context.incumbent) is not None:
-            self._adopted_at, plan = context.cutoff, np.zeros_like(best)
-            for row, devices in zip(plan, [solution["seeds"], *solution["grants"]], strict=False):
+            self._adopted_at, plan, known = context.cutoff, np.zeros_like(best), Solution.model_validate(solution)
+            for row, devices in zip(plan, [known.seeds, *known.grants], strict=True):
                 row[devices] = 1
             if ((plan - best) * self.network.costs).sum() < 0:
                 best[:] = plan

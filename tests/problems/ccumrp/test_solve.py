@@ -109,6 +109,12 @@ def test_a_malformed_plan_is_infeasible():
         KIND.build(random_instance(0), Options()).objective([1, 2])
 
 
+@pytest.mark.parametrize("start", [Solution(seeds=[0, 1], grants=[[], [1]]), {"seeds": (0, 1), "grants": ((), (1,))}])
+def test_a_start_may_have_any_form_that_the_check_takes(start):
+    instance = Instance(alpha=0.95, stages=3, max_grants=2, grant_cost=0.2, success=CHAIN)
+    assert_proves(solve(instance, start=start), 1.4)
+
+
 def test_reach_rows_keep_the_optimum(unaided, monkeypatch):
     monkeypatch.setattr(problem, "_REACH_DEVICES", 0)
     for seed in range(60):
