@@ -6,7 +6,7 @@ import distbb
 
 from .check import check
 from .instance import Instance, Options, Solution
-from .network import Network, Plan, as_solution, common_step
+from .network import Network, Plan, as_solution, cost_step
 
 
 class BroadcastProblem(distbb.LagrangianProblem):
@@ -17,7 +17,7 @@ class BroadcastProblem(distbb.LagrangianProblem):
 
     def __init__(self, instance: Instance, options: Options) -> None:
         self.instance, self.options = instance, options
-        self.granularity = common_step(instance.cost_table())
+        self.granularity = cost_step(instance.cost_table())
         self.prepare()
 
     def __getstate__(self) -> dict[str, Any]:

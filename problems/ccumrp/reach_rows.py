@@ -14,6 +14,8 @@ import numpy as np
 from .network import Floats, Ints, Network, compiled
 
 _FAINT, _FAINT_IN_TRIALS = 1e-6, 1e-3
+_LOST = 1e-15
+"""What rounding, here and in the check, can do to a chance at each grant or stage. Relays multiply it."""
 _REMOVING, _HEAT = 0.3, 0.02
 
 
@@ -34,14 +36,15 @@ def fill_row(network: Network, device: int, free: Ints, variables: Ints, faint: 
     for a in range(count):
         for b in range(count):
             links[a, b] = success[members[a], members[b]]
-    demand, first = -math.log(network.max_miss), 0
+    demand, first, lost = -math.log(network.max_miss), 0, _LOST * (len(free) + len(network.costs))
     for at in range(len(variables)):
         stage, sender, strongest = variables[at] // devices, variables[at] % devices, 0.0
         while first < len(free) and free[first] < variables[at]:
             first += 1
         for a in range(count):
             chance = success[sender, members[a]] if stage else 1.0 * (sender == members[a])
-            miss[a], strongest = 1.0 - chance, max(strongest, chance)
+            miss[a], strongest = (1.0 - chance) * (1.0 - lost), max(strongest, chance)
+        strongest += lost * (strongest > 0)
         if first < len(free) and free[first] == variables[at]:
             row[at] = 0.0
         elif strongest * growth < faint:
@@ -55,7 +58,7 @@ def fill_row(network: Network, device: int, free: Ints, variables: Ints, faint: 
                         heard[a] = 1.0 - miss[a]
                 for a in range(count if now > stage else 0):
                     miss[a] *= 1.0 - heard[places[grant]] * links[places[grant], a]
-            row[at] = min(1.0, (1e-12 - math.log(max(miss[0], 1e-300))) * (1 + 1e-9) / demand)
+            row[at] = min(1.0, -math.log(max(miss[0], 1e-300)) * (1 + 1e-9) / demand)
 
 
 def row_of(network: Network, device: int, free: Ints) -> Floats:

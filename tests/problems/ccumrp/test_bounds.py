@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import distbb
-from distbb_problems.ccumrp import KIND, Options, Solution
+from distbb_problems.ccumrp import KIND, Instance, Options, Solution
 from distbb_problems.ccumrp.box import HIGH, LOW, whole_box
 from distbb_problems.ccumrp.covering import Cover
 from distbb_problems.ccumrp.dive import Dive, attainable_cutoff
-from distbb_problems.ccumrp.network import Network, as_solution, common_step
-from distbb_problems.ccumrp.reach_rows import fill_row
+from distbb_problems.ccumrp.network import Network, as_solution, cost_step
+from distbb_problems.ccumrp.reach_rows import fill_row, row_of
 from distbb_problems.ccumrp.repair import repair
 from distbb_problems.ccumrp.stage_oracle import minimise_level
 
@@ -144,8 +144,8 @@ def test_a_dear_grant_does_not_round_away_a_plan_without_grants():
     ("costs", "step"),
     [([1, 0.2], 0.2), ([1, 0.3, 0], 0.1), ([1, 0], 1), ([1, 1 / 3], 1 / 3), ([1, 1 / math.pi], 0), ([0], 0)],
 )
-def test_common_step(costs, step):
-    assert common_step(np.array(costs, dtype=float)) == step
+def test_cost_step(costs, step):
+    assert cost_step(np.array(costs, dtype=float)) == step
 
 
 def test_a_reach_row_holds_for_every_feasible_plan_whatever_is_free():
@@ -160,3 +160,13 @@ def test_a_reach_row_holds_for_every_feasible_plan_whatever_is_free():
             assert (plans.reshape(len(plans), -1) @ row).min() >= 1 - 1e-12
             cut_off += row[free].sum() == 0 < len(free)
     assert cut_off > 100
+
+
+@pytest.mark.parametrize("chance", [1.1e-16, 1.6e-16])
+def test_a_reach_row_holds_where_relays_multiply_a_chance_as_small_as_rounding(chance):
+    success, plan = np.zeros((5, 5)), np.zeros((100, 5), np.int16)
+    success[:2, 2], success[2:, 2:] = chance, 0.4
+    plan[:2, :2] = plan[2:, 2:] = 1
+    instance = Instance(alpha=0.95, stages=100, max_grants=3, grant_cost=0.0, success=success.tolist())
+    assert KIND.check(instance, Solution(**as_solution(plan))) == 2
+    assert row_of(Network.of(instance), 2, np.flatnonzero(plan)[4:]) @ plan.ravel() >= 1
