@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import distbb
 
@@ -12,9 +12,6 @@ from .check import check
 from .description import describe, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
-
-if TYPE_CHECKING:
-    pass
 
 
 class GapKind(distbb.Kind):
