@@ -27,7 +27,9 @@ def split(judge: Judge, box: Box, context: distbb.Context) -> tuple[float, list[
     if point is not None:
         if ray is not None and not judge.counts_links:
             # What is tight inside a half-line is tight on all of it, so the same duals serve there.
-            point = point + ray / np.abs(ray).max() * max(1.0, float(np.abs(point).max()))
+            # The step is so long that all that the follower feels of it is well above the tolerances.
+            felt = np.abs(ray[(ray != 0) & (judge.levels.replies | judge.levels.links)])
+            point = point + ray / felt.min(initial=np.abs(ray).max()) * max(1.0, float(np.abs(point).max()))
         clauses = judge.examine(point, True, context)
         if ray is not None and not clauses:
             raise distbb.Unbounded

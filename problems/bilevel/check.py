@@ -26,11 +26,11 @@ def check(instance: Instance, values: dict[str, float]) -> float:
     costs, follower = [way * (each.follower_cost or 0.0) for each in instance.variables], _Follower(instance, point)
     if (best := follower.cheapest(costs, point)) is None:
         raise distbb.Infeasible("the follower's problem has no finite optimum")
-    blur = math.fsum(
-        abs(cost) * (abs(level) / 5 if variable.integer else max(1.0, abs(level)))
+    blur = follower.noise(costs, point, best) + _TOLERANCE * math.fsum(
+        abs(cost * level) / (5 if variable.integer else 1)
         for cost, level, variable in zip(costs, point, instance.variables, strict=True)
     )
-    if (own := _total(costs, point)) > (least := _total(costs, best)) + _TOLERANCE * blur:
+    if (own := _total(costs, point)) > (least := _total(costs, best)) + blur:
         raise distbb.Infeasible(f"the follower gets {way * own:.10g}, but has a reply with {way * least:.10g}")
     if instance.mode == "pessimistic":
         follower.require(costs, least)
@@ -50,7 +50,7 @@ def _check_ties(instance: Instance, point: list[float], best: list[float], follo
             if side is not None and abs(side) < 1e20 and weights[follower.variables].any():
                 if (extreme := follower.cheapest((sign * weights).tolist(), best)) is None:
                     raise distbb.Infeasible(f"among the follower's optimal replies, {name} has no limit")
-                noise = _TOLERANCE * float(np.abs(weights[follower.continuous]).sum())
+                noise = follower.noise(weights.tolist(), point, extreme)
                 level, place = _total(weights.tolist(), extreme), f"with another optimal reply, {name}"
                 single_level.require(place, level, row.lower, row.upper, noise)
 
@@ -64,7 +64,7 @@ class _Follower:
 
     def __init__(self, instance: Instance, point: list[float]) -> None:
         own = {at: each for at, each in enumerate(instance.variables) if each.follower_cost is not None}
-        self.variables, self.continuous = list(own), [at for at, each in own.items() if not each.integer]
+        self.variables, self._continuous = list(own), [at for at, each in own.items() if not each.integer]
         self._whole = np.array([each.integer for each in own.values()])
         self._rows: list[tuple[dict[int, float], float, float]] = []
         self._highs = highs = highspy.Highs()
@@ -88,7 +88,15 @@ class _Follower:
                 if at in own:
                     entries[columns[at]] = entries.get(columns[at], 0.0) + weight
             taken = math.fsum(weight * point[at] for at, weight in terms if at not in own)
-            self._add(entries, *(side - taken for side in _sides(row.lower, row.upper)))
+            lower, upper = _sides(row.lower, row.upper)
+            # Large entries earn whole variables no more tolerance than the row's side gives them.
+            is_whole = all(instance.variables[at].integer for at, weight in terms if weight)
+            greatest_unit = 8 * max(1.0, min(abs(lower), abs(upper))) if is_whole else math.inf
+            self._add(entries, lower - taken, upper - taken, greatest_unit)
+
+    def noise(self, weights: list[float], point: list[float], other: list[float]) -> float:
+        """What the tolerance on its continuous variables explains of two points' difference in this sum."""
+        return math.fsum(abs(weights[at]) * min(abs(point[at] - other[at]), _TOLERANCE) for at in self._continuous)
 
     def require(self, costs: list[float], most: float) -> None:
         self._add({column: costs[at] for column, at in enumerate(self.variables)}, -math.inf, most)
@@ -120,9 +128,9 @@ class _Follower:
             return best
         raise distbb.Infeasible(f"HiGHS could not solve the follower's problem: {highs.modelStatusToString(status)}")
 
-    def _add(self, entries: dict[int, float], lower: float, upper: float) -> None:
+    def _add(self, entries: dict[int, float], lower: float, upper: float, greatest_unit: float = math.inf) -> None:
         if entries := {column: weight for column, weight in entries.items() if weight}:
-            unit = _unit(np.array([*entries.values()]))
+            unit = _unit(np.array([*entries.values()]), greatest_unit)
             entries = {column: weight / unit for column, weight in entries.items()}
             self._rows.append((entries, lower / unit, upper / unit))
             columns, weights = np.array([*entries], np.int32), np.array([*entries.values()])
@@ -136,9 +144,9 @@ def _sides(lower: float | None, upper: float | None) -> tuple[float, float]:
     )
 
 
-def _unit(entries: NDArray[np.float64]) -> float:
+def _unit(entries: NDArray[np.float64], greatest: float = math.inf) -> float:
     """HiGHS's tolerances are absolute, so the smallest entry should be near 1 if the largest allows."""
-    return float(2.0 ** np.floor(np.log2(max(np.abs(entries).min(), np.abs(entries).max() / 1e12))))
+    return float(2.0 ** np.floor(np.log2(max(min(np.abs(entries).min(), greatest), np.abs(entries).max() / 1e12))))
 
 
 def _holds(reply: NDArray[np.float64], entries: dict[int, float], lower: float, upper: float) -> bool:

@@ -1,15 +1,19 @@
 """What every solution obeys, because the follower would otherwise do better."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from distbb.milp.arrays import Indices, Vector
+import distbb
+from distbb.milp.arrays import Indices, Mask, Vector
 from distbb.milp.tolerances import NOISE, ROUNDING, SLACK, SOLVER
 
 from .levels import Levels
 from .relaxation import Clause, Relaxation
+
+_LP_SECONDS = 5.0
 
 Ways = tuple[Any, Any, Any]
 """A part of a clause, as lists or arrays."""
@@ -25,6 +29,8 @@ class ClauseWriter:
         self._ways = np.repeat([1.0, -1.0], len(relaxation.felt))[np.isfinite(sides)]
         self._sides = sides[np.isfinite(sides)]
         rows = relaxation.felt[self._tenders]
+        self._slack = np.minimum(SLACK, levels.whole_leeway)
+        self._tender_slack = self._slack[(self._ways > 0).astype(np.intp), rows]
         self._used = milp.with_entries(milp.matrix.data * levels.replies[milp.matrix.indices])[rows]
         self._used_sizes, self._offered = abs(self._used), relaxation.felt_matrix[self._tenders]
         self._quantities, factors = relaxation.tenders[self._tenders], self._ways * relaxation.factors[self._tenders]
@@ -40,7 +46,7 @@ class ClauseWriter:
         """The follower does no worse than in this point, unless some tender grows enough to cut that reply off."""
         relaxation, stepped = self._relaxation, self._steps > 0
         room = self._sides - self._ways * (self._used @ point)
-        room += SLACK + ROUNDING * (np.abs(self._sides) + self._used_sizes @ np.abs(point))
+        room += self._tender_slack + ROUNDING * (np.abs(self._sides) + self._used_sizes @ np.abs(point))
         grains = self._grains[stepped]
         now = np.rint((self._ways * (self._offered @ point))[stepped] / grains)
         values = self._steps[stepped] * (np.maximum(np.floor(room[stepped] / grains), now) + 1)
@@ -58,13 +64,19 @@ class ClauseWriter:
 
     def of_direction(self, point: Vector, answered: Vector) -> Clause:
         """A linear follower would move towards the better reply, unless a side or limit in the way is tight."""
-        levels, milp = self._levels, self._levels.milp
-        change = np.append(answered - point, milp.matrix @ (answered - point))
-        sizes = np.abs(answered) + np.abs(point)
-        noise = 10 * NOISE * np.append(sizes, self._sizes @ sizes) + SOLVER / 2
-        moving = np.flatnonzero(np.append(levels.replies, levels.obeyed) & (np.abs(change) > noise))
-        ends = np.where(change > 0, np.append(milp.upper, milp.row_upper), -np.append(milp.lower, milp.row_lower))
-        return self._clause([(moving, np.sign(change[moving]), ends[moving])])
+        milp, step = self._levels.milp, answered - point
+        noise = 10 * NOISE * (np.abs(answered) + np.abs(point)) + SLACK * np.abs(step).max()
+        ends = np.array([-np.append(milp.lower, milp.row_lower), np.append(milp.upper, milp.row_upper)])
+        now = np.append(point, milp.matrix @ point)
+        is_tight = ends - [-now, now] <= SOLVER / 2 + NOISE * np.abs(now)
+        met = self._in_the_way(step * (np.abs(step) > noise))
+        if met is None or (met & is_tight).any():  # the solvers' noise is large for so short a step
+            other = self._in_the_way(self._free_direction(is_tight))
+            met = met if other is None else other
+        if met is None:
+            raise distbb.Unresolved
+        moving, sides = np.nonzero(met.T)
+        return self._clause([(moving, 2.0 * sides - 1, ends[sides, moving])])
 
     def other_than(self, point: Vector) -> Clause:
         """Some linking variable differs from this point's."""
@@ -81,9 +93,33 @@ class ClauseWriter:
             room = np.where(growth > 0, milp.row_upper[rows], -milp.row_lower[rows]) - np.abs(growth)
             rows, growth, room = (each[np.isfinite(room)] for each in (rows, growth, room))
             if (steps := self._relaxation.steps[size + rows]).all():
-                values = steps * (np.floor((room + SLACK + ROUNDING * np.abs(room)) / steps) + 1)
+                slack = self._slack[(growth > 0).astype(np.intp), rows]
+                values = steps * (np.floor((room + slack + ROUNDING * np.abs(room)) / steps) + 1)
                 limit = milp.upper[variable] if way > 0 else -milp.lower[variable]
                 yield self._clause([([variable], [way], [limit]), (size + rows, np.sign(growth), values)])
+
+    def _in_the_way(self, direction: Vector) -> Mask | None:
+        """The follower's lower and upper limits and sides that this direction nears; None unless it gains.
+
+        The clause holds for steps of any length, so a change is small only against the direction's own terms.
+        """
+        levels, sizes = self._levels, np.abs(direction)
+        if levels.follower_costs @ direction >= -10 * ROUNDING * (np.abs(levels.follower_costs) @ sizes):
+            return None
+        change = np.append(direction, levels.obeyed * (levels.milp.matrix @ direction))
+        return np.asarray(np.array([-change, change]) > 10 * NOISE * np.append(sizes, self._sizes @ sizes))
+
+    def _free_direction(self, is_tight: Mask) -> Vector:
+        """The follower's best within the unit box, of those that near no tight limit or side."""
+        from distbb.milp.linear import solve_relaxation
+
+        levels = self._levels
+        reach = np.append(1.0 * levels.replies, np.full(len(levels.obeyed), np.inf))
+        reach = np.where(is_tight & np.append(levels.replies, levels.obeyed), 0.0, reach)
+        (lower, upper), (row_lower, row_upper) = np.split(reach * [[-1.0], [1.0]], [len(levels.replies)], axis=1)
+        cone = replace(levels.milp, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+        found = solve_relaxation(replace(cone, costs=self._relaxation.follower_costs), _LP_SECONDS).point
+        return np.zeros(len(lower)) if found is None else np.clip(found * (np.abs(found) > ROUNDING), lower, upper)
 
     def _clause(self, parts: list[Ways]) -> Clause:
         """Without what the root's limits rule out."""

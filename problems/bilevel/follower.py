@@ -13,6 +13,7 @@ from distbb.milp.taming import is_huge, is_tame
 from distbb.milp.tightening import implied_limits, within
 from distbb.milp.tolerances import FEASIBLE, ROUNDING
 
+from .._models.check import TERM_NOISE
 from .._small_milp import Room, SmallMilp
 from .kernels import solve_small
 from .levels import Levels
@@ -87,6 +88,9 @@ class Follower:
             own.with_rows(sparse.csr_array(self._costs[None]), *np.array([[-np.inf], [np.inf]])), room
         )
         self._replies: dict[bytes, Vector | None] = {}
+        strict = rows[(levels.whole_leeway[:, rows] < FEASIBLE).any(axis=0)]
+        self._strict, leeway = milp.matrix[strict], levels.whole_leeway[:, strict]
+        self._strict_sides = milp.row_lower[strict] - leeway[0], milp.row_upper[strict] + leeway[1]
         self._capacity = _REMEMBERED_NUMBERS // (len(rows) + len(self._variables) + 30)
 
     @property
@@ -108,6 +112,8 @@ class Follower:
             points, _, ray = problem.solve(
                 self._costs, *sides, seconds, point[self._variables] if is_feasible else None
             )
+            if points and ray is None:
+                self._require_rows(self._with(point, points[0]))
             self._remember(tenders, points[0] if points and ray is None else None)
         return None if (reply := self._replies[tenders.tobytes()]) is None else self._with(point, reply)
 
@@ -115,9 +121,10 @@ class Follower:
         self._remember(self._tenders @ answered + 0.0, answered[self._variables])
 
     def is_optimal(self, point: Vector, answered: Vector) -> bool:
-        own, best = self._costs * point[self._variables], self._costs * answered[self._variables]
-        blur = FEASIBLE / 2 * np.abs(self._costs[~self._problem.milp.integer]).sum()
-        return bool(own.sum() <= best.sum() + blur + 100 * ROUNDING * np.abs(best).sum())
+        """A continuous variable's noise excuses only its own term, so a large penalty hides no other."""
+        own, best = point[self._variables], answered[self._variables]
+        noise = np.minimum(np.abs(own - best), FEASIBLE / 2) * ~self._problem.milp.integer
+        return bool(self._costs @ (own - best) <= np.abs(self._costs) @ (noise + 100 * ROUNDING * np.abs(best)))
 
     def worst(self, answered: Vector, costs: Vector, seconds: float) -> Vector | None:
         """The point with the optimal reply in which `costs` are greatest; None if they have no end."""
@@ -127,7 +134,18 @@ class Follower:
         most = self._costs @ known + ROUNDING * np.abs(self._costs * known).sum()
         sides = np.append(milp.row_lower - tenders, -np.inf), np.append(milp.row_upper - tenders, most)
         points, _, ray = self._ties.solve(-costs, *sides, seconds, known)
-        return self._with(answered, points[0]) if ray is None else None
+        if ray is not None:
+            return None
+        self._require_rows(extreme := self._with(answered, points[0]))
+        return extreme
+
+    def _require_rows(self, answered: Vector) -> None:
+        """A reply that holds only by a solver's tolerance may be better than any true one, and so proves nothing."""
+        if self._strict.shape[0]:
+            used, (lower, upper) = self._strict @ answered, self._strict_sides
+            excess = np.maximum(lower - used, used - upper)
+            if excess.max() > 0 and (excess > TERM_NOISE * (abs(self._strict) @ np.abs(answered))).any():
+                raise distbb.Unresolved
 
     def _remember(self, tenders: Vector, reply: Vector | None) -> None:
         if len(self._replies) >= self._capacity:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import distbb
 
@@ -13,9 +13,6 @@ from . import files
 from .description import describe, table
 from .generate import Settings, generate
 from .instance import Instance, Options
-
-if TYPE_CHECKING:
-    pass
 
 
 class BilevelKind(ModelKind):

@@ -9,6 +9,7 @@ from distbb.milp.arrays import Answer, Vector
 from distbb.milp.tightening import within
 from distbb.milp.tolerances import FEASIBLE, ROUNDING
 
+from .._models.check import TERM_NOISE
 from .._small_milp import Room
 from .follower import Follower, Repeated
 from .levels import Levels
@@ -20,6 +21,7 @@ class Pessimist:
         self._rows = np.flatnonzero(~(levels.obeyed & levels.holds(levels.replies)))
         self._free = np.flatnonzero(~levels.replies & ~levels.links)
         self._matrix = milp.matrix[self._rows]
+        self._leeway = levels.whole_leeway[:, self._rows]
         self._coupling = np.flatnonzero(levels.holds(levels.replies)[self._rows])
         rest = within(milp, *levels.limits)
         self._rest = Repeated(rest.part(self._rows, self._free), Room()) if len(self._free) else None
@@ -43,7 +45,7 @@ class Pessimist:
             return Answer([], math.inf)
         point, lower, upper = found
         if self._rest is None:
-            holds = (lower <= FEASIBLE / 10).all() and (upper >= -FEASIBLE / 10).all()
+            holds = self._has_room(point, lower, upper, FEASIBLE / 10)
             return Answer([point], float(costs @ point)) if holds else Answer([], math.inf)
         is_tight = (lower > upper) & (lower <= upper + FEASIBLE / 10)
         points, bound, ray = self._rest.solve(costs[self._free], np.where(is_tight, upper, lower), upper, seconds)
@@ -59,8 +61,16 @@ class Pessimist:
         if costs @ (worst - point) > FEASIBLE * max(1.0, abs(float(costs @ point))):
             raise distbb.Infeasible("an optimal reply costs the leader more")
         used = self._matrix[:, self._free] @ point[self._free]
-        if (np.maximum(lower - used, used - upper) > FEASIBLE * np.maximum(1.0, np.abs(used))).any():
+        if not self._has_room(point, lower - used, upper - used, FEASIBLE * np.maximum(1.0, np.abs(used))):
             raise distbb.Infeasible("an optimal reply breaks a row of the leader")
+
+    def _has_room(self, point: Vector, lower: Vector, upper: Vector, tolerance: Vector | float) -> bool:
+        """Whether 0 lies between what is left of each row's sides."""
+        excess = np.array([lower, -upper])
+        if (excess > tolerance).any():
+            return False
+        excess -= self._leeway
+        return bool((excess <= 0).all() or (excess <= TERM_NOISE * (abs(self._matrix) @ np.abs(point))).all())
 
     def _room_left(self, answered: Vector, seconds: float) -> tuple[Vector, Vector, Vector] | None:
         """The point with the worst reply, and the sides that all optimal replies leave to the free variables."""

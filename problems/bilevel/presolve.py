@@ -11,6 +11,7 @@ import numpy as np
 from distbb.milp.arrays import Indices, Mask, Milp, Vector
 from distbb.milp.tolerances import FEASIBLE, ROUNDING
 
+from .._models.check import TERM_NOISE
 from .levels import Levels
 
 _SMALLEST_ENTRY = 1 / 8
@@ -48,11 +49,12 @@ def presolve(levels: Levels) -> Presolved:
     taken = np.array([math.fsum(row) for row in np.split(terms, milp.matrix.indptr[1:])[:-1]])
     milp = replace(milp, lower=lower, upper=upper, row_lower=milp.row_lower - taken, row_upper=milp.row_upper - taken)
     rows = np.flatnonzero(np.isfinite(milp.row_lower) | np.isfinite(milp.row_upper))
-    small = replace(levels, milp=milp).part(rows, kept := np.flatnonzero(is_kept))
+    leeway = levels.leeway + TERM_NOISE * milp.row_sums(np.abs(terms))
+    small = replace(levels, milp=milp, leeway=leeway).part(rows, kept := np.flatnonzero(is_kept))
     milp, units = small.milp, unit_of(*small.milp.row_extremes(np.abs(small.milp.matrix.data)))
     matrix = milp.with_entries(milp.matrix.data / units[milp.entry_rows])
     milp = replace(milp, matrix=matrix, row_lower=milp.row_lower / units, row_upper=milp.row_upper / units)
-    return Presolved(replace(small, milp=milp), kept, fixed, units)
+    return Presolved(replace(small, milp=milp, leeway=small.leeway / units), kept, fixed, units)
 
 
 def unit_of(least: Vector, greatest: Vector) -> Vector:

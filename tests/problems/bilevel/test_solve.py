@@ -198,3 +198,50 @@ def test_models_of_each_library():
 
 def test_a_solvers_noise_in_a_reply_does_not_stop_the_search():
     assert hold(3251, "optimistic") == 23
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_large_penalty_of_the_follower_excuses_no_other_variable(integer):
+    variables = [variable("x", 0, None, 1, integer), variable("y", 1, -1, 3, integer), variable("s", 0, 1e7, 5, False)]
+    assert_agrees(instance := Instance(variables=variables, rows=[row([1, 1, -1], upper=3)]), 2)
+    with pytest.raises(distbb.Infeasible, match="has a reply"):
+        KIND.check(instance, Solution(values={}))
+
+
+@pytest.mark.parametrize(("share", "gap"), [(1e-5, 1e-3), (1e-2, 3e-6), (1e-8, 1)])
+def test_a_limit_that_a_reply_nears_only_slowly_is_in_its_way(share, gap):
+    """The follower takes y = x + gap until z stops it at 5. The leader needs y <= x."""
+    variables = [variable("x", 1, None, 10, False), variable("y", 1, -1, 20, False)]
+    variables.append(variable("z", 0, 0, 5 * share, False))
+    rows = [row([-1, 1], upper=gap), row([0, share, -1], 0, 0), row([-1, 1], upper=0, follower=False)]
+    assert_agrees(Instance(variables=variables, rows=rows), 10)
+
+
+def test_a_side_that_a_short_step_crosses_unnoticed_is_in_its_way():
+    """The step to y = z = 0.001 crosses the second row by 1e-9. No step can keep clear of both it and the third."""
+    variables = [variable("x", 1, None, 1, False), variable("y", 0, -1, 9, False), variable("z", 0, 0, 9, False)]
+    rows = [row([-1, 1], upper=1e-3), row([0, 1 + 1e-6, -1], upper=0), row([-1, -1, 1], upper=0)]
+    (problem := KIND.build(Instance(variables=variables, rows=rows), Options())).setup()
+    clause = problem._judge.writer.of_direction(np.zeros(3), np.array([0, 1e-3, 1e-3]))
+    assert len(variables) + 1 in clause.quantities
+
+
+def test_a_ray_on_which_the_follower_strays_only_slowly_is_not_unbounded():
+    variables = [variable("x", 0, None, None, False), variable("z", -1, None, None, False)]
+    variables.append(variable("y", 0, -1, None, False))
+    rows = [row([-1, 0, 1], upper=0), row([-1e7, 1], upper=0, follower=False), row([0, 0, 1], upper=0, follower=False)]
+    assert_agrees(Instance(variables=variables, rows=rows), 0)
+
+
+@pytest.mark.parametrize("big", [1e8, 1e9])
+def test_large_entries_earn_whole_variables_no_slack(big):
+    """Each row says that y < x, by less than the solvers' tolerance."""
+    x, y = variable("x", lower=1), variable("y", 1, -1)
+    for variables, strict, mode, optimum, values in (
+        ([x, y], row([-big, big], upper=-1), "optimistic", 0, {"x": 1}),
+        ([x, y], row([-big, big + 1], upper=0), "optimistic", 0, {"x": 1}),
+        ([x | {"cost": 1}, variable("y", 0, 0, 2)], row([-big, big], None, -1, False), "pessimistic", 3, {"x": 3}),
+    ):
+        result = solve(instance := Instance(variables=variables, rows=[strict], mode=mode), time_limit=20)
+        assert result.bound <= optimum == KIND.check(instance, Solution(values=values))
+        assert result.solution is None or KIND.check(instance, Solution(**result.solution)) >= optimum
