@@ -13,6 +13,7 @@ _DEARER = np.array([1.0, 0.3])
 _CHEAPER = np.array([0.3, 0.8, 1.6, 3.0, 8.0])
 _NODES_PER_SEARCH = 20_000
 _PROHIBITIVE = 1000.0  # times the median rate
+_NEGLIGIBLE = 1e-100  # shares of a smaller cost may round to 0
 
 
 def prices_of(instance: Instance, tamed: bool = True) -> Vector:
@@ -23,6 +24,8 @@ def prices_of(instance: Instance, tamed: bool = True) -> Vector:
     periods = len(instance.demand)
     ours, theirs = instance.leader.by_period(periods), instance.follower.by_period(periods)
     rates = np.pad([ours.unit, ours.holding, ours.backlog, theirs.backlog], ((0, 0), (1, 1)))
+    if tamed:
+        rates[rates < _NEGLIGIBLE] = 0.0
     if tamed and rates.any():
         usual = np.quantile(rates[rates > 0], 0.5, method="lower")
         rates = np.where(rates > _PROHIBITIVE * usual, usual, rates)
@@ -36,7 +39,7 @@ def step_of(horizon: Horizon) -> float:
     """What a poor decision typically costs. Like the prices, it only steers the search."""
     setups, carrying = horizon.setup + horizon.their_setup, np.minimum(horizon.holding, horizon.backlog)
     usual = np.median(setups[1:-1]) + np.median(carrying[1:-1]) * horizon.total / horizon.periods
-    return float(usual) or 1e-4 * horizon.span
+    return float(usual) if usual >= _NEGLIGIBLE else 1e-4 * horizon.span
 
 
 @lean_kernel
