@@ -13,10 +13,10 @@ _NONE = -128
 
 _TYPES = "<f8", "<i4", "<f4", "i1"
 
-Known = tuple[Any, ...] | Vector
+Known = tuple[bytes, ...] | Vector
 """For the last periods: `values`; the best arcs, and how far they lie above those; that as a power of 2 for all arcs.
 
-The four are bytes, which nodes can share. Older stored forms have arrays, or only one: the end of `by_arc`.
+The four are bytes, which nodes can share. The older stored form is an array: the end of `by_arc`.
 """
 
 
@@ -36,20 +36,18 @@ def pack(horizon: Horizon, tails: Tails, start: int) -> Known:
 
 def unpack(horizon: Horizon, known: Known, prices: Vector) -> tuple[Tails, int]:
     """The tails, and the first period that has any."""
-    if isinstance(known, tuple) and isinstance(known[0], bytes):
-        values, best, excess, powers = map(np.frombuffer, known, _TYPES)
-        known = values.reshape(-1, prices.shape[1]), best, excess.reshape(-1, prices.shape[1]), powers
-    first_arc, by_arc = horizon.first_arc, np.full((len(horizon.arc_end), prices.shape[1]), -np.inf)
+    first_arc, lines = horizon.first_arc, prices.shape[1]
+    by_arc = np.full((len(horizon.arc_end), lines), -np.inf)
     first = len(by_arc) - len(known[-1] if isinstance(known, tuple) else known)
     start = int(np.searchsorted(first_arc, first))
     if isinstance(known, tuple):
-        values, best, excess, powers = known
-        base = np.repeat(values, np.diff(first_arc[start:]), axis=0)
+        stored, best, excess, powers = map(np.frombuffer, known, _TYPES)
+        values = np.full((horizon.periods + 1, lines), -np.inf)
+        values[start:] = stored.reshape(-1, lines)
+        base = np.repeat(values[start:], np.diff(first_arc[start:]), axis=0)
         by_arc[first:] = base + np.where(powers == _NONE, 0.0, np.ldexp(1.0, powers))[:, None]
-        by_arc[first + best] = base[best] + excess
+        by_arc[first + best] = base[best] + excess.reshape(-1, lines)
     else:
-        by_arc[first:] = known.reshape(-1, by_arc.shape[1])
-    tails = Tails(prices.copy(), np.minimum.reduceat(by_arc, first_arc[:-1]), by_arc)
-    if isinstance(known, tuple):
-        tails.values[start:] = known[0]
-    return tails, start
+        by_arc[first:] = known.reshape(-1, lines)
+        values = np.minimum.reduceat(by_arc, first_arc[:-1])
+    return Tails(prices.copy(), values, by_arc), start
