@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..milp.tolerances import ROUNDING, SLACK, SOLVER
+from ..milp.tolerances import NOISE, ROUNDING, SOLVER
 from .columns import Column
 from .model import Model, ReducedCosts
 from .node import ColumnNode, Quotas
@@ -38,8 +38,9 @@ def lagrangian_bound(
     sides = duals[active] * np.where(duals > 0, model.lower, model.upper)[active]
     own, own_sizes = costs.parts[model.own], costs.sizes[model.own]
     best = np.where(own > 0, node.variables.lower, node.variables.upper)
-    # An LP's duals leave a trace of a reduced cost on a basic variable, which must not make it run away.
-    active = (own != 0) & (np.isfinite(best) | (np.abs(own) > np.minimum(SOLVER, SLACK * own_sizes)))
+    # Rounding leaves a trace of a reduced cost on a basic variable, which must not make it run away. Any more may be
+    # real, though the LP's tolerance hides it.
+    active = (own != 0) & (np.isfinite(best) | (np.abs(own) > np.minimum(SOLVER, NOISE * own_sizes)))
     if not np.isfinite(best[active]).all():
         return Lagrangian(-math.inf, counts, 0.0)
     size = float(np.abs(sides).sum() + own_sizes[active] @ np.abs(best[active]))

@@ -129,3 +129,36 @@ class SlowBlocks(distbb.ColumnProblem):
 def test_idle_workers_price_blocks_of_the_only_node(local_ray, tmp_path):
     result = distbb.solve(SlowBlocks(tmp_path), workers=2, node_limit=1)
     assert (result.objective, result.nodes, len(list(tmp_path.iterdir()))) == (3, 1, 2)
+
+
+class NearTie(distbb.ColumnProblem):
+    """Two variables that only rows limit, and whose costs or columns differ in the tenth digit."""
+
+    def __init__(self, costs, usage, lower):
+        self.costs, self.usage, self.lower = np.array(costs), np.array(usage), lower
+
+    def master(self):
+        variables = distbb.Block(costs=self.costs, usage=self.usage, upper=np.inf, integer=False)
+        return distbb.Master(blocks=[], variables=variables, lower=self.lower)
+
+    def price(self, request):
+        raise AssertionError
+
+    def decode(self, points, variables):
+        return variables
+
+    def objective(self, solution):
+        return self.costs @ solution
+
+
+@pytest.mark.parametrize(
+    ("problem", "solution"),
+    [
+        (NearTie([10, -10 - 2**-28], [[1, -1], [-1, 0]], [0, -(2**20)]), [2**20, 2**20]),
+        (NearTie([0, 0], [[1, -1], [-1, 1 + 2**-31]], [1, 0]), [2**31 + 1, 2**31]),
+    ],
+    ids=["bound", "infeasibility"],
+)
+def test_a_reduced_cost_below_the_lps_tolerance_counts_on_a_variable_without_limits(problem, solution):
+    assert (problem.usage @ solution >= problem.lower).all()
+    assert distbb.solve(problem, workers=0).bound <= problem.objective(solution)
