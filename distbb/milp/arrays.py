@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,6 +62,13 @@ class Milp:
         matrix.sort_indices()
         costs, lower, upper = (values[variables] for values in (self.costs, self.lower, self.upper))
         return Milp(costs, lower, upper, self.integer[variables], matrix, self.row_lower[rows], self.row_upper[rows])
+
+    def part_at(self, rows: Indices, variables: Indices, point: Vector) -> "Milp":
+        """A part with all other variables fixed as in `point`. Their terms move to the sides, with rounding."""
+        fixed = point.copy()
+        fixed[variables] = 0.0
+        part, taken = self.part(rows, variables), (self.matrix @ fixed)[rows]
+        return replace(part, row_lower=part.row_lower - taken, row_upper=part.row_upper - taken)
 
     def with_rows(self, matrix: sparse.csr_array, lower: Vector, upper: Vector) -> "Milp":
         rows = sparse.csr_array(sparse.vstack([self.matrix, matrix], format="csr"))

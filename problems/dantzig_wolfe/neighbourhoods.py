@@ -81,8 +81,7 @@ class NeighbourhoodSearch:
         free = distances <= np.sort(distances[self._integer])[int(rule.size) - 1]
         free |= ~milp.integer & rule.frees_all_continuous
         rows = np.flatnonzero(milp.row_sums(free[milp.matrix.indices]))
-        part, taken = milp.part(rows, np.flatnonzero(free)), (milp.matrix @ np.where(free, 0.0, incumbent))[rows]
-        part = replace(part, row_lower=part.row_lower - taken, row_upper=part.row_upper - taken)
+        part = milp.part_at(rows, np.flatnonzero(free), incumbent)
         scip = ScipModel(part, light=False, seed=int(rng.integers(1 << 20)))
         scip.hurry()
         scip.pose(part.costs, part.lower, part.upper)
@@ -113,12 +112,8 @@ def near_relaxation(milp: Milp, seconds: float) -> Sequence[Vector]:
         return []
     lower = np.where(milp.integer, np.floor(point + FEASIBLE), milp.lower)
     upper = np.where(milp.integer, np.ceil(point - FEASIBLE), milp.upper)
-    free = np.flatnonzero(lower < upper)
-    point = np.where(lower < upper, 0.0, lower)
-    part, taken = milp.part(np.arange(len(milp.row_lower)), free), milp.matrix @ point
-    part = replace(
-        part, lower=lower[free], upper=upper[free], row_lower=part.row_lower - taken, row_upper=part.row_upper - taken
-    )
+    free, point = np.flatnonzero(lower < upper), lower.copy()
+    part = replace(milp, lower=lower, upper=upper).part_at(np.arange(len(milp.row_lower)), free, point)
     for found in search.solve(part, seconds).points if len(free) else [np.zeros(0)]:
         point[free] = found
         return [point]
