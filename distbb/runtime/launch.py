@@ -124,6 +124,7 @@ def carry_on(directory: RunDirectory, options: Options, observers: list[Observer
                     return recorder.stamp(_without_root(problem, rules, options, books, interrupts))
                 books.floor, books.unresolved = math.inf, UnresolvedNodes()
             recorder.coordinator = _coordinator(books, bundles, rules, options, recorder)
+            directory.migrate(manifest)
             (directory.path / RESULT).unlink(missing_ok=True)
             directory.saved()
             return _drive(problem, rules, options, meter, recorder, observers, interrupts)

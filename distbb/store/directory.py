@@ -5,7 +5,7 @@ import fcntl
 import os
 import re
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,7 +16,7 @@ from ..search.codec import decode
 from ..search.messages import Incumbent
 from .sealed import Damaged, file_digest, read_sealed, read_unchecked, write_sealed
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, INCUMBENT, STATUS, RESULT = "manifest.json", "incumbent.json", "status.json", "result.json"
 BATCH, LOCK = "batch.json", "lock"
 
@@ -105,11 +105,16 @@ class RunDirectory:
             cause = f"it has no {MANIFEST}" if self.path.is_dir() else "there is no such folder"
             raise InputError(f"{self.shown}: not a run directory: {cause}")
         try:
-            if (version := read_unchecked(path).get("format")) != FORMAT and isinstance(version, int):
+            if isinstance(version := read_unchecked(path).get("format"), int) and version > FORMAT:
                 raise InputError(f"{path}: the run has format {version}, newer than format {FORMAT}; upgrade distbb")
             return Manifest(**read_sealed(path))
         except Damaged as damage:
             raise InputError(str(damage)) from None
+
+    def migrate(self, manifest: Manifest) -> None:
+        """Old node states are read as they are. The number keeps an older release from misreading the new ones."""
+        if manifest.format < FORMAT:
+            self.write_manifest(replace(manifest, format=FORMAT))
 
     def write_instance(self, name: str, data: bytes) -> dict[str, str]:
         write_atomically(self.path / name, data)

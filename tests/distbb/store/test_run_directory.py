@@ -41,7 +41,7 @@ def spoil(path):
 def test_it_holds_the_result_the_incumbent_two_checkpoints_and_telemetry(run):
     result = distbb.solve(Tree(8), workers=0, run_dir=run, node_limit=300, checkpoint_every=0)
     assert result.run_dir == str(run)
-    assert json.loads((run / "manifest.json").read_text())["format"] == 1
+    assert json.loads((run / "manifest.json").read_text())["format"] == 2
     assert json.loads((run / "result.json").read_text())["nodes"] == 300
     assert json.loads((run / "incumbent.json").read_text())["solution"] == result.solution
     _, newest = checkpoints(run)
@@ -93,8 +93,8 @@ def test_a_changed_instance_or_a_newer_format_is_refused_by_name(run, instance):
     spoil(run / "instance.json")
     assert "instance.json: the instance is missing or has changed" in refusal("resume", run)
     manifest = json.loads((run / "manifest.json").read_text())
-    (run / "manifest.json").write_text(json.dumps({**manifest, "format": 2}))
-    assert "format 2, newer than format 1" in refusal("resume", run)
+    (run / "manifest.json").write_text(json.dumps({**manifest, "format": 3}))
+    assert "format 3, newer than format 2" in refusal("resume", run)
     assert "not a run directory" in refusal("resume", run / "nowhere")
 
 
