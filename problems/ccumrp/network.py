@@ -4,12 +4,12 @@ A *plan* is a 0/1 table with a row per stage and a column per device: row 0 hold
 row that stage's grants.
 """
 
+import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from distbb.milp.costs import common_step
 
 from .._kernels import kernel_with
 from .instance import TOLERANCE, Instance
@@ -21,9 +21,6 @@ Plan = NDArray[np.int16]
 ROUNDING = 1e-12
 """Bounds allow a device this much more chance to miss than the check does, to absorb rounding errors."""
 
-_PARTS = 5040
-"""Counted in these parts of a seed, thirds and sevenths are whole too."""
-_FINEST_STEP = 0.99e-4
 
 compiled = kernel_with(error_model="numpy")
 
@@ -55,11 +52,17 @@ class Network(NamedTuple):
 
 def cost_step(costs: Floats) -> float:
     """The greatest number of which all `costs` are whole multiples, or 0 if there is no useful one."""
-    values = np.unique(costs[costs > 0])
-    if len(values) <= 1:
-        return float(values.sum())
-    step = common_step(_PARTS * values)[1] / _PARTS
-    return step if step > _FINEST_STEP else 0.0
+    values = np.unique(costs[costs > 0]).tolist()
+    if len(values) == 1:
+        return float(values[0])
+    numerator, denominator = 0, 1
+    for value in values:
+        fraction = Fraction(value).limit_denominator(10_000)
+        numerator = math.gcd(numerator, fraction.numerator)
+        denominator = math.lcm(denominator, fraction.denominator)
+        if abs(fraction - value) > 1e-15 * value or denominator > 10_000:
+            return 0.0
+    return numerator / denominator
 
 
 def as_solution(plan: Plan) -> dict[str, Any]:

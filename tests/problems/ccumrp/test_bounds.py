@@ -142,7 +142,7 @@ def test_a_dear_grant_does_not_round_away_a_plan_without_grants():
 
 @pytest.mark.parametrize(
     ("costs", "step"),
-    [([1, 0.2], 0.2), ([1, 0.3, 0], 0.1), ([1, 0], 1), ([1, 1 / 3], 1 / 3), ([1, 1 / math.pi], 0), ([0], 0)],
+    [([1, 0.2], 0.2), ([1, 0.3, 0], 0.1), ([1, 0], 1), ([1, 1 / 11], 1 / 11), ([1, 1 / math.pi], 0), ([0], 0)],
 )
 def test_cost_step(costs, step):
     assert cost_step(np.array(costs, dtype=float)) == step
