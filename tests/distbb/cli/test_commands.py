@@ -90,7 +90,8 @@ def test_a_bad_instance_exits_with_2_naming_the_file_and_the_cause(tmp_path, con
         (["solve", f"{KNAPSACK}:biuld"], "did you mean 'build'"),
         (["solve", KNAPSACK, "--set", "capcity=3"], "did you mean 'capacity'"),
         (["solve", KNAPSACK, "--set", "capacity"], "expected KEY=VALUE"),
-        (["solve", KNAPSACK, "--time-limit", "nan"], "--time-limit"),
+        (["solve", KNAPSACK, "--time-limit", "-1"], "--time-limit"),
+        (["solve", KNAPSACK, "--time-limit", "nan"], "limit"),  # from typer, or from distbb where typer is older
         (["generate", "gap", "-o", "/no/such/folder/file"], "cannot be written"),
     ],
 )

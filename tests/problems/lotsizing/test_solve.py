@@ -60,7 +60,7 @@ def milp_optimum(instance, folder, suffix=".mps", **options):
     highs.setOptionValue("mip_rel_gap", 1e-8)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-9 if sum(instance.demand) > 1e5 else 1e-7)
     highs.run()
-    return highs.getObjectiveValue()
+    return highs.getObjectiveValue() if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else math.inf
 
 
 def enumerated_optimum(instance):
