@@ -90,9 +90,7 @@ class Worker(worker.Worker):
 
     def start(self, shipment: Shipment, stream: tuple[int, ...]) -> Failure | None:
         try:
-            # A search that ends in the meantime kills its actors. The next one should find the kernels all the same.
             for kind in kinds_named_in(shipment.problem_and_rules):
-                kind._compile_kernels(detach=True)
                 kind._load_kernels()
         except Exception as error:
             return Failure.capture(error)

@@ -141,7 +141,6 @@ def _outcome(result: Result) -> Outcome:
 
 @cache
 def _warm_up(kind: Kind) -> None:
-    kind._compile_kernels(detach=True)
     kind._load_kernels()
 
 

@@ -18,10 +18,8 @@ def decompose(
     settings: arg.Settings = None,
 ) -> None:
     """Write the blocks that solve would use, as a file to edit."""
-    import gzip
-
     from ..files.text import suffix
-    from ..files.writing import write_output
+    from ..files.writing import write_text
     from ..kinds.loading import read_case
     from .saving import require_writable
 
@@ -32,5 +30,5 @@ def decompose(
     if output is None:
         print(text, end="")
     else:
-        write_output(output, gzip.compress(text.encode()) if output.suffix.lower() == ".gz" else text.encode())
+        write_text(output, text)
         print(f"Wrote {output}.")

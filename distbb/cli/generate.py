@@ -18,11 +18,9 @@ def generate(
     ] = None,
 ) -> None:
     """Write a random instance."""
-    import gzip
-
     import numpy as np
 
-    from ..files.writing import write_output
+    from ..files.writing import write_text
     from ..kinds.fields import validate
     from ..kinds.registry import find_kind
 
@@ -34,4 +32,4 @@ def generate(
     if output is None:
         print(text, end="")
     else:
-        write_output(output, gzip.compress(text.encode()) if output.suffix.lower() == ".gz" else text.encode())
+        write_text(output, text)

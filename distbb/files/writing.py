@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import gzip
 import os
 from pathlib import Path
 
@@ -29,3 +30,8 @@ def write_output(path: Path, data: bytes) -> None:
             write_atomically(path.resolve(), data)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    """The same for a text, which is gzipped if the name asks for it."""
+    write_output(path, gzip.compress(text.encode()) if path.suffix.lower() == ".gz" else text.encode())

@@ -116,12 +116,14 @@ class Kind(ABC):
     def _lacks_kernels(self) -> bool:
         return self._warm_up_module is not None and not is_compiled(self._warm_up_module)
 
-    def _compile_kernels(self, *, detach: bool = False) -> None:
+    def _compile_kernels(self) -> None:
         """Return once this machine has the kernels. A kind with a `_warm_up_module` calls this first in `build`."""
         if self._warm_up_module is not None:
-            compile_once(self._warm_up_module, self.name, detach=detach)
+            compile_once(self._warm_up_module, self.name)
 
     def _load_kernels(self) -> None:
-        """Loading them at its first node would hold up each level of a young tree in turn."""
+        """For an actor. Loading them at its first node would hold up each level of a young tree in turn."""
         if self._warm_up_module is not None:
+            # A search that ends in the meantime kills its actors. The next one should find the kernels all the same.
+            compile_once(self._warm_up_module, self.name, detach=True)
             import_module(self._warm_up_module).warm_up()

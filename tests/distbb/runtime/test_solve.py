@@ -122,6 +122,22 @@ def test_the_users_exception_and_traceback_reach_the_caller_and_workers_end(work
         wait_until(lambda: not psutil.pid_exists(caught.value.pid))
 
 
+def test_a_packed_state_is_left_out_of_an_error():
+    class Packed(distbb.Problem):
+        def root(self):
+            return 7, {"limits": b"\x00\x01"}
+
+        def expand(self, state, context):
+            yield distbb.Child(math.nan, state)
+
+        def objective(self, solution):
+            return 0
+
+    with pytest.raises(distbb.SearchError, match="node at depth 0") as caught:
+        distbb.solve(Packed(), workers=0)
+    assert "limits" not in str(caught.value)
+
+
 @pytest.mark.parametrize(
     ("action", "message"),
     [
