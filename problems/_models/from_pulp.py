@@ -1,5 +1,6 @@
-"""A PuLP problem."""
+"""A PuLP problem. From version 4 on, its variables and constraints are views that are made anew at each access."""
 
+from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
 
@@ -9,12 +10,13 @@ import distbb
 
 from .translation import Translation, not_linear
 
+_HAS_VIEWS = not hasattr(pulp.LpProblem, "assignStatus")
 _STATUSES = {
-    "optimal": (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),
-    "feasible": (pulp.LpStatusNotSolved, pulp.LpSolutionIntegerFeasible),
-    "infeasible": (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),
-    "unbounded": (pulp.LpStatusUnbounded, pulp.LpSolutionUnbounded),
-    "unknown": (pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound),
+    "optimal": ("LpStatusOptimal", "LpSolutionOptimal"),
+    "feasible": ("LpStatusNotSolved", "LpSolutionIntegerFeasible"),
+    "infeasible": ("LpStatusInfeasible", "LpSolutionInfeasible"),
+    "unbounded": ("LpStatusUnbounded", "LpSolutionUnbounded"),
+    "unknown": ("LpStatusNotSolved", "LpSolutionNoSolutionFound"),
 }
 
 
@@ -22,31 +24,50 @@ class FromPulp(Translation):
     def __init__(self, problem: Any) -> None:
         super().__init__()
         self._problem = problem
-        if problem.sos1 or problem.sos2:
+        if problem.has_sos() if _HAS_VIEWS else problem.sos1 or problem.sos2:
             raise not_linear("a special ordered set")
         for variable in problem.variables():
             self._position_of(variable)
-        objective = pulp.LpAffineExpression(problem.objective)
+        objective = pulp.lpSum([problem.objective])
         self._set_objective(self._terms(objective), objective.constant, problem.sense == pulp.LpMaximize)
+        self._unclaimed: dict[Hashable, list[Hashable]] = defaultdict(list)
+        self._claimed: dict[int, tuple[Any, Hashable]] = {}
         rows = problem.constraints() if callable(problem.constraints) else problem.constraints.values()
         for number, row in enumerate(rows, 1):
-            self._add_row(id(row), row.name or f"_C{number}", self._terms(row), row.getLb(), row.getUb())
+            self._add_row(_key(row), row.name or f"_C{number}", self._terms(row), row.getLb(), row.getUb())
+            if _HAS_VIEWS:
+                self._unclaimed[_content(row)].append(_key(row))
 
     def key_of(self, constraint: Any) -> Hashable | None:
-        """An expression counts too: it is no constraint of the problem, nor a container of any."""
-        return id(constraint) if isinstance(constraint, pulp.LpConstraint | pulp.LpAffineExpression) else None
+        """An expression counts too: it is no container of constraints. PuLP 4 keeps a copy of one that is added."""
+        if not isinstance(constraint, pulp.LpAffineExpression):
+            return _key(constraint) if isinstance(constraint, pulp.LpConstraint) else None
+        if _HAS_VIEWS and id(constraint) not in self._claimed and (equals := self._unclaimed[_content(constraint)]):
+            self._claimed[id(constraint)] = constraint, equals.pop(0)  # held, so that no other object gets its id
+        return self._claimed[id(constraint)][1] if id(constraint) in self._claimed else id(constraint)
 
     def assign(self, result: distbb.Result) -> None:
-        self._problem.assignStatus(*_STATUSES[result.status])
+        if not _HAS_VIEWS:
+            self._problem.assignStatus(*(getattr(pulp, name) for name in _STATUSES[result.status]))
         for name, variable in self.variables.items():
             variable.varValue = None if result.solution is None else float(result.solution["values"].get(name, 0))
 
     def _position_of(self, variable: Any) -> int | None:
-        """PuLP's problem does not know a variable that is in none of its rows."""
-        if isinstance(variable, pulp.LpVariable) and id(variable) not in self._positions:
+        """Before version 4, a problem does not know a variable that is in none of its rows."""
+        if not isinstance(variable, pulp.LpVariable):
+            return None
+        if (key := _key(variable)) not in self._positions:
             is_whole = variable.cat == pulp.LpInteger
-            self._add_variable(id(variable), variable, variable.name, variable.lowBound, variable.upBound, is_whole)
-        return self._positions.get(id(variable))
+            self._add_variable(key, variable, variable.name, variable.lowBound, variable.upBound, is_whole)
+        return self._positions[key]
 
     def _terms(self, expression: Any) -> list[tuple[int, Any]]:
-        return [(self._positions[id(variable)], weight) for variable, weight in expression.items()]
+        return [(self._positions[_key(variable)], weight) for variable, weight in expression.items()]
+
+
+def _key(item: Any) -> Hashable:
+    return (item.id, item.name) if _HAS_VIEWS else id(item)
+
+
+def _content(row: Any) -> Hashable:
+    return frozenset((_key(variable), weight) for variable, weight in row.items() if weight), row.sense, row.constant

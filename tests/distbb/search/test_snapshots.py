@@ -131,7 +131,7 @@ def test_states_that_point_to_their_parents_go_to_any_depth(workers, tmp_path, l
 
 def test_deep_plain_data_stays_plain_and_a_deep_cycle_is_refused_with_its_cause():
     chain = first = [np.arange(2)]
-    for _ in range(20_000):
+    for _ in range(100_000):  # from Python 3.14 on, pickle goes as deep as the C stack lets it
         chain.append(chain := [np.arange(2)])
     assert is_plain(encoded := encode(first))
     assert decode(encoded)[1][1][0].tolist() == [0, 1]

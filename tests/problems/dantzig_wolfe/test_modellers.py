@@ -29,9 +29,7 @@ def in_pulp(instance):
         problem.add_variable(v.name, v.lower, v.upper, "Integer" if v.integer else "Continuous")
         for v in instance.variables
     ]
-    problem += pulp.LpAffineExpression(
-        [(x, v.cost) for v, x in zip(instance.variables, xs, strict=True)], instance.offset
-    )
+    problem += pulp.lpSum(v.cost * x for v, x in zip(instance.variables, xs, strict=True)) + instance.offset
     constraints = []
     for row in instance.rows:
         total = pulp.lpSum(weight * xs[at] for weight, at in zip(row.coefficients, row.variables, strict=True)) + 2
@@ -75,7 +73,7 @@ def test_random_models_get_scips_optimum_and_their_values(state):
         if status == "optimal":
             assert result.objective == pytest.approx(optimum, abs=1e-5)
             assert value is None or value() == pytest.approx(optimum, abs=1e-5)
-        if state is in_pulp:
+        if state is in_pulp and hasattr(pulp, "LpStatus"):  # from version 4 on, a problem has no status
             assert pulp.LpStatus[model.status].lower() == status
 
 
@@ -88,6 +86,18 @@ def test_a_scip_model_that_was_solved_keeps_its_names_constant_and_sense(local_r
     model.optimize()
     result = solve_model(model, {"first": rows[0], "second": rows[1:]}, workers=2)
     assert (result.objective, result.solution) == (14, {"values": {"a [1]": 3, "a [1]#1": 1}})
+
+
+def test_pulps_constraints_count_as_written_and_as_stored_even_if_equal():
+    problem = pulp.LpProblem("p")
+    x, y = (problem.add_variable(name, 0, 9, "Integer") for name in "xy")
+    for row in (rows := [2 * x >= 3, 2 * x >= 3, y >= 1, x + y <= 3]):
+        problem += row
+    assert solve_model(problem, [rows[:2], problem.constraints()[2]], workers=0).objective == 0
+    assert (x.value(), y.value()) == (2, 1)
+    for stranger in x <= 7, x + y:
+        with pytest.raises(distbb.InputError, match="not a constraint object"):
+            solve_model(problem, [[stranger]])
 
 
 def test_pyomos_indexed_constraints_and_blocks_stand_for_their_constraints():
