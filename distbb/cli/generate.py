@@ -20,15 +20,22 @@ def generate(
     """Write a random instance."""
     import numpy as np
 
+    from ..files import tables
+    from ..files.text import suffix
     from ..files.writing import write_text
     from ..kinds.fields import validate
+    from ..kinds.kind import Kind
     from ..kinds.registry import find_kind
 
     kind = find_kind(kind_name, "KIND")
     if kind.generator_type is None:
         raise InputError(f"kind '{kind.name}' has no generator")
+    ending = "" if output is None else suffix(output)
+    if ending in tables.SUFFIXES:
+        raise InputError(f"{output}: an instance is not written as a table; end the name in .json")
     chosen = validate(kind.generator_type, arg.parse_settings(settings), "--set")
-    text = kind.write(kind.generate(chosen, np.random.default_rng(seed)))
+    instance = kind.generate(chosen, np.random.default_rng(seed))
+    text = Kind.write(kind, instance) if ending == ".json" else kind.write(instance)  # its own format may be another
     if output is None:
         print(text, end="")
     else:
