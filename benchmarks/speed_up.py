@@ -29,6 +29,7 @@ class Case(NamedTuple):
     kind: str
     name: str
     arguments: list[str]
+    gap: float = 1e-6
 
 
 class Run(NamedTuple):
@@ -48,7 +49,7 @@ def run(instances: Path) -> str:
             is_charted = case.kind not in curves and case.kind != _EXAMPLE
             alone = _measure(case, 0, folder)
             runs = {workers: _measure(case, workers, folder) for workers in (_CHARTED if is_charted else gains)}
-            if not all(_agree(alone.result, run.result) for run in runs.values()):
+            if not all(_agree(alone.result, run.result, case.gap) for run in runs.values()):
                 raise RuntimeError(f"{case.name}: the results differ between numbers of workers")
             ratios = {n: (alone.seconds - run.start_up) / (run.seconds - run.start_up) for n, run in runs.items()}
             if is_charted:
@@ -64,14 +65,12 @@ def run(instances: Path) -> str:
 
 
 def _cases(instances: Path, folder: str) -> Iterator[Case]:
-    def given(kind: str, path: str, *arguments: str) -> Case:
-        return Case(kind, Path(path).stem, [str(instances / path), *arguments])
-
-    def generated(kind: str, name: str, seed: int, **settings: object) -> Case:
+    def generated(kind: str, name: str, seed: int, gap: float = 0.0, **settings: object) -> Case:
         file, sets = f"{kind}-{seed}", (f"--set={key}={value}" for key, value in settings.items())
         Path(folder, file).unlink(missing_ok=True)
         distbb(folder, "generate", kind, f"--seed={seed}", *sets, "-o", file)
-        return Case(kind, f"{name}, seed {seed}", [file, f"--kind={kind}"])
+        case = Case(kind, f"{name}, seed {seed}", [file, f"--kind={kind}"])
+        return case._replace(name=f"{case.name}, to {gap:.2%}", gap=gap) if gap else case
 
     def medians(points: int, sites: int, seed: int) -> Case:
         Path(folder, "medians.json").write_text(json.dumps(capacitated_medians(points, sites, seed)))
@@ -79,12 +78,12 @@ def _cases(instances: Path, folder: str) -> Iterator[Case]:
 
     yield generated("ccumrp", "50 devices", 3, devices=50)
     yield generated("ccumrp", "52 devices", 1, devices=52)
-    yield given("gap", "gap-large/d10200", "--kind=gap")
+    yield Case("gap", "d10200", [str(instances / "gap-large/d10200"), "--kind=gap"])
     yield generated("gap", "type D, 15 × 120", 1, type="d", agents=15, jobs=120)
-    yield generated("lotsizing", "250 periods", 1, periods=250)
-    yield generated("lotsizing", "200 periods", 1, periods=200)
-    yield given("aggregation", "aggregation/n20-0.json")
-    yield given("aggregation", "aggregation/n20-1.json")
+    yield generated("lotsizing", "200 periods", 3, 1e-3, periods=200)
+    yield generated("lotsizing", "200 periods", 12, 6e-4, periods=200)
+    yield generated("aggregation", "22 nodes", 0, 1e-2, nodes=22)
+    yield generated("aggregation", "24 nodes", 7, 1e-2, nodes=24)
     yield generated("bilevel", "interdiction of 115 items", 1, type="interdiction", variables=115)
     yield generated("bilevel", "packing, 40 variables a level", 23, variables=40, rows=20)
     yield medians(70, 17, 2)
@@ -96,7 +95,7 @@ def _cases(instances: Path, folder: str) -> Iterator[Case]:
 def _measure(case: Case, workers: int, folder: str) -> Run:
     """By the clock where each actor has a core, and else by estimate."""
     with tempfile.TemporaryDirectory() as scratch:
-        options = f"--workers={workers}", f"--run-dir={scratch}/run", "--json"
+        options = f"--workers={workers}", f"--gap={case.gap}", f"--run-dir={scratch}/run", "--json"
         timing = timed([sys.executable, "-m", "distbb", "solve", *case.arguments, *options], folder)
         events = read_table(Path(scratch, "run"), "events")
     ready = min((row["seconds"] for row in events if row["event"] == "joined" and row["worker"]), default=0.0)
@@ -106,10 +105,10 @@ def _measure(case: Case, workers: int, folder: str) -> Run:
     return measured
 
 
-def _agree(one: dict[str, Any], other: dict[str, Any]) -> bool:
+def _agree(one: dict[str, Any], other: dict[str, Any], gap: float) -> bool:
     key = "objective" if one["status"] == "optimal" else "bound"
     return bool(one["status"] == other["status"]) and math.isclose(
-        one[key], other[key], rel_tol=1e-3 if key == "bound" else 2e-6
+        one[key], other[key], rel_tol=1e-3 if key == "bound" else 2 * gap
     )
 
 
