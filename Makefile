@@ -13,10 +13,10 @@ demo: $(READY)
 	$(BIN)/distbb check $(DEMO)/instance.json $(DEMO)/result.json
 	$(BIN)/distbb report $(DEMO)/run -o $(DEMO)/report.html
 
-# Compiling first keeps the two test processes from each doing it, or waiting for the other.
+# Compiling first keeps the test processes from each doing it. Many tests wait for Ray, so three fill two cores.
 test: $(READY)
 	$(BIN)/distbb compile
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 # Needs root, and the services that .ci/install-services installs.
 test-cluster: $(READY)
@@ -41,4 +41,5 @@ $(GCG):
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m compileall -q distbb problems cluster
 	@touch $@

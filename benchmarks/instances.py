@@ -17,6 +17,8 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
+from distbb.formats import percent
+
 _TOLERANCE = 1e-5
 _DISTBB = (sys.executable, "-m", "distbb")
 
@@ -57,7 +59,7 @@ class Outcome:
     def cell(self) -> str:
         if self.proved:
             return f"{self.seconds:.2f} s"
-        return "no solution" if self.result["gap"] is None else f"gap {self.result['gap']:.2%}"
+        return "no solution" if self.result["gap"] is None else f"gap {percent(self.result['gap'])}"
 
     @property
     def matches_best(self) -> bool:
