@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+PEERS := .venv/peers
 GCG := build/gcg/bin/python
 DEMO := build/demo
 
@@ -29,9 +30,13 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmarks: $(READY) $(GCG)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
+benchmarks: $(PEERS) $(GCG)
+	$(BIN)/distbb compile
 	GCG_PYTHON=$(GCG) $(BIN)/python -m benchmarks $(if $(INSTANCES),--instances '$(INSTANCES)') $(ONLY)
+
+$(PEERS): $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	@touch $@
 
 # GCG's Python package needs an older SCIP than distbb does.
 $(GCG):
