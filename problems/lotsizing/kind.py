@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import distbb
 
@@ -10,9 +10,6 @@ from .check import check
 from .description import describe, draw, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Rates, Solution
-
-if TYPE_CHECKING:
-    pass
 
 _PLAYERS = ("leader", "follower")
 

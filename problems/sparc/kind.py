@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import distbb
 
 from .check import check
 from .description import describe, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
-
-if TYPE_CHECKING:
-    pass
 
 
 class SparcKind(distbb.Kind):
