@@ -13,9 +13,11 @@ from .network import Indices, Network, Vector
 from .powers import Slots, empty_slots, extra_power, join
 
 _WORK = 1_000_000
-_FIRST_DEAD_ENDS, _GROWTH = 500, 1.5
 _UNPLACED = -1
 _ROUNDING = 1e-9
+
+Part = bytes
+"""The schedules that use only some of the options, which have a bit each."""
 
 
 class _Stack(NamedTuple):
@@ -43,9 +45,9 @@ class _Stack(NamedTuple):
 
 
 class Placing:
-    """A search that can be stopped and taken up again. It starts anew now and then, with the blame that it has laid."""
+    """A search that can be stopped, and taken up again or handed on in parts."""
 
-    def __init__(self, network: Network, slots: int) -> None:
+    def __init__(self, network: Network, slots: int, blame: Vector) -> None:
         self._network, nodes = network, len(network.gain)
         self._slots = empty_slots(nodes + 1, network)
         options, shape = slots * len(network.sender), (nodes, nodes)
@@ -58,25 +60,33 @@ class Placing:
             earliest=np.full(shape, slots - 1),
             power=np.zeros(nodes),
             taken=np.zeros(nodes, np.int64),
-            blame=np.ones(nodes),
+            blame=blame.copy(),
             latest=np.zeros(nodes, np.int64),
             counts=np.zeros(nodes, np.int64),
             least=np.zeros(nodes),
         )
         self._stack.placed[0, network.sink] = _UNPLACED - 1
-        self._allowed, self._restart_at, self._depth = float(_FIRST_DEAD_ENDS), 0.0, 0
-        self._restart()
+        self._depth = -1
 
     @property
     def is_finished(self) -> bool:
-        """Then every schedule below the last limit has been returned."""
+        """Then every schedule of the part that is below the last limit has been returned."""
         return self._depth < 0
+
+    @property
+    def blame(self) -> Vector:
+        return self._stack.blame
+
+    def take_up(self, part: Part | None) -> None:
+        """Drop what is left, and search this part; with None, everything."""
+        stack, slots, count = self._stack, self._stack.rows.shape[1], self._stack.options.shape[1]
+        options = np.arange(count) if part is None else np.flatnonzero(np.unpackbits(np.frombuffer(part, np.uint8)))
+        stack.options[0, : len(options)], stack.sizes[0], self._depth = options, len(options), 0
+        stack.extras[0, : len(options)] = self._network.lone_power[options // slots]
 
     def advance(self, limit: float) -> list[Indices] | None:
         """Go on for some milliseconds, or until a schedule needs less power than `limit`. Its last slot is first."""
         stack, slots = self._stack, self._stack.rows.shape[1]
-        if stack.blame.sum() > self._restart_at:
-            self._restart()
         self._depth = _search(self._network, self._slots, stack, self._depth, limit * (1 + _ROUNDING))
         if self._depth < len(stack.sizes) - 1:
             return None
@@ -84,12 +94,13 @@ class Placing:
         links, places = np.divmod(stack.taken[1:], slots)
         return [links[places == slot] for slot in range(slots)]
 
-    def _restart(self) -> None:
-        stack, slots = self._stack, self._stack.rows.shape[1]
-        stack.options[0], stack.sizes[0] = np.arange(stack.options.shape[1]), stack.options.shape[1]
-        stack.extras[0] = np.repeat(self._network.lone_power, slots)
-        self._depth, self._restart_at = 0, stack.blame.sum() + self._allowed
-        self._allowed *= _GROWTH
+    def rest(self) -> list[Part]:
+        """What is yet to be searched, the smallest part last."""
+        stack = self._stack
+        allowed = np.zeros((self._depth + 1, stack.options.shape[1]), np.bool_)
+        for depth, row in enumerate(allowed):
+            row[stack.taken[1 : depth + 1]] = row[stack.options[depth, : stack.sizes[depth]]] = True
+        return [row.tobytes() for row in np.packbits(allowed, axis=1)]
 
 
 @lean_kernel
@@ -138,8 +149,11 @@ def _next_sender(network: Network, stack: _Stack, depth: int, limit: float) -> i
         stack.sizes[depth] = kept
     best, fewest = -1, np.inf
     for node in range(len(placed)):
-        if placed[node] == _UNPLACED and stack.counts[node] / stack.blame[node] < fewest:
-            best, fewest = node, stack.counts[node] / stack.blame[node]
+        if placed[node] == _UNPLACED:
+            if stack.counts[node] == 1:
+                return node
+            if stack.counts[node] / stack.blame[node] < fewest:
+                best, fewest = node, stack.counts[node] / stack.blame[node]
     return best
 
 

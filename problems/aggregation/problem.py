@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,18 +24,18 @@ from .enumeration import Enumeration
 from .formulation import master_of, point_of, prices_of
 from .instance import Instance, Options, Solution
 from .network import Indices, Vector, detours, hops, network_of, spanning_tree, writable
-from .placing import Placing
 from .powers import least_powers
 from .scip_pricing import price_by_scip
+from .settling import Settling
 from .spreading import price_exactly
 from .subsets import best_slots
 
-_ANNEALING_SHARE = 0.15
+_ANNEALING_SHARE, _SHORTEST_RUN = 0.15, 0.001
 _FRUITLESS_RUNS = 10
 _REFILL_STEPS = 200
 _SUBSET_SECONDS = 3.0
 _SWEEP_SECONDS = 1.0
-_PLACING_SECONDS, _IMPROVING_SECONDS = 5.0, 0.2
+_PLACING_SECONDS, _IMPROVING_SECONDS, _TRIAL_SECONDS = 5.0, 0.2, 30.0
 _TRIAL_GROWTH = 1.1
 
 
@@ -68,18 +69,19 @@ class AggregationProblem(distbb.ColumnProblem):
         slots, inner = state
         if inner is None:
             return self._split_by_slots(slots, context)
-        if isinstance(inner, float):
-            return self._raise_floor(slots, inner, context)
         started = time.monotonic()
-        children = distbb.ColumnProblem.expand(self._with_slots(slots), inner[0], context)
-        made = [distbb.Child(child.bound, (slots, [child.state])) for child in children]
+        if isinstance(inner, float):
+            made = self._raise_floor(slots, inner, context)
+        else:
+            children = distbb.ColumnProblem.expand(self._with_slots(slots), inner[0], context)
+            made = [distbb.Child(child.bound, (slots, [child.state])) for child in children]
         self._annealing_credit += _ANNEALING_SHARE * (time.monotonic() - started)
         if idle_annealing := sum(context.shared()):
             self._annealing_credit = max(self._annealing_credit - idle_annealing, min(self._annealing_credit, -1.0))
-        if made and self._options.annealing and self._annealing_credit > 0:
+        while made and self._options.annealing and self._annealing_credit > 0 and context.time_left > 0:
             started = time.monotonic()
             self._anneal_near_best(slots, context)
-            self._annealing_credit -= time.monotonic() - started
+            self._annealing_credit -= max(time.monotonic() - started, _SHORTEST_RUN)
         return made
 
     def work_while_idle(self, context: distbb.Context) -> None:
@@ -154,26 +156,28 @@ class AggregationProblem(distbb.ColumnProblem):
     def _raise_floor(self, slots: int, floor: float, context: distbb.Context) -> list[distbb.Child]:
         """Settle the schedules whose power costs a little more than `floor`, or leave all to branch-and-price."""
         trial, base = _TRIAL_GROWTH * floor, slots * self._instance.slot_cost
-        if floor and self._place(slots, trial, _PLACING_SECONDS, context):
+        if floor and self._place(slots, trial, _TRIAL_SECONDS, context):
             return [distbb.Child(base + trial, (slots, trial))]
         inner = [distbb.ColumnProblem.root(self._with_slots(slots))] if context.time_left > 0 else floor
         return [distbb.Child(base + floor, (slots, inner))]
 
     def _place(self, slots: int, trial: float, seconds: float, context: distbb.Context) -> bool:
         """Whether backtracking settles the schedules with these slots whose power costs less than `trial`."""
-        instance, placing = self._instance, Placing(self._network, slots)
-        deadline = time.thread_time() + seconds
-        while not placing.is_finished and time.thread_time() < deadline and context.time_left > 0:
-            if (room := min(trial, context.cutoff - slots * instance.slot_cost)) <= 0:
-                return True
-            if (found := placing.advance(room / instance.power_cost if instance.power_cost else math.inf)) is not None:
-                if trial == math.inf:  # there are enough slots, and trials will do better
-                    deadline = min(deadline, time.thread_time() + _IMPROVING_SECONDS)
-                try:
-                    context.offer(self._schedule(found))
-                except distbb.Infeasible:  # rounding, at the very limit of power
-                    return False
-        return placing.is_finished
+        limit, offer = partial(self._power_limit, slots, trial, context), partial(self._offer, context)
+        after_first = _IMPROVING_SECONDS if trial == math.inf else math.inf  # with enough slots, trials do better
+        try:
+            return Settling(self._network, slots, limit, offer, context).run(seconds, after_first)
+        except distbb.Infeasible:  # rounding, at the very limit of power
+            return False
+
+    def _power_limit(self, slots: int, trial: float, context: distbb.Context) -> float:
+        instance = self._instance
+        if (room := min(trial, context.cutoff - slots * instance.slot_cost)) <= 0:
+            return 0.0
+        return room / instance.power_cost if instance.power_cost else math.inf
+
+    def _offer(self, context: distbb.Context, slots: list[Indices]) -> None:
+        context.offer(self._schedule(slots))
 
     def _with_slots(self, slots: int) -> "AggregationProblem":
         if slots not in self._by_slots:

@@ -22,6 +22,6 @@ def warm_up() -> None:
     coupling(network, 0, 0)
     price_and_drop(network, prices)
     Enumeration(network, prices, prices.required, 0.0).advance(1)
-    Placing(network, 1).advance(np.inf)
+    Placing(network, 1, np.ones(2)).advance(np.inf)
     anneal(network, 1, 1, np.random.default_rng(0), lambda: True)
     best_slots(network, only, only, (1.0, 1.0), np.inf, lambda: True)

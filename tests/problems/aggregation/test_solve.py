@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import distbb
-from distbb_problems.aggregation import KIND, Instance, Options, Solution, placing, problem
+from distbb_problems.aggregation import KIND, Instance, Options, Solution, problem, settling
 
 METHODS = {
     "default": Options(),
@@ -74,14 +74,19 @@ def test_agrees_with_brute_force(method, monkeypatch):
     if method != "default":
         monkeypatch.setattr(problem, "_PLACING_SECONDS", 0)
         monkeypatch.setattr(problem, "_IMPROVING_SECONDS", 0)
+        monkeypatch.setattr(problem, "_TRIAL_SECONDS", 0)
     for seed in range(20 if method == "scip" else 80):
         assert_agrees(random_instance(seed), METHODS[method])
 
 
+@pytest.mark.parametrize("in_parts", [False, True])
 @pytest.mark.parametrize("improving", [0, 10])
-def test_backtracking_alone_agrees_with_brute_force(improving, monkeypatch):
+def test_backtracking_alone_agrees_with_brute_force(improving, in_parts, monkeypatch):
     monkeypatch.setattr(problem, "_IMPROVING_SECONDS", improving)
-    monkeypatch.setattr(placing, "_FIRST_DEAD_ENDS", 1)
+    monkeypatch.setattr(settling, "_FIRST_DEAD_ENDS", 1)
+    if in_parts:
+        monkeypatch.setattr(settling, "_ALONE", 0)
+        monkeypatch.setattr(settling, "_TURN", 0)
     for seed in range(80):
         assert_agrees(random_instance(seed), METHODS["branch-and-price"])
 
