@@ -1,5 +1,6 @@
 """`distbb generate`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -31,8 +32,6 @@ def generate(
     if kind.generator_type is None:
         raise InputError(f"kind '{kind.name}' has no generator")
     ending = "" if output is None else suffix(output)
-    if ending in tables.SUFFIXES:
-        raise InputError(f"{output}: an instance is not written as a table; end the name in .json")
     chosen = validate(kind.generator_type, arg.parse_settings(settings), "--set")
     instance = kind.generate(chosen, np.random.default_rng(seed))
     text = Kind.write(kind, instance) if ending == ".json" else kind.write(instance)  # its own format may be another
@@ -40,3 +39,5 @@ def generate(
         print(text, end="")
     else:
         write_text(output, text)
+    if ending in tables.SUFFIXES:
+        print(f"Warning: {output} is not a table. To solve it, end its name in .json.", file=sys.stderr)

@@ -93,7 +93,6 @@ def test_a_bad_instance_exits_with_2_naming_the_file_and_the_cause(tmp_path, con
         (["solve", KNAPSACK, "--time-limit", "-1"], "--time-limit"),
         (["solve", KNAPSACK, "--time-limit", "nan"], "limit"),  # from typer, or from distbb where typer is older
         (["generate", "gap", "-o", "/no/such/folder/file"], "cannot be written"),
-        (["generate", "fleet", "-o", "/no/such/folder/file.csv"], "not written as a table"),
     ],
 )
 def test_bad_arguments_exit_with_2(arguments, message):
@@ -103,3 +102,8 @@ def test_bad_arguments_exit_with_2(arguments, message):
 def test_a_kind_with_a_format_of_its_own_generates_json_under_that_name(tmp_path):
     cli("generate", "gap", "--set=jobs=9", "-o", path := tmp_path / "jobs.JSON.gz")
     assert cli_json("solve", path, "--workers=0", "--node-limit=0")["nodes"] == 0
+
+
+def test_generating_under_a_tables_name_writes_the_instance_and_warns(tmp_path):
+    assert "is not a table" in cli("generate", "fleet", "-o", path := tmp_path / "planes.csv").stderr
+    assert json.loads(path.read_text())["kind"] == "fleet"
