@@ -6,13 +6,13 @@ import logging
 import os
 import select
 import shutil
-import signal
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -116,18 +116,27 @@ def _join(address: str) -> Iterator[None]:
 
 @contextmanager
 def _driver(address: str) -> Iterator[None]:
+    """Ray is joined from a thread that does nothing else.
+
+    That thread keeps the driver's task id even after a shutdown. Two threads with that id would give their objects
+    the same names, and Ray would abort the process. Off the main thread, Ray also leaves SIGTERM's handler alone.
+    """
     import ray
 
-    handler = signal.getsignal(signal.SIGTERM)
-    ray.init(address=address, logging_level=logging.ERROR)
-    if (
-        str(getattr(handler, "__module__", "")).startswith("distbb.")
-        and threading.current_thread() is threading.main_thread()
-    ):
-        signal.signal(signal.SIGTERM, handler)  # Ray's would exit at once
+    joined: Future[object] = Future()
+
+    def join() -> None:
+        try:
+            joined.set_result(ray.init(address=address, logging_level=logging.ERROR))
+        except BaseException as error:
+            joined.set_exception(error)
+
+    (thread := threading.Thread(target=join, name="distbb-join", daemon=True)).start()
     try:
+        joined.result()
         yield
     finally:
+        thread.join()
         ray.shutdown()
 
 

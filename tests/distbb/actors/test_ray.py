@@ -74,6 +74,31 @@ def test_a_search_that_ends_while_ray_is_starting_leaves_nothing(tmp_path):
     assert family.alive() == []
 
 
+def test_a_search_with_large_states_starts_its_own_ray_after_the_main_thread_has_had_one(tmp_path):
+    script = """
+        import os, time
+        import distbb
+
+        DRIVER = os.getpid()
+
+        class Heavy(distbb.Problem):
+            def root(self):
+                return None
+            def expand(self, state, context):
+                time.sleep(0.05)
+                context.offer(1)
+                is_done = DRIVER not in (os.getpid(), os.getppid())  # on an actor
+                return [] if is_done else [distbb.Child(0, os.urandom(300_000))]
+            def objective(self, solution):
+                return solution
+
+        with distbb.local_ray(cpus=1):
+            pass
+        print(distbb.solve(Heavy(), workers=1, time_limit=90).status)
+    """
+    assert run_script(tmp_path, script) == "optimal\n"
+
+
 def test_the_callers_ray_stays_up(local_ray):
     import ray
 
