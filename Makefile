@@ -5,7 +5,7 @@ PEERS := .venv/peers
 GCG := build/gcg/bin/python
 DEMO := build/demo
 
-.PHONY: demo test test-cluster lint benchmarks
+.PHONY: demo test test-long test-cluster lint benchmarks
 
 demo: $(READY)
 	@rm -rf $(DEMO) && mkdir -p $(DEMO)
@@ -17,7 +17,11 @@ demo: $(READY)
 # Compiling first keeps the test processes from each doing it. Many tests wait for Ray, so three fill two cores.
 test: $(READY)
 	$(BIN)/distbb compile
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal -m 'not long'
+
+test-long: $(READY)
+	$(BIN)/distbb compile
+	$(BIN)/pytest -q -n 3 --dist worksteal -m long
 
 # Needs root, and the services that .ci/install-services installs.
 test-cluster: $(READY)

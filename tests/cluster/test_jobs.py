@@ -35,6 +35,7 @@ def build(gate):
 
 
 @pytest.mark.timeout(500)
+@pytest.mark.long
 def test_up_submit_watch_stop_resume_result_and_down_leave_no_process(tmp_path):
     family, project, gate = Family(), tmp_path / "my project", tmp_path / "gate"
     shell = {"env": {**family.env, "DISTBB_HOME": str(tmp_path / "home")}, "cwd": tmp_path}

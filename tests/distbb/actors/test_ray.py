@@ -74,6 +74,7 @@ def test_a_search_that_ends_while_ray_is_starting_leaves_nothing(tmp_path):
     assert family.alive() == []
 
 
+@pytest.mark.long
 def test_a_search_with_large_states_starts_its_own_ray_after_the_main_thread_has_had_one(tmp_path):
     script = """
         import os, time

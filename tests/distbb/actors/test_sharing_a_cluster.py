@@ -69,6 +69,7 @@ class Chain(distbb.Problem):
         return solution
 
 
+@pytest.mark.long
 def test_a_narrow_search_gives_back_all_but_one_worker(local_ray, tmp_path, monkeypatch):
     monkeypatch.setattr("distbb.search.appetite.PATIENCE", 3.0)
     (gate := tmp_path / "gate").touch()
@@ -82,6 +83,7 @@ def test_a_narrow_search_gives_back_all_but_one_worker(local_ray, tmp_path, monk
     assert distbb.solve(Chain(gate), workers=3, progress=note, time_limit=90).status == "optimal"
 
 
+@pytest.mark.long
 def test_a_second_search_gets_half_and_the_first_takes_it_back_and_counts_each_node_once(local_ray, tmp_path):
     model, gate = gated_tree(tmp_path)
     first, second = tmp_path / "first", tmp_path / "second"

@@ -85,6 +85,7 @@ def test_a_folder_under_two_seeds_gives_a_table_solutions_and_a_report(tmp_path,
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.long
 def test_after_a_kill_no_finished_run_is_repeated(tmp_path, local_ray, number):
     script(tmp_path)
     (tmp_path / "gate").touch()
@@ -115,6 +116,7 @@ def test_a_run_that_raises_or_crashes_stops_no_other_and_scripts_keep_their_own_
     assert (crashed["status"], "killed its worker" in crashed["error"], fine["objective"]) == ("error", True, "6.0")
 
 
+@pytest.mark.long
 def test_varied_workers_agree_and_the_report_draws_the_speed_up(tmp_path, local_ray):
     script(tmp_path)
     options = "--set=value=2", "--vary=workers=0,2", f"--address={local_ray}", "--run-dir", f"file://{tmp_path}/run"

@@ -92,6 +92,7 @@ def test_lazy_rows_hold_though_the_objective_does_not_check_them():
         assert (result.status, result.objective) == ("optimal", problem.optimum())
 
 
+@pytest.mark.long
 def test_rows_travel_to_actors_and_through_checkpoints(local_ray, tmp_path):
     for seed in range(3):
         problem = Choosing(seed)

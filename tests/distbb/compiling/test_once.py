@@ -58,6 +58,7 @@ def test_a_solve_and_a_resume_share_one_compilation_which_is_on_neither_clock(to
     assert len(toy.compilers()) == 2
 
 
+@pytest.mark.long
 def test_ctrl_c_ends_the_compiler_and_an_edit_to_a_called_kernel_is_noticed(toy):
     toy.hold.touch()
     process = start(toy, *DISTBB, "compile", "toy")
@@ -79,6 +80,7 @@ def test_ctrl_c_ends_the_compiler_and_an_edit_to_a_called_kernel_is_noticed(toy)
     assert len(list(toy.cache.glob("*/*/"))) == 1  # the old kernels are gone
 
 
+@pytest.mark.long
 def test_actors_on_a_cold_machine_compile_once_off_the_clock_and_though_their_search_ends(toy):
     script = """
 import os, shutil, signal, threading, time, distbb

@@ -39,6 +39,7 @@ PAST_THE_LIMIT = [
 ]
 
 
+@pytest.mark.long
 def test_each_limit_under_a_cap_on_memory_and_time(tmp_path):
     with (tmp_path / "large.json").open("wb") as file:
         file.truncate(1 << 34)
@@ -102,6 +103,7 @@ def read_dec(path):
     ],
     ids=["dec", "OR-Library", "table"],
 )
+@pytest.mark.long
 def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, name, text, read):
     refusals = []
     for data in mutations(text):

@@ -48,6 +48,7 @@ class Poisoned(Tree):
         return super().expand(state, context)
 
 
+@pytest.mark.long
 def test_a_node_that_keeps_killing_workers_ends_the_run_with_its_name_and_a_valid_bound(local_ray):
     with pytest.raises(distbb.SearchError, match=r"depth 9 with state \(700, b''\) killed its worker") as caught:
         distbb.solve(Poisoned(10), workers=2)
@@ -64,6 +65,7 @@ def test_workers_that_never_start_end_the_run(local_ray):
         distbb.solve(DiesInSetup(3), workers=1)
 
 
+@pytest.mark.long
 def test_a_cluster_loses_and_gains_a_node_asks_for_more_and_exports_metrics(tmp_path, gate):
     script = f"""
         import os, urllib.request

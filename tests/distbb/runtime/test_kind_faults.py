@@ -39,6 +39,7 @@ def test_a_killed_actor(local_ray, case):
     assert (result.status, result.objective, len(killed)) == ("optimal", case[1], 1)
 
 
+@pytest.mark.long
 def test_a_removed_and_an_added_machine(tmp_path, case):
     script = f"""
         from ray.cluster_utils import Cluster
@@ -68,6 +69,7 @@ def checkpoints_written(run):
     return int(max(run.glob("checkpoint-*")).name.split("-")[1])
 
 
+@pytest.mark.long
 def test_each_signal_a_torn_checkpoint_and_spilling_in_one_run(local_ray, tmp_path, case):
     run = tmp_path / "run"
     distbb.solve(distbb.load(case[0], **SLOW), workers=0, run_dir=run, node_limit=0)

@@ -34,6 +34,7 @@ def _quick(monkeypatch):
     monkeypatch.setattr("distbb.store.mirrored.SILENCE", 1.0)
 
 
+@pytest.mark.long
 def test_after_every_write_and_deletion_the_store_resumes_to_the_same_count(tmp_path, monkeypatch):
     store, copies, copying, rng = tmp_path / "store", [], threading.RLock(), random.Random(0)
 

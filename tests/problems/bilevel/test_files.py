@@ -118,6 +118,7 @@ def test_a_run_resumes_without_its_files_and_its_solution_checks(tmp_path):
     assert "-22" in cli("check", written(tmp_path, BY_PLACE), tmp_path / "best.sol").stdout
 
 
+@pytest.mark.long
 def test_a_batch_takes_each_program_once(tmp_path):
     for name in ("m.aux", "m.txt"):
         (tmp_path / name[2:]).mkdir()

@@ -121,6 +121,7 @@ def test_reach_rows_keep_the_optimum(unaided, monkeypatch):
         assert_proves(solve(instance := random_instance(seed)), optimum(instance))
 
 
+@pytest.mark.long
 def test_reach_rows_resume_on_actors_and_beat_the_covering_rows(local_ray, monkeypatch, tmp_path):
     instance = generated(0, devices=80, radius=1400)
     monkeypatch.setattr(problem, "_REACH_SECONDS", 0.05)

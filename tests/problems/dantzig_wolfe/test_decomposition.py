@@ -109,6 +109,7 @@ def test_planted_blocks_are_found_in_a_shuffled_model(shares):
         assert_agrees(Instance(**fields))
 
 
+@pytest.mark.long
 def test_shuffled_random_models_get_scips_optimum_through_detection():
     found = 0
     for seed in range(100):

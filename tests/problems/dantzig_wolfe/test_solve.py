@@ -113,13 +113,13 @@ def test_what_goes_wrong_in_other_frameworks(name, compact_share):
     assert result.status == expected if isinstance(expected, str) else result.objective == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("first", range(0, 240, 60))
+@pytest.mark.parametrize("first", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (60, 120, 180))])
 def test_random_models_agree_with_scip(first):
     for seed in range(first, first + 60):
         assert_agrees(random_model(seed), compact_share=0.3)
 
 
-@pytest.mark.parametrize("first", range(240, 400, 80))
+@pytest.mark.parametrize("first", [240, pytest.param(320, marks=pytest.mark.long)])
 def test_branch_and_price_alone_never_contradicts_scip(first):
     settled = 0
     for seed in range(first, first + 80):

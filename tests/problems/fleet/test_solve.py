@@ -37,7 +37,7 @@ def brute_force(instance):
 
     supplies = np.zeros((1, periods))
     for plane in instance.planes:
-        supplies = np.unique((supplies[:, None] + list(plans(plane, plane.life))).reshape(-1, periods), axis=0)
+        supplies = (np.unique(supplies, axis=0)[:, None] + list(plans(plane, plane.life))).reshape(-1, periods)
     excess = supplies - instance.demand
     return (np.maximum(excess, 0) @ instance.surplus_cost + np.maximum(-excess, 0) @ instance.shortage_cost).min()
 

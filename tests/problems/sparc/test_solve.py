@@ -86,6 +86,7 @@ def test_a_tiny_demand_and_noise_far_above_the_power(method):
     assert_agrees(faint, 3e6 * math.log2(1 + 1 / 18e5), method=method)
 
 
+@pytest.mark.long
 def test_the_methods_agree_on_instances_too_large_to_enumerate():
     for seed in range(4):
         instance = generate(Settings(subcarriers=14, users=2, ratio=0.99), np.random.default_rng(seed))
