@@ -26,7 +26,7 @@ class Lone(distbb.Problem):
     def root(self):
         return None
     def expand(self, state, context):
-        with open("log", "a") as log:
+        with open(helper.LOG, "a") as log:
             print(self.value, file=log)
         while self.value == 3 and os.path.exists("gate"):
             time.sleep(0.02)
@@ -45,7 +45,7 @@ MODEL = "Minimize\n obj: x + 2 y\nSubject To\n a: x >= 1\n b: y >= 1\n c: x + y 
 def script(folder, factor=12):
     folder.mkdir(exist_ok=True)
     (folder / "model.py").write_text(SCRIPT)
-    (folder / "helper.py").write_text(f"FACTOR = {factor}")
+    (folder / "helper.py").write_text(f"FACTOR, LOG = {factor}, {str(folder / 'log')!r}")
 
 
 def rows(path):
