@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,6 +15,7 @@ import psutil
 import distbb
 from distbb.runtime.driver import Driver
 
+from .memory import peak_bytes
 from .simulation import busy_share
 from .tables import table
 from .trees import Tree
@@ -92,7 +92,7 @@ def _spill(workers: int) -> tuple[str, float, float]:
         before = psutil.Process().memory_info().rss
         options: dict[str, Any] = {"memory_limit": _LIMIT, "selection": "best-bound", "progress": seen.append}
         result = distbb.solve(Heavy(20), workers=workers, run_dir=Path(folder, "run"), **options)
-    growth = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before
+    growth = peak_bytes() - before
     return result.stop_reason, 1000 * max(progress.open_nodes for progress in seen) / _LIMIT, growth / _LIMIT
 
 

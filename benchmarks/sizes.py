@@ -12,6 +12,7 @@ from pathlib import Path
 import distbb as library
 
 from .instances import Reference, distbb, generated, solve
+from .memory import peak_bytes
 from .tables import table
 
 _LIMIT = 10
@@ -31,9 +32,7 @@ _LARGE: dict[str, dict[str, int]] = {
 def _read(path: Path, kind: str) -> str:
     started = time.monotonic()
     library.load(path, kind)
-    # getrusage would count the peak of the process that started this one.
-    kilobytes = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
-    return f"{time.monotonic() - started:.1f} s, {kilobytes / 1024:.0f} MB"
+    return f"{time.monotonic() - started:.1f} s, {peak_bytes() / 2**20:.0f} MB"
 
 
 def _measure(path: Path, kind: str) -> list[str]:
