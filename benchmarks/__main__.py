@@ -2,7 +2,9 @@
 
 import argparse
 import inspect
+import multiprocessing
 import re
+from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from pathlib import Path
 
@@ -26,7 +28,9 @@ def main() -> None:
         if inspect.signature(runs[name]).parameters and arguments.instances is None:
             parser.error(f"the benchmark '{name}' needs --instances")
     for name, run in runs.items():
-        text = run(arguments.instances) if inspect.signature(run).parameters else run()
+        # A process of its own: solvers' threads, peak memory and Ray's state would carry over to the next.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            text = pool.submit(run, *[arguments.instances] * len(inspect.signature(run).parameters)).result()
         print(text, end="\n\n", flush=True)
         before, _, after = re.split(rf"(?s)(<!-- {name} -->.*?<!-- end -->)", PAGE.read_text())
         PAGE.write_text(f"{before}<!-- {name} -->\n{text}\n<!-- end -->{after}")
