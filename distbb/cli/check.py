@@ -54,11 +54,15 @@ def _read_result(path: Path, case: "Case | None") -> tuple[Any, float | None]:
     """The solution, and the value that the file claims for it."""
     from ..files.json_file import parse_object
     from ..files.text import read_text, suffix
+    from ..kinds.kind import Kind
+    from ..search.hooks import has_hook
 
     text = read_text(path)
     is_json = suffix(path) == ".json" or text.lstrip().startswith("{")
     if case is not None and case.kind.solution_suffix is not None and not is_json:
-        return case.kind.read_solution_file(case.instance, path)
+        if has_hook(case.kind, Kind, "read_solution_file"):
+            return case.kind.read_solution_file(case.instance, path)
+        return Kind.read_solution_file(case.kind, case.instance, path)
     document = parse_object(text, path)
     solution, claimed = document.get("solution", document), document.get("objective")
     if solution is None:

@@ -13,6 +13,7 @@ from ..errors import Infeasible, Unbounded, Unresolved
 from ..problem import Child, Context
 from ..search.current import current_worker
 from ..search.dispatch import parallel_map
+from ..search.hooks import has_hook
 from ..search.pruning import DEFAULT_GAP, Pruning
 from ..search.timesheet import as_heuristic
 from .branching import Choice, Lesson, Pseudocosts, any_split, children, choose, nearly_whole
@@ -51,6 +52,7 @@ class Expander:
         self._pseudocosts = Pseudocosts(self._model)
         self._channel = Channel(self._model)
         self._rows = UsersRows(problem, self._model)
+        self._has_own_rescue = has_hook(problem, ColumnHooks, "solve_stuck_node")
         self._heuristic_credit = 0.0
         self._dive_seconds = problem.node_seconds / 4
 
@@ -146,10 +148,6 @@ class Expander:
                 return generation, outcome
             node, warmth = with_rows(node, cuts), generation.warmth(self._worth_keeping(generation), "penalised")
 
-    @property
-    def _has_own_rescue(self) -> bool:
-        return type(self.problem).solve_stuck_node is not ColumnHooks.solve_stuck_node
-
     def _workbench(self, context: Context, seeks_any: bool) -> Workbench:
         problem = self.problem
 
@@ -235,7 +233,7 @@ class Expander:
     def _rescue(self, bench: Workbench, generation: Generation) -> list[Child]:
         """The master has failed, its solution is refused, or the pricers prove too little."""
         node, direct = generation.node, by_copy(self._model, generation.node)
-        if not self._survives(self.problem.solve_stuck_node, direct, bench.context):
+        if self._has_own_rescue and not self._survives(self.problem.solve_stuck_node, direct, bench.context):
             return []
         node.bound, cutoff = max(node.bound, direct.bound), bench.cutoff
         if node.bound >= cutoff:

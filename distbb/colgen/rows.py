@@ -18,8 +18,8 @@ from .support import fraction
 
 class UsersRows:
     def __init__(self, problem: ColumnHooks, model: Model) -> None:
-        self.separates = has_hook(problem, ColumnHooks, "separate_rows")
-        self._chooses = has_hook(problem, ColumnHooks, "choose_branch")
+        self.separates = has_hook(problem, ColumnHooks, "separate_rows", Row)
+        self._chooses = has_hook(problem, ColumnHooks, "choose_branch", Row)
         self._problem, self._model = problem, model
         self._starts = np.cumsum([0, *(part.size for part in model.parts)])
 
