@@ -1,7 +1,7 @@
 """An older program's helper is not taken for the hook that has its name."""
 
 import functools
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -69,6 +69,43 @@ def test_a_kinds_helper_reads_no_solution_file(tmp_path):
 
 def test_a_class_that_uses_row_may_call_its_hook():
     assert has_hook(Newer(), ColumnHooks, "choose_branch", distbb.Row)
+
+
+def ban():
+    return [distbb.Row({0: [1]}, upper=0)]
+
+
+class Banner:
+    def rows(self):
+        return ban()
+
+
+library = ModuleType("library")
+library.make = ban
+
+
+@pytest.mark.parametrize(
+    "source",
+    [ban, lambda: ban(), lambda: library.make(), Banner().rows, ban().copy, functools.partial(list, ban())],
+    ids=["function", "global", "module", "object", "list", "partial"],
+)
+def test_lazy_rows_made_outside_a_class_that_calls_its_hook_still_hold(source):
+    class Lazy(Older):
+        def objective(self, solution):
+            return sum(cost * block[0][0] for cost, block in enumerate(solution, 3))
+
+        def separate_rows(self, totals, variables, context):
+            return self.source()
+
+        def price(self, request):
+            point = np.where(request.costs < 0, request.upper, request.lower)
+            return distbb.Priced([point], request.costs @ point)
+
+        def choose_branch(self, totals, variables, context):
+            self.separate_rows(totals, variables, context)
+
+    (problem := Lazy()).source = source
+    assert distbb.solve(problem, workers=0).objective == 9
 
 
 def test_a_programs_own_row_is_no_sign_of_the_hook():
