@@ -2,11 +2,11 @@
 
 import argparse
 import inspect
-import multiprocessing
 import re
-from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from pathlib import Path
+
+from .processes import in_new_process
 
 NAMES = (
     *("engine", "bundle", "speed-up", "batch", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe", "large-models"),
@@ -28,9 +28,7 @@ def main() -> None:
         if inspect.signature(runs[name]).parameters and arguments.instances is None:
             parser.error(f"the benchmark '{name}' needs --instances")
     for name, run in runs.items():
-        # A process of its own: solvers' threads, peak memory and Ray's state would carry over to the next.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            text = pool.submit(run, *[arguments.instances] * len(inspect.signature(run).parameters)).result()
+        text = in_new_process(run, arguments.instances) if inspect.signature(run).parameters else in_new_process(run)
         print(text, end="\n\n", flush=True)
         before, _, after = re.split(rf"(?s)(<!-- {name} -->.*?<!-- end -->)", PAGE.read_text())
         PAGE.write_text(f"{before}<!-- {name} -->\n{text}\n<!-- end -->{after}")

@@ -23,7 +23,6 @@ def run_highs(highs: highspy.Highs, seconds: float) -> PeerOutcome:
     highs.setOptionValue("time_limit", float(seconds))
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("mip_rel_gap", 1e-6)
-    highs.resetGlobalScheduler(True)  # an earlier solve in this process has fixed another number of threads
     started = time.perf_counter()
     if highs.run() == highspy.HighsStatus.kError:
         raise RuntimeError("HiGHS did not run")

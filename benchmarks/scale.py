@@ -1,11 +1,9 @@
 """Large pools and large crews."""
 
-import multiprocessing
 import os
 import tempfile
 import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -15,7 +13,7 @@ import psutil
 import distbb
 from distbb.runtime.driver import Driver
 
-from .memory import peak_bytes
+from .processes import in_new_process, peak_bytes
 from .simulation import busy_share
 from .tables import table
 from .trees import Tree
@@ -97,8 +95,7 @@ def _spill(workers: int) -> tuple[str, float, float]:
 
 
 def spilling(workers: int) -> list[str]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        reason, size, growth = pool.submit(_spill, workers).result()
+    reason, size, growth = in_new_process(_spill, workers)
     place = f"on {workers} actors" if workers else "in-process"
     name = f"Driver's growth with a pool of {size:.0f}× a {_LIMIT // _MEGABYTE} MB limit, {place}"
     return [name, f"{growth:.2f}× the limit; {reason}"]

@@ -2,17 +2,15 @@
 
 import json
 import math
-import multiprocessing
 import statistics
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import distbb as library
 
 from .instances import Reference, distbb, generated, solve
-from .memory import peak_bytes
+from .processes import in_new_process, peak_bytes
 from .tables import table
 
 _LIMIT = 10
@@ -36,8 +34,7 @@ def _read(path: Path, kind: str) -> str:
 
 
 def _measure(path: Path, kind: str) -> list[str]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        reading = pool.submit(_read, path, kind).result()
+    reading = in_new_process(_read, path, kind)
     outcome = solve(Reference(path, ["--kind", kind], 1.0, math.inf, -math.inf), _LIMIT)
     return [reading, f"proved in {outcome.cell}" if outcome.proved else f"{outcome.cell} after {outcome.seconds:.1f} s"]
 
