@@ -232,10 +232,13 @@ class Expander:
 
     def _rescue(self, bench: Workbench, generation: Generation) -> list[Child]:
         """The master has failed, its solution is refused, or the pricers prove too little."""
-        node, direct = generation.node, by_copy(self._model, generation.node)
-        if self._has_own_rescue and not self._survives(self.problem.solve_stuck_node, direct, bench.context):
-            return []
-        node.bound, cutoff = max(node.bound, direct.bound), bench.cutoff
+        node = generation.node
+        if self._has_own_rescue:
+            direct = by_copy(self._model, node)
+            if not self._survives(self.problem.solve_stuck_node, direct, bench.context):
+                return []
+            node.bound = max(node.bound, direct.bound)
+        cutoff = bench.cutoff
         if node.bound >= cutoff:
             return []
         if cutoff - node.bound <= DEFAULT_GAP * max(1.0, abs(cutoff)) < math.inf:
