@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from ..errors import InputError
+from .inputs import declare
 
 MAX_BYTES = 1 << 28
 _CHUNK = 1 << 22
@@ -31,6 +32,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise too_large
+        declare(path)
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             chunks = []
