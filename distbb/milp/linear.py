@@ -1,8 +1,10 @@
 """A model's linear relaxation, solved by HiGHS and then checked."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -22,6 +24,42 @@ class Relaxed(NamedTuple):
     point: Vector | None = None
     """Unchecked."""
     duals: Vector | None = None
+
+
+class _OneThreadHighs(highspy.Highs):
+    """HiGHS keeps a pool for each calling thread, and refuses to solve with any other size than the first asked for.
+
+    So each call that may solve starts with no pool and leaves none. A pool of one starts no thread, and is cheap.
+    """
+
+    def run(self) -> highspy.HighsStatus:
+        with _own_pool():
+            return super().run()
+
+    def getDualRay(self) -> Any:
+        with _own_pool():
+            return super().getDualRay()
+
+    def getPrimalRay(self) -> Any:
+        with _own_pool():
+            return super().getPrimalRay()
+
+
+@contextmanager
+def _own_pool() -> Iterator[None]:
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def new_highs() -> highspy.Highs:
+    """A silent HiGHS on one thread, which neither disturbs nor is disturbed by the user's own. Solve with `run`."""
+    highs = _OneThreadHighs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    return highs
 
 
 def solve_relaxation(milp: Milp, seconds: float) -> Relaxed:
@@ -89,8 +127,7 @@ def checked(milp: Milp, point: Vector, seconds: float) -> Vector | None:
 
 
 def _loaded(milp: Milp, seconds: float) -> highspy.Highs:
-    lp, matrix = highspy.Highs(), milp.matrix
-    lp.setOptionValue("output_flag", False)
+    lp, matrix = new_highs(), milp.matrix
     lp.setOptionValue("time_limit", seconds)
     lp.setOptionValue("presolve", "off" if matrix.nnz < 2000 else "on")
     lp.setOptionValue("small_matrix_value", 1e-12)

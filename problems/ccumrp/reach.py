@@ -11,6 +11,7 @@ from scipy import sparse
 
 from distbb.milp.arrays import Milp
 from distbb.milp.checks import dual_bound
+from distbb.milp.linear import new_highs
 
 from .network import Floats, Ints, Network
 from .reach_rows import row_of, weaken
@@ -35,8 +36,7 @@ class ReachBound:
         matrix = sparse.csr_array(sparse.vstack([counts, silent]))
         upper, zero = np.append(np.full(stages - 1, float(network.max_grants)), np.zeros(devices)), np.zeros(size)
         self._milp = Milp(network.costs.ravel(), zero, zero + 1, zero < 0, matrix, upper - np.inf, upper)
-        self._lp = lp = highspy.Highs()
-        lp.setOptionValue("output_flag", False)
+        self._lp = lp = new_highs()
         lp.addVars(size, zero, zero + 1)
         lp.changeColsCost(size, np.arange(size, dtype=np.int32), np.minimum(self._milp.costs, devices))
         self._add_to_lp(matrix, upper - np.inf, upper)
