@@ -1,13 +1,15 @@
 """Carries the user's own modules to processes that cannot see the user's folder."""
 
+import ast
 import logging
 import site
 import sys
 import sysconfig
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
-from importlib.util import spec_from_file_location
+from importlib.util import resolve_name, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -65,10 +67,40 @@ def gather(problem_module: str) -> dict[str, Source]:
     return sources
 
 
+def files_used_by(modules: Iterable[str], sources: dict[str, Source]) -> list[Path]:
+    """The files of these modules, and of those in `sources` that they import, even inside a function.
+
+    The main program is left out: it is often edited to resume a run, and what it defines travels by value.
+    """
+    known = dict(sources)
+    if (main := users_modules().get("__main__")) is not None and main.is_file():
+        known["__main__"] = Source("", main.read_bytes(), is_package=False)
+    used: set[str] = set()
+    waiting = list(modules)
+    while waiting:
+        if (name := waiting.pop()) and name not in used:
+            used.add(name)
+            waiting += [name.rpartition(".")[0], *(_imports(name, known[name]) if name in known else ())]
+    return [Path(source.path) for name, source in known.items() if name in used and source.path]
+
+
 def install(sources: dict[str, Source], folder: Path) -> MetaPathFinder:
     """Make `sources` importable. Those that differ or are missing on this machine are written to `folder`."""
     sys.meta_path.insert(0, finder := _Finder(sources, folder))
     return finder
+
+
+def _imports(module: str, source: Source) -> Iterator[str]:
+    """The full names in its import statements. Some are not modules."""
+    package = module if source.is_package else module.rpartition(".")[0]
+    with suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source.code)):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                with suppress(ImportError):
+                    home = resolve_name("." * node.level + (node.module or ""), package)
+                    yield from (f"{home}.{alias.name}" for alias in node.names)
 
 
 def _is_installed(file: str, own_folders: tuple[str, ...]) -> bool:

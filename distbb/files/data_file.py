@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .inputs import declare
 
 SCRATCH = "DISTBB_SCRATCH"
 """On an actor, this variable names the folder for temporary files."""
@@ -25,6 +26,7 @@ class DataFile(os.PathLike[str]):
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(os.path.abspath(path))
+        declare(self._path)
         if not self._path.exists():
             raise InputError(f"{path}: no such file")
 
@@ -38,6 +40,7 @@ class DataFile(os.PathLike[str]):
         return f"DataFile({str(self._path)!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
+        declare(self._path)
         return _arrive, (str(self._path), _read(self._path))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from ..files import tables
+from ..files.inputs import declare, files_named_in, recording
 from ..files.json_file import parse_object
 from ..files.text import read_text, suffix
 from ..problem import Problem
@@ -23,8 +24,11 @@ def load(path: str | PathLike[str], /, kind: str | None = None, **settings: Any)
 
 
 def load_file(path: Path, kind: str | None, settings: Mapping[str, Any]) -> Problem:
-    case = read_case(path, kind, settings)
-    return remember(case.build(), Origin(path.name, path, case))
+    with recording() as inputs:
+        declare(*files_named_in(dict(settings)))
+        case = read_case(path, kind, settings)
+        problem = case.build()
+    return remember(problem, Origin(path.name, path, case, inputs))
 
 
 def read_case(path: Path, kind_name: str | None, settings: Mapping[str, Any]) -> Case:

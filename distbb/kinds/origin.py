@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..files.inputs import Inputs
 from ..problem import Problem
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ class Origin:
     path: Path | None = None
     """The instance file or the script."""
     case: Case | None = None
+    inputs: Inputs = field(default_factory=dict)
+    """The files that were read to make it."""
 
 
 # Kept beside the problems, by identity: on them it would be pickled to every worker.

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError, suggest
+from ..files.inputs import declare, files_named_in, recording
 from ..problem import Problem
 from .origin import Origin, remember
 
@@ -22,6 +23,13 @@ def split_script(target: str) -> tuple[Path, str] | None:
 
 
 def run_script(path: Path, function_name: str, arguments: Mapping[str, Any]) -> Problem:
+    with recording() as inputs:
+        declare(path, *files_named_in(dict(arguments)))
+        problem = _call(path, function_name, arguments)
+    return remember(problem, Origin(f"{path.name}:{function_name}", path, inputs=inputs))
+
+
+def _call(path: Path, function_name: str, arguments: Mapping[str, Any]) -> Problem:
     module = _import(path)
     function = getattr(module, function_name, None)
     if not callable(function):
@@ -37,7 +45,7 @@ def run_script(path: Path, function_name: str, arguments: Mapping[str, Any]) -> 
     problem = function(**arguments)
     if not isinstance(problem, Problem):
         raise InputError(f"{path}: {function_name} should return a distbb.Problem, but returned {problem!r:.80}")
-    return remember(problem, Origin(f"{path.name}:{function_name}", path))
+    return problem
 
 
 def _import(path: Path) -> ModuleType:

@@ -11,6 +11,7 @@ from pathlib import Path
 from ..actors import sources
 from ..actors.loopback import restore_home
 from ..errors import InputError
+from ..files.inputs import declare, recording
 from ..kinds.origin import Origin, origin_of, remember
 from ..kinds.registry import find_kind, kinds_named_in
 from ..problem import Problem
@@ -25,13 +26,12 @@ class SavedProblem:
 
     def __init__(self, problem: Problem, rules: Rules) -> None:
         self.origin = origin_of(problem)
-        self._problem = problem
+        self._sense = problem.sense
         self._rules = rules
         self._case = None if callable(rules.selection) else self.origin.case
-        try:
-            self._pickled = None if self._case else encode((problem, rules.selection))
-        except Exception as error:
-            raise InputError(f"a run directory needs a problem that can be pickled: {error}") from None
+        with recording() as inputs:
+            self._pickled = b"" if self._case else self._with_modules(problem)
+        self._inputs = inputs | self.origin.inputs
 
     def write(self, directory: RunDirectory) -> Manifest:
         """Store the problem, and return the manifest that describes it."""
@@ -39,21 +39,32 @@ class SavedProblem:
         if case is not None:
             instance = directory.write_instance("instance.json", case.instance.model_dump_json().encode())
         else:
-            modules = {name: tuple(source) for name, source in sources.gather(type(self._problem).__module__).items()}
-            instance = directory.write_instance("problem.pickle", encode((modules, self._pickled)))
+            instance = directory.write_instance("problem.pickle", self._pickled)
         return Manifest(
             distbb=version("distbb"),
             created=datetime.now(UTC).isoformat(timespec="seconds"),
             name=self.origin.name,
-            sense=self._problem.sense,
+            sense=self._sense,
             kind=case.kind.name if case else None,
             instance=instance,
             source=directory.describe_source(self.origin.path),
+            inputs={directory.path_to(path): found for path, found in self._inputs.items() if found is not None},
             options=case.options.model_dump(mode="json") if case else {},
             gap=min(rules.pruning.gap, sys.float_info.max),
             seed=rules.seed,
             selection="custom" if callable(rules.selection) else rules.selection,
         )
+
+    def _with_modules(self, problem: Problem) -> bytes:
+        try:
+            pickled = encode((problem, self._rules.selection))
+        except Exception as error:
+            raise InputError(f"a run directory needs a problem that can be pickled: {error}") from None
+        modules = sources.gather(home := type(problem).__module__)
+        # A script has its process to itself. A program that calls `solve` has loaded much that the problem never uses.
+        is_script = self.origin.path is not None and self.origin.case is None
+        declare(*sources.files_used_by(sources.users_modules() if is_script else [home], modules))
+        return encode(({name: tuple(source) for name, source in modules.items()}, pickled))
 
 
 def compile_for(directory: RunDirectory) -> None:
@@ -88,3 +99,6 @@ def restore(directory: RunDirectory, manifest: Manifest) -> Iterator[tuple[Probl
             yield remember(problem, Origin(manifest.name)), selection
         finally:
             sys.meta_path.remove(finder)
+            for name, file in sources.users_modules().items():
+                if file.is_relative_to(folder):  # or the next run would take this one's module for its own
+                    del sys.modules[name]

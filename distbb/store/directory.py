@@ -2,23 +2,35 @@
 
 import base64
 import fcntl
+import hashlib
 import os
 import re
+import shutil
 import time
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
+from weakref import WeakSet
 
 from ..errors import InputError
+from ..files.inputs import digest
 from ..files.writing import write_atomically
 from ..problem import Sense
 from ..search.codec import decode
 from ..search.messages import Incumbent
-from .sealed import Damaged, file_digest, read_sealed, read_unchecked, write_sealed
+from .sealed import Damaged, read_sealed, read_unchecked, write_sealed
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST, INCUMBENT, STATUS, RESULT = "manifest.json", "incumbent.json", "status.json", "result.json"
 BATCH, LOCK = "batch.json", "lock"
+
+_BEFORE_MANIFEST = re.compile(
+    r"instance\.json|problem\.pickle|checkpoint-.*\.arrow|\..*\.tmp|(status|result)\.json|(spill|telemetry)(/.*)?"
+)
+"""What a run may write before it can be resumed, but for its incumbent, which is worth keeping."""
+
+_locks: WeakSet[IO[bytes]] = WeakSet()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +46,8 @@ class Manifest:
     """The `file` in this folder that holds the problem, and its `sha256`."""
     source: dict[str, str] | None
     """The `path`, from this folder, of the file that the user gave, and its `sha256`."""
+    inputs: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each file that went into the problem, by its path from this folder. Before format 3, none."""
     options: dict[str, Any]
     """The kind's options."""
     gap: float
@@ -52,12 +66,17 @@ class RunDirectory:
         return self.path.name
 
     def create(self) -> None:
-        """Take a new or empty folder."""
+        """Take a new or empty folder, or one whose run ended before it could be resumed."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._require_empty()
             self.lock()
             self._require_empty()
+            for leftover in self.path.iterdir():
+                if leftover.is_dir():
+                    shutil.rmtree(leftover)
+                elif leftover.name != LOCK:
+                    leftover.unlink()
         except OSError as error:
             raise InputError(f"{self.shown}: cannot be made a run directory: {error.strerror}") from None
 
@@ -67,6 +86,7 @@ class RunDirectory:
             self._lock = (self.path / LOCK).open("ab")
         except OSError as error:
             raise InputError(f"{self.shown}: cannot be written: {error.strerror}") from None
+        _locks.add(self._lock)
         for _ in range(10):  # `is_running` holds the lock for an instant
             if _try_lock(self._lock, fcntl.LOCK_EX):
                 for draft in self.path.rglob(".*.tmp"):
@@ -102,6 +122,8 @@ class RunDirectory:
         if (self.path / BATCH).is_file():
             raise InputError(f"{self.shown}: holds a batch; to carry it on, repeat its command with this --run-dir")
         if not path.is_file():
+            if (self.path / LOCK).is_file() and is_free(os.listdir(self.path)) and not self.is_running():
+                raise InputError(f"{self.shown}: its run ended before it was first saved; solve may use it again")
             cause = f"it has no {MANIFEST}" if self.path.is_dir() else "there is no such folder"
             raise InputError(f"{self.shown}: not a run directory: {cause}")
         try:
@@ -118,26 +140,34 @@ class RunDirectory:
 
     def write_instance(self, name: str, data: bytes) -> dict[str, str]:
         write_atomically(self.path / name, data)
-        return {"file": name, "sha256": file_digest(self.path / name)}
+        return {"file": name, "sha256": hashlib.sha256(data).hexdigest()}
 
     def read_instance(self, manifest: Manifest) -> bytes:
         path = self.path / Path(manifest.instance["file"]).name
-        if not path.is_file() or file_digest(path) != manifest.instance["sha256"]:
+        if digest(path) != manifest.instance["sha256"]:
             raise InputError(f"{path}: the instance is missing or has changed since the run began")
         return path.read_bytes()
 
+    def path_to(self, file: Path) -> str:
+        return os.path.relpath(file.parent.resolve() / file.name, self.path.resolve())
+
     def describe_source(self, source: Path | None) -> dict[str, str] | None:
-        if source is None or not source.is_file():
+        if source is None or (found := digest(source)) is None:
             return None
-        return {"path": os.path.relpath(source.resolve(), self.path.resolve()), "sha256": file_digest(source)}
+        return {"path": self.path_to(source), "sha256": found}
+
+    def inputs(self, manifest: Manifest) -> dict[Path, str]:
+        """The files that went into the problem, with the SHA-256 that each had then."""
+        source = {manifest.source["path"]: manifest.source["sha256"]} if manifest.source else {}
+        home = self.path.resolve()
+        return {Path(os.path.normpath(home / path)): then for path, then in (source | manifest.inputs).items()}
 
     def require_same_source(self, manifest: Manifest) -> None:
         """The run has its own copy, but whoever edited the original would take the result for the new one's."""
-        if manifest.source is not None:
-            source = (self.path.resolve() / manifest.source["path"]).resolve()
-            if source.is_file() and file_digest(source) != manifest.source["sha256"]:
+        for path, then in self.inputs(manifest).items():
+            if digest(path) not in (then, None):
                 raise InputError(
-                    f"{source}: the instance has changed since the run in {self.shown} began. Start a new run, "
+                    f"{path}: the instance has changed since the run in {self.shown} began. Start a new run, "
                     "or move this file away to carry on with the run's own copy"
                 )
 
@@ -162,8 +192,13 @@ class RunDirectory:
     def _require_empty(self) -> None:
         if (self.path / MANIFEST).exists():
             raise InputError(f"{self.shown}: already holds a run; carry it on with resume, or name a new folder")
-        if any(entry.name != LOCK for entry in self.path.iterdir()):
+        if not is_free(os.listdir(self.path)):
             raise InputError(f"{self.shown}: a run directory must be new or empty")
+
+
+def is_free(names: Collection[str]) -> bool:
+    """Whether a new run may take a folder with these files. Only a folder that was empty is ever given a lock."""
+    return not names or (LOCK in names and all(name == LOCK or _BEFORE_MANIFEST.fullmatch(name) for name in names))
 
 
 def is_uri(location: str | os.PathLike[str]) -> bool:
@@ -193,6 +228,15 @@ def new_folder(parent: Path, name: str) -> Path:
             path = parent / f"{stem}-{attempt}"
         else:
             return path
+
+
+def _close_locks() -> None:
+    """A process that the user's code forks would hold the locks for as long as it lives."""
+    for lock in _locks:
+        lock.close()
+
+
+os.register_at_fork(after_in_child=_close_locks)
 
 
 def _try_lock(file: IO[bytes], mode: int) -> bool:

@@ -1,6 +1,7 @@
 """The run directory's promises."""
 
 import json
+import multiprocessing
 import resource
 import signal
 
@@ -11,6 +12,7 @@ import pytest
 import distbb
 from distbb.search.nodes import pack
 from distbb.store.checkpoints import Checkpoints
+from distbb.store.directory import RunDirectory
 from distbb.store.spill import SpillStore
 from tests.support import cli, refusal
 from tests.toys import Scripted, Subset, Tree
@@ -41,7 +43,7 @@ def spoil(path):
 def test_it_holds_the_result_the_incumbent_two_checkpoints_and_telemetry(run):
     result = distbb.solve(Tree(8), workers=0, run_dir=run, node_limit=300, checkpoint_every=0)
     assert result.run_dir == str(run)
-    assert json.loads((run / "manifest.json").read_text())["format"] == 2
+    assert json.loads((run / "manifest.json").read_text())["format"] == 3
     assert json.loads((run / "result.json").read_text())["nodes"] == 300
     assert json.loads((run / "incumbent.json").read_text())["solution"] == result.solution
     _, newest = checkpoints(run)
@@ -85,6 +87,51 @@ def test_a_directory_is_never_shared_or_overwritten(run, tmp_path):
     assert distbb.resume(run).nodes == 7
 
 
+@pytest.mark.parametrize(("owner", "step"), [(Checkpoints, "save"), (RunDirectory, "write_manifest")])
+def test_a_run_that_ended_before_its_manifest_leaves_a_folder_that_solve_takes(run, monkeypatch, owner, step):
+    def fail(*_):
+        (run / ".draft.tmp").touch()
+        raise OSError("No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, step, fail)
+        with pytest.raises(distbb.InputError, match="No space left"):
+            distbb.solve(Tree(5), workers=0, run_dir=run)
+    with pytest.raises(distbb.InputError, match="ended before it was first saved; solve may use it again"):
+        distbb.resume(run)
+    distbb.solve(Tree(3), workers=0, run_dir=run, node_limit=2)
+    assert distbb.resume(run, workers=0).nodes == 15
+
+
+@pytest.mark.parametrize(
+    "names", [["instance.json"], ["lock", "instance.json", "notes.txt"], ["lock", "incumbent.json"]]
+)
+def test_a_folder_with_anything_worth_keeping_is_left_alone(run, names):
+    run.mkdir()
+    for name in names:
+        (run / name).touch()
+    with pytest.raises(distbb.InputError, match="new or empty"):
+        distbb.solve(Tree(3), workers=0, run_dir=run)
+    assert {path.name for path in run.iterdir()} == set(names)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_process_that_the_user_forks_does_not_keep_the_lock(run):
+    pools = []
+
+    def fork(progress):
+        if not pools:
+            pools.append(multiprocessing.get_context("fork").Pool(1))
+            assert pools[0].apply(abs, [-1]) == 1
+            assert RunDirectory(run).is_running()
+
+    try:
+        distbb.solve(Tree(3), workers=0, run_dir=run, node_limit=2, progress=fork)
+        assert distbb.resume(run, workers=0).nodes == 15
+    finally:
+        pools[0].terminate()
+
+
 def test_a_changed_instance_or_a_newer_format_is_refused_by_name(run, instance):
     cli("solve", instance, "--kind", "gap", "--node-limit", 0, "--run-dir", run)
     instance.write_text(instance.read_text() + "1")
@@ -93,8 +140,8 @@ def test_a_changed_instance_or_a_newer_format_is_refused_by_name(run, instance):
     spoil(run / "instance.json")
     assert "instance.json: the instance is missing or has changed" in refusal("resume", run)
     manifest = json.loads((run / "manifest.json").read_text())
-    (run / "manifest.json").write_text(json.dumps({**manifest, "format": 3}))
-    assert "format 3, newer than format 2" in refusal("resume", run)
+    (run / "manifest.json").write_text(json.dumps({**manifest, "format": 4}))
+    assert "format 4, newer than format 3" in refusal("resume", run)
     assert "not a run directory" in refusal("resume", run / "nowhere")
 
 
