@@ -84,10 +84,12 @@ def batch(
     print(f"Run directory: {directory.shown}", file=sys.stderr)
     with stdout_to_stderr():
         result = Batch(plan, Means(address, cpus, memory_limit, checkpoint_every), directory).run()
-    print(json.dumps(result | {"run_dir": directory.shown}) if as_json else result["summary"], flush=True)
-    if output is not None and table:
-        write_output(output, (directory.path / table).read_bytes())
-        print(f"Wrote {output}.", file=sys.stderr)
+    try:
+        print(json.dumps(result | {"run_dir": directory.shown}) if as_json else result["summary"], flush=True)
+    finally:
+        if output is not None and table:
+            write_output(output, (directory.path / table).read_bytes())
+            print(f"Wrote {output}.", file=sys.stderr)
     if result["stop_reason"] == "interrupted":
         print(f"To carry on, repeat the command with --run-dir {shlex.quote(directory.shown)}", file=sys.stderr)
         raise typer.Exit(INTERRUPTED)

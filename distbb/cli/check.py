@@ -43,11 +43,13 @@ def check(
         _reject(f"Infeasible: {reason}")
     if claimed is not None and not math.isclose(value, claimed, rel_tol=1e-6, abs_tol=1e-6):
         _reject(f"Wrong value: the solution is worth {formats.value(value)}, not {formats.value(claimed)}.")
-    print(f"Feasible, with value {formats.value(value)}.")
-    if case is not None:
-        print(case.describe(solution))
-    if destination is not None:
-        destination.save(to_json({"objective": value, "solution": solution}), solution)
+    try:
+        print(f"Feasible, with value {formats.value(value)}.")
+        if case is not None:
+            print(case.describe(solution))
+    finally:
+        if destination is not None:
+            destination.save(to_json({"objective": value, "solution": solution}), solution)
 
 
 def _read_result(path: Path, case: "Case | None") -> tuple[Any, float | None]:

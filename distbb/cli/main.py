@@ -9,6 +9,7 @@ import typer
 
 from ..errors import InputError, SearchError
 from . import batch, check, compile, decompose, export, generate, problems, report, resume, solve, watch
+from .streams import guard_streams
 
 BAD_INPUT, FAILED = 2, 1
 _COLLECT_AFTER = 100_000  # at Python's default, the imports of numba and SciPy set off many collections
@@ -44,6 +45,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    guard_streams()
     notices = logging.StreamHandler()
     # On a terminal, a notice first clears the progress line.
     notices.setFormatter(logging.Formatter("\x1b[K" * sys.stderr.isatty() + "%(message)s"))

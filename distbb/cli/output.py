@@ -44,9 +44,11 @@ def search_and_print(search: Callable[[], Result], as_json: bool, destination: "
         if isinstance(partial, Result) and (partial.nodes or not isinstance(error, InputError)):
             _print(partial, as_json)
         raise
-    _print(result, as_json)
-    if destination is not None:
-        destination.save(result.to_json(), result.solution)
+    try:
+        _print(result, as_json)
+    finally:
+        if destination is not None:
+            destination.save(result.to_json(), result.solution)
     if result.stop_reason == "interrupted":
         raise typer.Exit(INTERRUPTED)
 

@@ -36,9 +36,8 @@ def resume(
         from .saving import Destination
 
         manifest = directory.read_manifest()
-        source = directory.path / manifest.source["path"] if manifest.source else None
         case = read_case(directory, manifest) if manifest.kind else None
-        destination = Destination(output, case, source, *directory.path.glob("*.json"))
+        destination = Destination(output, case, *directory.inputs(manifest), *directory.path.glob("*.json"))
     compile_for(directory)
     options = options.after_compiling()
     search_and_print(lambda: launch.carry_on(directory, options, [ProgressDisplay()], gap), as_json, destination)

@@ -2,13 +2,15 @@
 
 import csv
 import json
+import os
+import subprocess
 
 import pandas as pd
 import pytest
 
 import distbb
 from distbb.files.table_writing import to_csv
-from tests.support import ROOT, cli, refusal, run_script
+from tests.support import DISTBB, ROOT, cli, refusal, run_script
 from tests.toys import Tree
 
 
@@ -24,6 +26,21 @@ def test_solve_saves_the_result_and_check_turns_it_into_tables(orders, tmp_path)
     for name, read in ("plan.csv", pd.read_csv), ("plan.parquet", pd.read_parquet):
         cli("check", orders[0], result, *orders[1:], "-o", tmp_path / name)
         assert read(tmp_path / name)[["job", "end"]].values.tolist() == [[1, 1], [0, 3]]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_the_result_is_saved_though_it_cannot_be_printed(orders, tmp_path):
+    def run(*arguments, **streams):
+        return subprocess.run([*DISTBB, *map(str, arguments)], text=True, **streams)
+
+    with open("/dev/full", "w") as full:
+        done = run("solve", *orders, "-o", result := tmp_path / "a.json", stdout=full, stderr=subprocess.PIPE)
+        assert done.stderr.endswith("distbb: error: standard output: cannot be written: No space left on device\n")
+        assert (done.returncode, json.loads(result.read_text())["objective"]) == (2, 7)
+        done = run("check", orders[0], result, *orders[1:], "-o", tmp_path / "a.csv", stdout=full, stderr=full)
+        assert (done.returncode, len(pd.read_csv(tmp_path / "a.csv"))) == (2, 2)
+        done = run("solve", *orders, "--json", "-o", tmp_path / "b.json", stdout=subprocess.PIPE, stderr=full)
+        assert (done.returncode, json.loads(done.stdout)["objective"]) == (0, 7)
 
 
 def test_a_name_that_will_not_do_is_refused_before_the_search(orders, tmp_path):
