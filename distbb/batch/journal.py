@@ -7,11 +7,13 @@ import time
 from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..files.inputs import digest, files_named_in
 from ..files.plain import to_json
 from ..files.writing import write_atomically
 from ..store.directory import BATCH, RESULT, RunDirectory
@@ -45,7 +47,7 @@ class Journal:
             )
         (self._folder / RESULT).unlink(missing_ok=True)
         (self._folder / SOLUTIONS).mkdir(exist_ok=True)
-        self._places = {row["key"]: place for place, row in _read(self._folder)}
+        self._places = _current_rows(self._folder, plan)
         self._file = (self._folder / _ROWS).open("a+b")
         self._file.write(b"\n" * bool(self._file.tell()))  # ends a line that a kill has cut short
         self._synced = time.monotonic()
@@ -62,8 +64,12 @@ class Journal:
 
     def add(self, run: Run, outcome: Outcome) -> None:
         row = {"key": run.key, "file": run.input.name, "varied": run.varied, **outcome.cells}
+        if outcome.inputs is not None:
+            written = os.path.abspath if os.path.isabs(run.input.name) else os.path.relpath
+            row["inputs"] = {written(path): found for path, found in outcome.inputs.items()}
         if outcome.result is not None:
-            row["solution"] = re.sub(r"[^\w.-]+", "_", stem(run.input.name))[:60] + f"-{run.key}.json"
+            name = re.sub(r"[^\w.-]+", "_", stem(run.input.name))[:60] + f"-{run.key}.json"
+            row["solution"] = name.lstrip("-.")  # a spreadsheet would take that for a formula
             write_atomically(self._folder / SOLUTIONS / row["solution"], f"{outcome.result}\n".encode())
         place = self._file.seek(0, os.SEEK_END)
         self._file.write(to_json(row).encode() + b"\n")
@@ -89,8 +95,26 @@ def read_manifest(directory: RunDirectory) -> dict[str, Any]:
 
 def latest_rows(folder: Path) -> list[Row]:
     """Of a file that was changed and solved again, only the later rows."""
-    rows = {(row["file"], json.dumps(row["varied"], sort_keys=True)): row for _, row in _read(folder)}
-    return list(rows.values())
+    return list({_title(row): row for _, row in _read(folder)}.values())
+
+
+def _current_rows(folder: Path, plan: Plan) -> dict[str, int]:
+    """By key, the place of each row that still answers for its files. An error is no answer: its cause may be gone."""
+    digest_now = cache(digest)
+
+    def is_current(row: Row) -> bool:
+        if "inputs" not in row:  # an error, or a row of the second release
+            return bool(row["status"] != "error")
+        then = {Path(os.path.abspath(name)): found for name, found in row["inputs"].items()}
+        named = (Path(os.path.abspath(name)) for name in files_named_in([plan.common.settings, row["varied"]]))
+        return all(then.get(path) == digest_now(path) for path in (*then, *named))
+
+    latest = {_title(row): (row["key"], place, is_current(row)) for place, row in _read(folder)}
+    return {key: place for key, place, current in latest.values() if current}
+
+
+def _title(row: Row) -> str:
+    return json.dumps([row["file"], row["varied"]], sort_keys=True)
 
 
 def _require_same(directory: RunDirectory, common: dict[str, Any]) -> None:

@@ -16,6 +16,7 @@ from .. import formats, machine
 from ..actors import sources
 from ..errors import InputError, SearchError
 from ..files.data_file import SCRATCH
+from ..files.inputs import Inputs, declare, files_named_in, recording
 from ..kinds.kind import Kind
 from ..kinds.loading import read_case
 from ..kinds.origin import Origin, remember
@@ -33,6 +34,8 @@ class Outcome(NamedTuple):
     cells: dict[str, Any]
     result: str | None = None
     """As JSON, if it has a solution."""
+    inputs: Inputs | None = None
+    """The files that went into the problem. None after an error."""
 
 
 @dataclass
@@ -44,6 +47,7 @@ class Order:
     files: dict[str, bytes] = field(default_factory=dict)
     built: tuple[dict[str, sources.Source], bytes] | None = None
     """A script's modules and problem. It is built where its data files are."""
+    inputs: Inputs = field(default_factory=dict)
 
 
 def failure(error: BaseException | str) -> Outcome:
@@ -61,13 +65,15 @@ def pack(run: Run, common: Common, memory_limit: str | None) -> Order | Outcome:
     settings = common.settings | {key: value for key, value in run.varied.items() if key not in own}
     order = Order(run.input.name, replace(common, settings=settings, **own), memory_limit)
     try:
-        if script := split_script(order.file):
-            with _own_imports():
-                problem = run_script(*script, settings)
-                order.built = sources.gather(type(problem).__module__), encode(problem)
-        else:
-            named = [value for value in settings.values() if isinstance(value, str) and os.path.isfile(value)]
-            order.files = {name: Path(name).read_bytes() for name in (order.file, *run.input.companions, *named)}
+        with recording() as order.inputs:
+            if script := split_script(order.file):
+                with _own_imports():
+                    problem = run_script(*script, settings)
+                    order.built = sources.gather(type(problem).__module__), encode(problem)
+                    declare(*sources.files_used_by(sources.users_modules(), order.built[0]))
+            else:
+                declare(*(names := [order.file, *run.input.companions, *files_named_in(settings)]))
+                order.files = {name: Path(name).read_bytes() for name in names}
     except FileNotFoundError as error:
         return failure(f"{error.filename}: no such file")
     except OSError as error:
@@ -82,7 +88,7 @@ def solve(order: Order) -> Outcome:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=os.environ.get(SCRATCH))))
         try:
             problem, started = _built(order, scratch, stack) if order.built else _read(order, scratch, stack)
-            return _outcome(_search(problem, order, started))
+            return _outcome(_search(problem, order, started))._replace(inputs=order.inputs)
         except (Exception, SystemExit) as error:
             cells = failure(error).cells
             cells["error"] = cells["error"].replace(f"{scratch}/", os.path.join(os.path.dirname(order.file), ""))
@@ -106,7 +112,9 @@ def _read(order: Order, scratch: Path, stack: ExitStack) -> tuple[Problem, float
             key: str(copies.get(given, given)) if isinstance(given, str) else given for key, given in settings.items()
         }
     began = time.monotonic()
-    case = read_case(path, order.common.kind, settings)
+    with recording() as read:  # a kind may read files that only it knows of
+        case = read_case(path, order.common.kind, settings)
+    order.inputs |= {file: found for file, found in read.items() if not file.is_relative_to(scratch)}
     reading = time.monotonic() - began
     _warm_up(case.kind)
     started = time.monotonic() - reading

@@ -2,8 +2,11 @@
 
 import csv
 import json
+import os
 import signal
 import subprocess
+import sys
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -12,8 +15,13 @@ import pytest
 import distbb
 from distbb.batch import one_run
 from distbb.batch.files import find_inputs
+from distbb.batch.journal import Journal, latest_rows
 from distbb.batch.plan import Common, Plan
+from distbb.batch.table import write_tables
 from distbb.cli.batch import _parse_varied
+from distbb.store.directory import RunDirectory
+from tests.distbb.store.test_inputs import AUX, PROJECT, write
+from tests.distbb.store.test_inputs import MODEL as BOUNDED
 from tests.support import DISTBB, cli, refusal, wait_until
 
 SCRIPT = """
@@ -114,6 +122,57 @@ def test_a_run_that_raises_or_crashes_stops_no_other_and_scripts_keep_their_own_
     cli("batch", "a/model.py", "--vary=value=crash,2", *options, cwd=tmp_path)
     crashed, fine = rows(tmp_path / "t.csv")
     assert (crashed["status"], "killed its worker" in crashed["error"], fine["objective"]) == ("error", True, "6.0")
+
+
+def repeat(*names, **settings):
+    """Do a batch's open runs in this process. Returns how many there were, and all rows."""
+    plan = Plan(find_inputs(names, None, None), Common(None, settings, 0, None, None, 1e-6, 0), {})
+    with closing(Journal(directory := RunDirectory(Path("run")), plan)) as journal:
+        runs = [run for run in plan if not journal.has(run)]
+        for run in runs:
+            order = one_run.pack(run, plan.common, None)
+            journal.add(run, one_run.solve(order) if isinstance(order, one_run.Order) else order)
+        directory.unlock()
+        table = [journal.get(run) for run in plan]
+    assert latest_rows(directory.path) == table
+    write_tables(directory.path, {}, table)
+    return len(runs), [row.get("objective", row["status"]) for row in table]
+
+
+def test_a_script_is_solved_again_when_any_of_its_inputs_changes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    write(tmp_path, PROJECT)
+    assert repeat("costing.py", base="base.txt") == (1, [1111])
+    write(tmp_path, {"plots.py": ""})
+    assert repeat("costing.py", base="base.txt") == (0, [1111])
+    edits = {"tariffs.py": "VALUE = 2", "taxes/levy.py": "VALUE = 20", "fee.txt": "200", "base.txt": "2000"}
+    for (name, text), objective in zip(edits.items(), [1112, 1122, 1222, 2222], strict=True):
+        write(tmp_path, {name: text})
+        assert repeat("costing.py", base="base.txt") == (1, [objective])
+    write(tmp_path, {"tolls/tunnel.txt": "0"})
+    assert repeat("costing.py", base="base.txt") == (1, [2222])
+
+
+def test_a_file_that_is_supplied_or_edited_replaces_its_row(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path, {"m.lp": BOUNDED})
+    assert repeat("m.lp", aux="follower.txt") == (1, ["error"])
+    for aux, objective in (AUX, 4), (AUX.replace("OS 1", "OS -1"), 19), (AUX, 4):
+        write(tmp_path, {"follower.txt": aux})
+        assert repeat("m.lp", aux="follower.txt") == (1, [objective])
+        assert repeat("m.lp", aux="follower.txt") == (0, [objective])
+    for model, objective in (BOUNDED.replace("2 y", "3 y"), 5), (BOUNDED, 4):
+        write(tmp_path, {"m.lp": model})
+        assert repeat("m.lp", aux="follower.txt") == (1, [objective])
+
+
+@pytest.mark.parametrize("name", ["-2+3.lp", "=a.lp", "..lp", "@.lp", "1e5.lp"])
+def test_the_solution_cell_names_a_file_whatever_the_input_is_called(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path, {name: MODEL})
+    assert repeat(name) == (1, [4])
+    assert [rows(tmp_path / "run/table.csv")[0]["solution"]] == os.listdir("run/solutions")
 
 
 @pytest.mark.long
