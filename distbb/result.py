@@ -92,12 +92,13 @@ class Result:
         aim = "minimum" if self.sense == "min" else "maximum"
         proof = f"bound {formats.value(self.bound)}"
         found = f"{formats.value(self.objective)}, {proof}, gap {formats.percent(self.gap)}"
+        known = f"{proof} on the {aim}" if math.isfinite(self.bound) else "no bound"
         verdicts = {
             "optimal": f"Optimal: {aim} {found}.",
             "feasible": f"Feasible, not proved the {aim}: {found}.",
             "infeasible": "Infeasible: there is no solution.",
             "unbounded": f"Unbounded: there is no finite {aim}.",
-            "unknown": f"Unknown: no solution found; {proof} on the {aim}.",
+            "unknown": f"Unknown: no solution found; {known}.",
         }
         inner = f" and {self.inner_nodes:,} inner" * bool(self.inner_nodes)
         effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)}{inner} in "

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from .. import formats, machine
 from ..actors import sources
+from ..actors.connection import Cancelled
 from ..errors import InputError, SearchError
 from ..files.data_file import SCRATCH
 from ..files.inputs import Inputs, declare, files_named_in, recording
@@ -25,6 +26,7 @@ from ..kinds.script import run_script, split_script
 from ..problem import Problem
 from ..result import Result, contradiction_warning
 from ..runtime import launch
+from ..runtime.loading import NotLoaded, load, load_timed
 from ..runtime.options import Options
 from ..search.codec import decode, encode
 from .plan import OF_THE_SEARCH, Common, Run
@@ -47,6 +49,7 @@ class Order:
     files: dict[str, bytes] = field(default_factory=dict)
     built: tuple[dict[str, sources.Source], bytes] | None = None
     """A script's modules and problem. It is built where its data files are."""
+    building_seconds: float = 0.0
     inputs: Inputs = field(default_factory=dict)
 
 
@@ -64,16 +67,21 @@ def pack(run: Run, common: Common, memory_limit: str | None) -> Order | Outcome:
     own = {key: value for key, value in run.varied.items() if key in OF_THE_SEARCH}
     settings = common.settings | {key: value for key, value in run.varied.items() if key not in own}
     order = Order(run.input.name, replace(common, settings=settings, **own), memory_limit)
+    limit = _limit(order, time.monotonic())
     try:
         with recording() as order.inputs:
             if script := split_script(order.file):
                 with _own_imports():
-                    problem = run_script(*script, settings)
+                    problem, order.building_seconds = load_timed(lambda: run_script(*script, settings), limit)
                     order.built = sources.gather(type(problem).__module__), encode(problem)
                     declare(*sources.files_used_by(sources.users_modules(), order.built[0]))
             else:
                 declare(*(names := [order.file, *run.input.companions, *files_named_in(settings)]))
                 order.files = {name: Path(name).read_bytes() for name in names}
+    except NotLoaded as stop:
+        if stop.result.stop_reason == "interrupted":
+            raise Cancelled from None
+        return _outcome(stop.result)._replace(inputs=order.inputs)
     except FileNotFoundError as error:
         return failure(f"{error.filename}: no such file")
     except OSError as error:
@@ -89,6 +97,8 @@ def solve(order: Order) -> Outcome:
         try:
             problem, started = _built(order, scratch, stack) if order.built else _read(order, scratch, stack)
             return _outcome(_search(problem, order, started))._replace(inputs=order.inputs)
+        except NotLoaded as stop:
+            return _outcome(stop.result)._replace(inputs=order.inputs)
         except (Exception, SystemExit) as error:
             cells = failure(error).cells
             cells["error"] = cells["error"].replace(f"{scratch}/", os.path.join(os.path.dirname(order.file), ""))
@@ -113,12 +123,14 @@ def _read(order: Order, scratch: Path, stack: ExitStack) -> tuple[Problem, float
         }
     began = time.monotonic()
     with recording() as read:  # a kind may read files that only it knows of
-        case = read_case(path, order.common.kind, settings)
-    order.inputs |= {file: found for file, found in read.items() if not file.is_relative_to(scratch)}
+        try:
+            case = load(lambda: read_case(path, order.common.kind, settings), _limit(order, began))
+        finally:
+            order.inputs |= {file: found for file, found in read.items() if not file.is_relative_to(scratch)}
     reading = time.monotonic() - began
     _warm_up(case.kind)
     started = time.monotonic() - reading
-    return remember(case.build(), Origin(path.name, path, case)), started
+    return remember(load(case.build, _limit(order, started)), Origin(path.name, path, case)), started
 
 
 def _built(order: Order, scratch: Path, stack: ExitStack) -> tuple[Problem, float]:
@@ -130,7 +142,12 @@ def _built(order: Order, scratch: Path, stack: ExitStack) -> tuple[Problem, floa
         stack.enter_context(chdir(order.folder))
     for kind in kinds_named_in(pickled):
         _warm_up(kind)
-    return decode(pickled), time.monotonic()
+    problem, seconds = load_timed(lambda: decode(pickled), _limit(order, time.monotonic() - order.building_seconds))
+    return problem, time.monotonic() - seconds - order.building_seconds
+
+
+def _limit(order: Order, started: float) -> Options:
+    return Options(started, time_limit=order.common.time_limit)
 
 
 def _search(problem: Problem, order: Order, started: float) -> Result:

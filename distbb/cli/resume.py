@@ -32,12 +32,10 @@ def resume(
     directory = run_directory(run_dir)
     destination = None
     if output is not None:
-        from ..store.cases import read_case
-        from .saving import Destination
+        from .late_destination import LateDestination
 
-        manifest = directory.read_manifest()
-        case = read_case(directory, manifest) if manifest.kind else None
-        destination = Destination(output, case, *directory.inputs(manifest), *directory.path.glob("*.json"))
+        inputs = directory.inputs(directory.read_manifest())
+        destination = LateDestination(output, *inputs, *directory.path.glob("*.json"))
     compile_for(directory)
-    options = options.after_compiling()
-    search_and_print(lambda: launch.carry_on(directory, options, [ProgressDisplay()], gap), as_json, destination)
+    options, learn = options.after_compiling(), destination.learn if destination else None
+    search_and_print(lambda: launch.carry_on(directory, options, [ProgressDisplay()], gap, learn), as_json, destination)

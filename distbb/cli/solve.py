@@ -1,6 +1,7 @@
 """`distbb solve`."""
 
 import time
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -39,27 +40,35 @@ def solve(
 
     # A user's module may set the environment that Ray's workers are to inherit.
     with head_start(address, None if ".py" in str(file) else workers):
-        from ..kinds.origin import origin_of
         from ..monitor.terminal import ProgressDisplay
         from ..runtime import launch
+        from ..runtime.loading import NotLoaded, load
         from ..store.directory import run_directory
-        from .output import search_and_print, stdout_to_stderr
+        from .output import search_and_print
 
-        with stdout_to_stderr():
-            problem = arg.open_problem(file, kind, settings)
-        options = options.after_compiling()
-        rules = launch.make_rules(problem, DEFAULT_GAP if gap is None else gap, "best-first", seed)
         destination = None
         if output is not None:
-            from .saving import Destination
+            from .late_destination import LateDestination
 
-            destination = Destination(output, origin_of(problem).case, origin_of(problem).path)
-
-        directory = None if run_dir is None else run_directory(run_dir)
+            destination = LateDestination(output, Path(file))
 
         def search() -> Result:
+            directory = None if run_dir is None else run_directory(run_dir)
+            try:
+                problem = load(lambda: arg.open_problem(file, kind, settings), options)
+            except NotLoaded as stop:
+                launch.say_nothing_to_resume(directory)
+                return stop.result
+            rules = launch.make_rules(problem, DEFAULT_GAP if gap is None else gap, "best-first", seed)
+            if destination is not None:
+                destination.learn(problem)
             return launch.begin(
-                problem, rules, options, [ProgressDisplay()], run_dir=directory, lasting_runs=arg.LASTING_RUNS
+                problem,
+                rules,
+                options.after_compiling(),
+                [ProgressDisplay()],
+                run_dir=directory,
+                lasting_runs=arg.LASTING_RUNS,
             )
 
         search_and_print(search, as_json, destination)

@@ -8,12 +8,14 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
 from .. import formats
 from ..actors.events import LOCAL, Event, Freed, Heard, Joined, Lost, Occupied, Survey, Unavailable
 from ..errors import SearchError
+from ..kinds.origin import origin_of
 from ..monitor.observer import Observer
 from ..problem import Problem
 from ..result import Result, StopReason
@@ -57,17 +59,20 @@ class Driver:
         self._coordinator = coordinator
         self._options = options
         self._observers = observers
-        self._standing = Standing(coordinator, problem, rules.pruning.gap, options.started)
+        self._standing = Standing(
+            coordinator, problem.sense, origin_of(problem).case, rules.pruning.gap, options.started
+        )
         self._events: SimpleQueue[Event] = SimpleQueue()
         self._interrupts = interrupts
-        interrupts.on_signal, interrupts.in_expand = self._on_signal, self._in_expand
+        interrupts.on_signal, interrupts.on_break = self._on_signal, self._on_break
+        interrupts.in_expand = self._in_expand
         self._contradicted = coordinator.books.contradicted
         self._local: Explorer | None = None
         self._crew: Crew | None = None
         self._liaison: Liaison
         self._present: set[int] = set()
         self._gives_back = False
-        self._holds_clock = options.wait_for_worker and not options.starts_in_process
+        self._holds_clock = options.holds_clock
         self._announced = coordinator.books.incumbent.value
         self._next_tick, self._rested = 0.0, time.monotonic()
 
@@ -91,11 +96,11 @@ class Driver:
         self._tick()
         if self._stop_reason():
             return
-        if self._options.workers != 0:
-            self._call_crew()
-        if self._options.starts_in_process:
-            stream = (self._coordinator.books.leases, LOCAL)
-            with suppress(Abandoned):
+        with suppress(Abandoned):
+            if self._options.workers != 0:
+                self._call_crew()
+            if self._options.starts_in_process:
+                stream = (self._coordinator.books.leases, LOCAL)
                 self._local = self._interrupts.prepare(
                     "setup()", lambda: Explorer(self._problem, self._rules, stream, self._handle)
                 )
@@ -129,8 +134,12 @@ class Driver:
         from ..actors.crew import Crew, CrewPlan
 
         options = self._options
-        try:
-            shipped = encode((self._problem, self._rules))  # now, before `expand` can fill caches on it
+        try:  # now, before `expand` can fill caches on it
+            shipped = self._interrupts.prepare(
+                "the pickling of the problem", partial(encode, (self._problem, self._rules))
+            )
+        except Abandoned:
+            raise
         except Exception as error:
             reason = f"the problem cannot be pickled ({error}); build solver models and the like in setup()"
             self._handle(Unavailable(SearchError(reason)))
@@ -146,8 +155,8 @@ class Driver:
     def _stop_reason(self) -> StopReason | None:
         if self._coordinator.finished:
             return "finished"
-        if self._interrupts.received:
-            return "interrupted"
+        if reason := self._interrupts.stop_reason():
+            return reason
         if time.monotonic() >= self._options.deadline:
             return "time_limit"
         return "node_limit" if self._coordinator.out_of_nodes else None
@@ -156,7 +165,13 @@ class Driver:
         time_left = self._options.deadline - time.monotonic()
         if self._local is not None:
             lease, supply = self._coordinator.lend_pool(LOCAL)
-            self._handle(self._local.run(lease, time_left, supply))
+            try:
+                report = self._local.run(lease, time_left, supply)
+            except KeyboardInterrupt:  # off the main thread, a break can arrive just after its node
+                if not self._stop_reason():
+                    raise
+                return
+            self._handle(report)
             self._receive(self._rest_for_ray())
         else:
             assert self._crew is not None
@@ -178,6 +193,7 @@ class Driver:
     def _take_off_clock(self, waited: float) -> None:
         self._options = replace(self._options, started=self._options.started + waited)
         self._standing.paused(waited)
+        self._interrupts.move_deadline(waited)
         for observer in self._observers:
             observer.paused(waited)
 
@@ -196,8 +212,8 @@ class Driver:
                         observer.committed(lease.worker, event)
                     if lease.worker == LOCAL and self._actors():
                         self._end_local()
-                if event.interrupted and time.monotonic() < self._options.deadline:
-                    self._interrupts.received = True
+                if event.interrupted:
+                    self._interrupts.caught_break()
             case Incumbent():
                 coordinator.improve(event)
             case Joined(worker, seconds, machine):
@@ -313,6 +329,10 @@ class Driver:
         if self._local is not None:
             self._local.context.halt()
         self._events.put(None)
+
+    def _on_break(self) -> None:
+        if self._local is not None:
+            self._local.context.was_broken_into = True
 
     def _in_expand(self) -> bool:
         return self._local is not None and self._local.context.in_expand

@@ -2,9 +2,9 @@
 
 import logging
 import math
-from collections.abc import Iterable
-from contextlib import closing
-from dataclasses import replace
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +29,11 @@ from ..store.directory import RESULT, Manifest, RunDirectory
 from ..store.sealed import Damaged
 from .driver import Driver
 from .interrupts import Abandoned, Interrupts
+from .loading import NotLoaded, load
 from .options import Options, require_number
 from .recorder import Recorder
 from .saved_problem import SavedProblem, restore
-from .standing import Standing
+from .standing import without_tree
 
 log = logging.getLogger("distbb")
 
@@ -74,13 +75,12 @@ def begin(
                 )
             root = _root(problem, interrupts)
         except Abandoned:
-            if run_dir is not None:
-                log.warning("There is nothing to resume, so %s was not written.", run_dir.shown)
-            return _without_root(problem, rules, options, books, interrupts)
+            say_nothing_to_resume(run_dir)
+            return _without_root(problem, options, books, interrupts)
         recorder.coordinator = _coordinator(books, [root], rules, options, recorder)
         if run_dir is not None:
             recorder.create(run_dir, SavedProblem(problem, rules))
-        elif lasting_runs is not None:
+        elif lasting_runs is not None and time.monotonic() < options.loading_deadline:
             try:
                 recorder.create_if_lasting(lasting_runs, SavedProblem(problem, rules))
             except InputError as error:
@@ -90,7 +90,13 @@ def begin(
         return _drive(problem, rules, options, meter, recorder, observers, interrupts)
 
 
-def carry_on(directory: RunDirectory, options: Options, observers: list[Observer], gap: float | None) -> Result:
+def carry_on(
+    directory: RunDirectory,
+    options: Options,
+    observers: list[Observer],
+    gap: float | None,
+    on_loaded: Callable[[Problem], None] | None = None,
+) -> Result:
     """The search in a run directory, from its last checkpoint."""
     from ..store.checkpoints import Checkpoints
     from ..store.telemetry import read_table
@@ -101,14 +107,21 @@ def carry_on(directory: RunDirectory, options: Options, observers: list[Observer
     directory.lock()
     earlier = max((row["seconds"] for row in read_table(directory.path, "search")), default=0.0)
     meter = Meter(options.started, earlier)
-    with closing(Recorder(meter, 0.0, options.checkpoint_every)) as recorder:
+    with closing(Recorder(meter, 0.0, options.checkpoint_every)) as recorder, ExitStack() as restored:
         checkpoints: Checkpoints = recorder.reopen(directory)
         checkpoint = checkpoints.load(plain_only=manifest.kind is not None)
         books = checkpoint.books
         books.incumbent = _best_incumbent(directory, manifest, books.incumbent)
         if books.contradicted:
             log.warning(contradiction_warning(books.contradicted))
-        with restore(directory, manifest) as (problem, selection), Interrupts(options.deadline) as interrupts:
+        try:
+            problem, selection = load(lambda: restored.enter_context(restore(directory, manifest)), options)
+        except NotLoaded as stop:
+            log.warning("The run stays as it was.")
+            return recorder.stamp(without_tree(manifest.sense, None, books, options.started, stop.result.stop_reason))
+        if on_loaded is not None:
+            on_loaded(problem)
+        with Interrupts(options.deadline) as interrupts:
             rules = make_rules(problem, checkpoint.gap if gap is None else gap, selection, manifest.seed)
             recorder.gap = rules.pruning.gap
             if checkpoint.old_rounding:
@@ -121,7 +134,7 @@ def carry_on(directory: RunDirectory, options: Options, observers: list[Observer
                 try:
                     bundles = [_root(problem, interrupts)]
                 except Abandoned:
-                    return recorder.stamp(_without_root(problem, rules, options, books, interrupts))
+                    return recorder.stamp(_without_root(problem, options, books, interrupts))
                 books.floor, books.unresolved = math.inf, UnresolvedNodes()
             recorder.coordinator = _coordinator(books, bundles, rules, options, recorder)
             directory.migrate(manifest)
@@ -165,11 +178,13 @@ def _root(problem: Problem, interrupts: Interrupts) -> NodeBundle:
     return pack([(-math.inf, 0, -math.inf, 0, interrupts.prepare("root()", problem.root))])
 
 
-def _without_root(problem: Problem, rules: Rules, options: Options, books: Books, interrupts: Interrupts) -> Result:
-    """The outcome of a search that stopped before it had a tree, and so has no bound."""
-    coordinator = Coordinator(replace(books, floor=-math.inf), [], rules.pruning)
-    standing = Standing(coordinator, problem, rules.pruning.gap, options.started)
-    return standing.result("interrupted" if interrupts.received else "time_limit")
+def _without_root(problem: Problem, options: Options, books: Books, interrupts: Interrupts) -> Result:
+    reason = interrupts.stop_reason() or "time_limit"
+    return without_tree(problem.sense, origin_of(problem).case, books, options.started, reason)
+
+
+def say_nothing_to_resume(run_dir: RunDirectory | None) -> None:
+    log.warning("There is nothing to resume%s.", f", so {run_dir.shown} was not written" if run_dir else "")
 
 
 def _evaluate_start(problem: Problem, rules: Rules, start: Any) -> Incumbent:

@@ -50,6 +50,15 @@ class Options:
         return math.inf if self.time_limit is None else self.started + self.time_limit
 
     @property
+    def holds_clock(self) -> bool:
+        """Whether the time limit counts only from the first worker on."""
+        return self.wait_for_worker and not self.starts_in_process
+
+    @property
+    def loading_deadline(self) -> float:
+        return math.inf if self.holds_clock else self.deadline
+
+    @property
     def memory_bytes(self) -> float:
         """NaN for a limit that is no size."""
         if self.memory_limit is None:

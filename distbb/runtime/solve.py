@@ -15,12 +15,14 @@ from ..search.pruning import DEFAULT_GAP
 from ..search.selection import Selection
 from ..store.directory import run_directory
 from . import launch
+from .interrupts import calling_back
+from .loading import NotLoaded, load
 from .options import CHECKPOINT_EVERY, Options
 from .saved_problem import compile_for
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Callable[[], Problem],
     *,
     workers: int | None = None,
     address: str | None = None,
@@ -39,6 +41,7 @@ def solve(
     """Search `problem` for a proven optimum. Ctrl-C ends the search, and returns what it has.
 
     Args:
+        problem: or a function that builds it, whose time then counts towards the limit.
         workers: 0 runs in-process, and N on up to N Ray actors. By default the search starts in-process, and
             moves to all of Ray's CPUs if it lasts more than a second.
         address: the HOST:PORT of a running Ray cluster to join, or "auto".
@@ -58,8 +61,14 @@ def solve(
         progress: True prints progress to standard error; a function is called with each `Progress`.
     """
     options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
-    rules = launch.make_rules(problem, gap, selection, seed)
     folder = None if run_dir is None else run_directory(run_dir)
+    if not isinstance(problem, Problem | type) and callable(problem):
+        try:
+            problem = load(problem, options)
+        except NotLoaded as stop:
+            launch.say_nothing_to_resume(folder)
+            return stop.result
+    rules = launch.make_rules(problem, gap, selection, seed)
     if "numba" in sys.modules:  # a problem that was unpickled, or made from its class, has not been through `build`
         for kind in kinds_defining(problem):
             kind._compile_kernels()
@@ -97,7 +106,8 @@ def resume(
 def _observers(
     on_incumbent: Callable[[float, Any], object] | None, progress: bool | Callable[[Progress], object]
 ) -> list[Observer]:
-    observers: list[Observer] = [Callbacks(on_incumbent, progress if callable(progress) else None)]
+    callbacks = (calling_back()(function) if callable(function) else None for function in (on_incumbent, progress))
+    observers: list[Observer] = [Callbacks(*callbacks)]
     if progress is True:
         from ..monitor.terminal import ProgressDisplay
 

@@ -3,22 +3,24 @@
 import math
 import time
 from collections import deque
+from dataclasses import replace
 
-from ..kinds.origin import origin_of
-from ..problem import Problem
+from ..kinds.case import Case
+from ..problem import Sense
 from ..result import Progress, Result, Status, StopReason, relative_gap
 from ..search.codec import decode
-from ..search.coordinator import Coordinator
+from ..search.coordinator import Books, Coordinator
+from ..search.pruning import Pruning
 
 _RATE_WINDOW = 3.0
 
 
 class Standing:
-    def __init__(self, coordinator: Coordinator, problem: Problem, gap: float, started: float) -> None:
+    def __init__(self, coordinator: Coordinator, sense: Sense, case: Case | None, gap: float, started: float) -> None:
         self._coordinator = coordinator
-        self._sense = problem.sense
-        self._case = origin_of(problem).case
-        self._sign = 1.0 if problem.sense == "min" else -1.0
+        self._sense = sense
+        self._case = case
+        self._sign = 1.0 if sense == "min" else -1.0
         self._gap = gap
         self._started = started
         self._recent = deque([(0.0, coordinator.books.nodes, coordinator.books.inner_nodes)])
@@ -93,3 +95,9 @@ class Standing:
 
     def _own_sense(self, value: float) -> float:
         return self._sign * value + 0.0  # adding 0 turns -0.0 into 0.0
+
+
+def without_tree(sense: Sense, case: Case | None, books: Books, started: float, reason: StopReason) -> Result:
+    """The outcome of a search that stopped before it had a tree, and so has no bound."""
+    coordinator = Coordinator(replace(books, floor=-math.inf), [], Pruning())
+    return Standing(coordinator, sense, case, 0.0, started).result(reason)

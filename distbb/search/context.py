@@ -56,6 +56,8 @@ class WorkerContext:
         self.slice_end = math.inf
         self.in_expand = False
         """While this is set, an exception from a signal handler loses nothing."""
+        self.was_broken_into = False
+        """The running node got such an exception. If it caught that, what it returns may be incomplete."""
         self.is_in_idle_turn = False
         self.lease: int | None = None
         self.bound_of_others: Callable[[], float] = lambda: -math.inf

@@ -166,11 +166,13 @@ class Explorer:
                         kept = snapshots.take(kept, state)
                     yielded.append((given, kept))
                 context.in_expand = False
+                if context.was_broken_into:
+                    raise KeyboardInterrupt
             except BaseException as error:
                 context.in_expand = False
-                if isinstance(error, KeyboardInterrupt | Relocate):
+                report.interrupted = context.was_broken_into or isinstance(error, KeyboardInterrupt)
+                if report.interrupted or isinstance(error, Relocate):
                     heappush(heap, node)
-                    report.interrupted = isinstance(error, KeyboardInterrupt)
                     break
                 self._handle(error, node, report)
                 yielded = []
