@@ -26,6 +26,8 @@ class FromPulp(Translation):
         self._problem = problem
         if problem.has_sos() if _HAS_VIEWS else problem.sos1 or problem.sos2:
             raise not_linear("a special ordered set")
+        if problem.sense not in (pulp.LpMinimize, pulp.LpMaximize):
+            raise distbb.InputError(f"solve_model: the sense {problem.sense!r} is neither LpMinimize nor LpMaximize")
         for variable in problem.variables():
             self._position_of(variable)
         objective = pulp.lpSum([problem.objective])
@@ -40,6 +42,8 @@ class FromPulp(Translation):
 
     def key_of(self, constraint: Any) -> Hashable | None:
         """An expression counts too: it is no container of constraints. PuLP 4 keeps a copy of one that is added."""
+        if isinstance(constraint, getattr(pulp, "LpConstraintVar", ())):  # a row of a model that is built by columns
+            constraint = constraint.constraint
         if not isinstance(constraint, pulp.LpAffineExpression):
             return _key(constraint) if isinstance(constraint, pulp.LpConstraint) else None
         if _HAS_VIEWS and id(constraint) not in self._claimed and (equals := self._unclaimed[_content(constraint)]):
@@ -57,12 +61,24 @@ class FromPulp(Translation):
         if not isinstance(variable, pulp.LpVariable):
             return None
         if (key := _key(variable)) not in self._positions:
-            is_whole = variable.cat == pulp.LpInteger
-            self._add_variable(key, variable, variable.name, variable.lowBound, variable.upBound, is_whole)
+            self._add_variable(key, variable, variable.name, *_domain(variable))
         return self._positions[key]
 
     def _terms(self, expression: Any) -> list[tuple[int, Any]]:
         return [(self._positions[_key(variable)], weight) for variable, weight in expression.items()]
+
+
+def _domain(variable: Any) -> tuple[Any, Any, bool]:
+    """The limits, and whether the variable is integer. PuLP turns "Binary" into these only in its constructor."""
+    lower, upper, category = variable.lowBound, variable.upBound, variable.cat
+    if category == pulp.LpBinary:
+        return 0 if lower is None else max(lower, 0), 1 if upper is None else min(upper, 1), True
+    if category != pulp.LpInteger and str(category or pulp.LpContinuous).capitalize() != pulp.LpContinuous:
+        raise distbb.InputError(
+            f"solve_model: variable '{variable.name}' has the category {category!r}, which PuLP would take for "
+            "continuous; it should be 'Continuous', 'Integer' or 'Binary'"
+        )
+    return lower, upper, category == pulp.LpInteger
 
 
 def _key(item: Any) -> Hashable:

@@ -28,4 +28,8 @@ def _translation(model: Any) -> Translation:
         from .from_pyomo import FromPyomo
 
         return FromPyomo(model)
+    if ("pyomo", "IBlock") in classes:
+        from .from_pyomo import FromPyomoKernel
+
+        return FromPyomoKernel(model)
     raise distbb.InputError(f"solve_model: expected a model of PySCIPOpt, PuLP or Pyomo, but got {model!r:.80}")

@@ -1,9 +1,11 @@
 """A modelling library's objects as an instance's fields."""
 
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import distbb
@@ -32,8 +34,17 @@ class Translation(ABC):
     def assign(self, result: distbb.Result) -> None:  # noqa: B027 - optional
         """Give the library's variables their values."""
 
-    def solve(self, kind: distbb.Kind, instance: Any, settings: Any, options: dict[str, Any]) -> distbb.Result:
-        result = distbb.solve(kind.build(instance, settings), **options)
+    def solve(
+        self, kind: distbb.Kind, instance: Any, settings: Any, options: dict[str, Any], started: float
+    ) -> distbb.Result:
+        """A time limit counts from `started`, by `time.monotonic`. As in `distbb.solve`, compiling is left out."""
+        before_compiling = time.monotonic()
+        kind._compile_kernels()
+        started += time.monotonic() - before_compiling
+        problem = kind.build(instance, settings)
+        if isinstance(limit := options.get("time_limit"), Real) and float(limit) > 0:
+            options = {**options, "time_limit": max(0.0, started + float(limit) - time.monotonic())}
+        result = distbb.solve(problem, **options)
         self.assign(result)
         if result.solution is None:
             return result
@@ -68,6 +79,8 @@ class Translation(ABC):
         return self._positions[key]
 
     def _add_row(self, key: Hashable, name: str, terms: list[tuple[int, Any]], lower: Any, upper: Any) -> None:
+        if key in self._rows:  # one object under two names
+            return
         place = f"constraint '{name}'"
         entries = {"variables": [at for at, _ in terms], "coefficients": [_number(place, value) for _, value in terms]}
         self._rows[key] = {"name": name, **entries, **_limits(place, lower, upper)}

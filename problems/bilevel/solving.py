@@ -1,5 +1,6 @@
 """`solve_model`."""
 
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
@@ -27,8 +28,9 @@ def solve_model(
         model: of PySCIPOpt, PuLP or Pyomo, with the leader's objective, and both levels' variables and constraints.
         follower_costs: each variable of the follower, with its coefficient in the follower's objective.
         follower_rows: the follower's constraint objects.
-        options: those of `distbb.solve`.
+        options: those of `distbb.solve`. `time_limit` counts from this call.
     """
+    started = time.monotonic()
     translation = translate(model)
     pairs = follower_costs.items() if isinstance(follower_costs, Mapping) else follower_costs
     for at, pair in enumerate(pairs if isinstance(pairs, Iterable) else [pairs]):
@@ -46,4 +48,4 @@ def solve_model(
         error = failure.errors()[0]
         cause = error["msg"].removeprefix("Value error, ")
         raise distbb.InputError(": ".join(["solve_model", *map(str, error["loc"][-1:]), cause])) from None
-    return translation.solve(KIND, instance, Options(), options)
+    return translation.solve(KIND, instance, Options(), options, started)

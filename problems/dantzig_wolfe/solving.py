@@ -1,6 +1,7 @@
 """`solve_model`."""
 
 import logging
+import time
 from typing import Any
 
 import distbb
@@ -18,8 +19,9 @@ def solve_model(model: Any, blocks: Any = None, **options: Any) -> distbb.Result
 
     Args:
         blocks: each block's constraint objects; all other constraints go to the master. By default they are detected.
-        options: those of `distbb.solve`.
+        options: those of `distbb.solve`. `time_limit` counts from this call.
     """
+    started = time.monotonic()
     translation = translate(model)
     if blocks is None:
         from .decomposition.detection import mark_detected
@@ -27,7 +29,7 @@ def solve_model(model: Any, blocks: Any = None, **options: Any) -> distbb.Result
         log.info("solve_model %s", mark_detected(translation.fields))
     else:
         _mark_blocks(translation, blocks)
-    return translation.solve(KIND, Instance(**translation.fields), Options(), options)
+    return translation.solve(KIND, Instance(**translation.fields), Options(), options, started)
 
 
 def _mark_blocks(translation: Translation, blocks: Any) -> None:
