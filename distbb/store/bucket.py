@@ -1,8 +1,9 @@
-"""A folder in any store that pyarrow opens by URI. Every fault is an `OSError`, and no call waits for ever."""
+"""A folder in any store that pyarrow opens by URI. Every fault is an `OSError`, and only `write` may wait long."""
 
 import re
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeVar
@@ -12,7 +13,8 @@ from pyarrow import fs
 
 PATIENCE = 15.0
 _S3_SILENCE = 6.0
-_CHUNK = 4 << 20
+_S3_UPLOAD_SILENCE = 60.0  # a slow upload looks silent while the network's buffers drain
+_CHUNK, _SMALL = 4 << 20, 64 << 10
 _ATOMIC = "s3", "gcs"  # an object appears only once it is whole
 
 T = TypeVar("T")
@@ -24,9 +26,13 @@ def without_secrets(uri: str) -> str:
 
 class Bucket:
     def __init__(self, uri: str) -> None:
-        self.moved = 0
-        """Grows as data is written, which tells a slow store from an absent one."""
-        self._store, root = _patiently(_open, uri)
+        self.writing: set[str] = set()
+        """The names whose upload is under way."""
+        self._store, root = _patiently(fs.FileSystem.from_uri, uri)
+        self._for_uploads = self._store
+        if self._store.type_name == "s3":
+            self._for_uploads = _tuned_s3(self._store, _S3_UPLOAD_SILENCE, pooled=True)
+            self._store = _tuned_s3(self._store, _S3_SILENCE, pooled=False)
         self._root = root.rstrip("/")
 
     def names(self) -> list[str]:
@@ -36,40 +42,39 @@ class Bucket:
 
     def read(self, name: str) -> bytes | None:
         """A small file; None if it is not there."""
-
-        def read() -> bytes:
-            with self._store.open_input_stream(f"{self._root}/{name}", compression=None) as source:
-                return bytes(source.read())
-
         try:
-            return _patiently(read)
+            return b"".join(self._pieces(name))
         except FileNotFoundError:
             return None
 
     def download(self, name: str, target: Path) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
-        source = _patiently(self._store.open_input_stream, f"{self._root}/{name}", None)
-        with target.open("wb") as file:
-            while chunk := _patiently(source.read, _CHUNK):
-                file.write(chunk)
-        source.close()
+        try:
+            with target.open("wb") as file:
+                file.writelines(self._pieces(name))
+        except OSError:
+            target.unlink(missing_ok=True)
+            raise
 
     def write(self, name: str, source: IO[bytes], size: int) -> None:
         """Replace a file by the first `size` bytes of `source`, or leave it as it was. This may take long."""
+        store = self._store if size <= _SMALL else self._for_uploads
         path = PurePosixPath(self._root, name)
-        draft = path if self._store.type_name in _ATOMIC else path.with_name(f".{path.name}.tmp")
+        draft = path if store.type_name in _ATOMIC else path.with_name(f".{path.name}.tmp")
+        self.writing.add(name)
         try:
             if draft != path:
-                self._store.create_dir(str(path.parent))
-            with self._store.open_output_stream(str(draft), compression=None) as sink:
+                store.create_dir(str(path.parent))
+            with store.open_output_stream(str(draft), compression=None) as sink:
                 while size > 0 and (chunk := source.read(min(size, _CHUNK))):
-                    size -= sink.write(chunk)
-                    self.moved += 1
+                    if size := size - sink.write(chunk):
+                        sink.flush()  # or S3 and Azure would queue the whole file in memory
             if draft != path:
-                self._store.move(str(draft), str(path))
+                _replace(store, str(draft), str(path))
         except pa.ArrowException as error:
             raise OSError(str(error)) from None
-        self.moved += 1
+        finally:
+            self.writing.discard(name)
 
     def write_small(self, name: str, data: bytes) -> None:
         _patiently(self.write, name, pa.BufferReader(data), len(data))
@@ -80,14 +85,37 @@ class Bucket:
         except FileNotFoundError:
             return
 
+    def _pieces(self, name: str) -> Iterator[bytes]:
+        """Each takes about a second, so that a slow store is not taken for a silent one."""
+        source, size = _patiently(self._store.open_input_stream, f"{self._root}/{name}", None), _SMALL
+        while True:
+            began = time.monotonic()
+            if not (piece := _patiently(source.read, size)):
+                source.close()
+                return
+            size = min(2 * size, _CHUNK) if time.monotonic() - began < 1 else max(size // 2, _SMALL)
+            yield piece
 
-def _open(uri: str) -> tuple[Any, str]:
-    store, root = fs.FileSystem.from_uri(uri)
-    if store.type_name == "s3":  # Python cannot exit while a request goes on, and by default one takes minutes to fail
-        rebuild, (options,) = store.__reduce__()
-        limits = {"connect_timeout": _S3_SILENCE, "request_timeout": _S3_SILENCE}
-        store = rebuild(options | limits | {"retry_strategy": fs.AwsStandardS3RetryStrategy(max_attempts=2)})
-    return store, root
+
+def _tuned_s3(store: Any, silence: float, pooled: bool) -> Any:
+    """Python cannot exit while a request goes on, and by default one takes minutes to fail.
+
+    A write that is not `pooled` never waits for pyarrow's threads. It suits only a file of one part, since pyarrow
+    would publish the earlier parts when a later one fails.
+    """
+    rebuild, (options,) = store.__reduce__()
+    limits = {"connect_timeout": _S3_SILENCE, "request_timeout": silence}
+    retries = {"retry_strategy": fs.AwsStandardS3RetryStrategy(max_attempts=2)}
+    one_request = {"allow_delayed_open": True} if "allow_delayed_open" in options else {}  # from pyarrow 21 on
+    return rebuild(options | limits | retries | one_request | {"background_writes": pooled})
+
+
+def _replace(store: Any, draft: str, path: str) -> None:
+    try:
+        store.move(draft, path)
+    except NotImplementedError:  # an Azure account without a hierarchical namespace; it copies on the server
+        store.copy_file(draft, path)
+        store.delete_file(draft)
 
 
 def _patiently(call: Callable[..., T], *arguments: Any) -> T:

@@ -12,11 +12,12 @@ from pathlib import Path
 from ..errors import InputError
 from .bucket import Bucket, without_secrets
 from .directory import BATCH, LOCK, MANIFEST, RESULT, STATUS, RunDirectory
-from .uploader import BEAT, SILENCE, Uploader, read_lock
+from .uploader import BEAT, SILENCE, StoreLock, Uploader, parse_lock
 
 log = logging.getLogger("distbb")
 
 _ONLY_FOR_RESUMING = "checkpoint-", "spill/", "solutions/"
+_CLOCKS_DIFFER = 900.0  # at most, in seconds: S3 refuses a machine whose clock is further off
 
 
 class MirroredDirectory(RunDirectory):
@@ -41,19 +42,17 @@ class MirroredDirectory(RunDirectory):
 
     def lock(self) -> None:
         with self._reaching():
-            first = read_lock(self._bucket)
-            if (wait := min(SILENCE, first[1] + SILENCE - time.time())) > 0:
-                log.info("%s was in use a moment ago. Waiting up to %.0f s to see if it still is.", self.shown, wait)
-            until = time.monotonic() + wait
-            while time.monotonic() < until and (latest := read_lock(self._bucket))[0] is not None:
-                if latest != first:
-                    raise InputError(f"{self.shown}: another run is using this directory")
-                time.sleep(BEAT / 4)
-            shutil.rmtree(self.path)
-            self.path.mkdir()
-            self._fetch(self._bucket.names())
-            super().lock()
-            self._uploader = Uploader(self._bucket, self.path, self.shown)
+            self._require_no_holder()
+            lock = StoreLock(self._bucket, self.shown)  # before the download, which may take long
+            try:
+                shutil.rmtree(self.path)
+                self.path.mkdir()
+                self._fetch(self._bucket.names())
+                super().lock()
+            except BaseException:
+                lock.has_ended = True
+                raise
+            self._uploader = Uploader(self._bucket, self.path, lock)
 
     def saved(self) -> None:
         if self._uploader is not None:
@@ -65,7 +64,7 @@ class MirroredDirectory(RunDirectory):
             self._clear_up.atexit = False  # Ctrl-C may end the wait
             with suppress(OSError):
                 uploader.stage()
-            if uploader.close():
+            if uploader.close(lambda: log.info("Still copying %s to %s.", self.path, self.shown)):
                 self._clear_up.atexit = True
             else:
                 self._clear_up.detach()
@@ -74,7 +73,7 @@ class MirroredDirectory(RunDirectory):
 
     def is_running(self) -> bool:
         with self._reaching():
-            return time.time() - read_lock(self._bucket)[1] < 2 * SILENCE
+            return time.time() - parse_lock(self._bucket.read(LOCK))[1] < 2 * SILENCE
 
     def refresh(self) -> None:
         with self._reaching():
@@ -83,6 +82,19 @@ class MirroredDirectory(RunDirectory):
                     (self.path / name).unlink(missing_ok=True)
                 else:
                     (self.path / name).write_bytes(data)
+
+    def _require_no_holder(self) -> None:
+        """A holder shows by renewing its lock. The wait counts looks, so it is longer where the store is slower."""
+        owner, renewed = parse_lock(first := self._bucket.read(LOCK))
+        if first is None or (owner is not None and time.time() - renewed > _CLOCKS_DIFFER):
+            return
+        log.info("%s was in use a moment ago. Waiting about %.0f s to see if it still is.", self.shown, SILENCE)
+        for _ in range(round(SILENCE / (pause := BEAT / 4))):
+            time.sleep(pause)
+            if (latest := self._bucket.read(LOCK)) is None:
+                return
+            if latest != first:
+                raise InputError(f"{self.shown}: another run is using this directory")
 
     def _require_empty(self) -> None:
         super()._require_empty()

@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 from .bucket import PATIENCE, Bucket
 from .directory import BATCH, INCUMBENT, LOCK, MANIFEST, RESULT, STATUS
@@ -30,18 +31,77 @@ class Superseded(Exception):
     """Another run took the lock while this one could not reach the store."""
 
 
+class StoreLock:
+    """Takes a store's lock, and renews it on a thread that does nothing else."""
+
+    def __init__(self, bucket: Bucket, shown: str) -> None:
+        self._bucket, self._shown = bucket, shown
+        self._owner = secrets.token_hex(8)
+        self._releasing = threading.Event()
+        self._failing: set[str] = set()
+        self.has_ended = False
+        """Once set, this run writes no more to the store."""
+        self._write()
+        self._thread = threading.Thread(target=self._keep_renewing, daemon=True)
+        self._thread.start()
+
+    def require(self) -> None:
+        if (
+            self.has_ended
+            or (lock := self._bucket.read(LOCK)) is None
+            or parse_lock(lock)[0] not in (self._owner, None)
+        ):
+            raise Superseded
+
+    def release(self) -> None:
+        self._releasing.set()
+        self._thread.join()
+        self.require()
+        self._bucket.delete(LOCK)
+
+    def attempt(self, step: Callable[[], None]) -> bool:
+        """Whether a step that writes to the store succeeded. The user hears once of each time that the store fails."""
+        try:
+            step()
+        except Superseded:
+            if not self.has_ended:
+                log.warning("%s: another run has taken over this directory, so this one stops writing.", self._shown)
+            self.has_ended = True
+        except OSError as error:
+            if not self._failing and not self.has_ended:
+                log.warning("Cannot write to %s (%s). What it holds is whole; distbb keeps trying.", self._shown, error)
+            self._failing.add(step.__name__)
+        else:
+            if self._failing == {step.__name__}:
+                log.info("%s can be written again.", self._shown)
+            self._failing.discard(step.__name__)
+            return True
+        return False
+
+    def _keep_renewing(self) -> None:
+        while not self._releasing.wait(BEAT) and not self.has_ended:
+            self.attempt(self._renew)
+
+    def _renew(self) -> None:
+        self.require()
+        self._write()
+
+    def _write(self) -> None:
+        # Always of one length: a reader asks for the length first, and the content later.
+        self._bucket.write_small(LOCK, json.dumps({"owner": self._owner, "time": time.time()}).ljust(64).encode())
+        self.renewed = time.monotonic()
+
+
 class Uploader:
     """Whatever `folder` holds now is taken to be in the store already."""
 
-    def __init__(self, bucket: Bucket, folder: Path, shown: str) -> None:
-        self._bucket, self._folder, self._shown = bucket, folder, shown
-        self._owner = secrets.token_hex(8)
+    def __init__(self, bucket: Bucket, folder: Path, lock: StoreLock) -> None:
+        self._bucket, self._folder, self._lock = bucket, folder, lock
         self._stored = _versions(folder)
         self._staged: tuple[Path, dict[str, _Version]] | None = None
         self._staging, self._wake, self._closing = threading.Lock(), threading.Event(), threading.Event()
-        self._has_stopped = self._is_failing = False
-        self._write_lock()
-        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._keep_beating, self._keep_up)]
+        self._progressed = 0.0
+        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._keep_live, self._keep_up)]
         for thread in self._threads:
             thread.start()
 
@@ -58,69 +118,55 @@ class Uploader:
             shutil.rmtree(skipped[0])
         self._wake.set()
 
-    def close(self) -> bool:
-        """Wait for as long as the uploads move. Returns whether the store has everything."""
+    def close(self, on_delay: Callable[[], None]) -> bool:
+        """Wait for as long as the uploads go on. Returns whether the store has everything."""
+        self._progressed = time.monotonic()
         self._closing.set()
         self._wake.set()
-        moved, since = self._bucket.moved, time.monotonic()
-        while self._threads[1].is_alive() and time.monotonic() - since < PATIENCE:
-            self._threads[1].join(0.1)
-            if self._bucket.moved != moved:
-                moved, since = self._bucket.moved, time.monotonic()
-        is_whole, self._has_stopped = not self._threads[1].is_alive() and not self._has_stopped, True
-        return is_whole
+        try:
+            self._threads[1].join(min(PATIENCE, BEAT))
+            if self._threads[1].is_alive():
+                on_delay()
+            while self._threads[1].is_alive() and self._is_progressing():
+                self._threads[1].join(0.1)
+            return not self._threads[1].is_alive() and not self._lock.has_ended
+        finally:
+            self._lock.has_ended = True
 
-    def _keep_beating(self) -> None:
-        while not self._closing.wait(BEAT) and not self._has_stopped:
-            self._attempt(self._beat)
+    def _is_progressing(self) -> bool:
+        """pyarrow tells nothing of an upload until it ends. One counts as live while the store takes the renewals."""
+        renewed = self._lock.renewed if self._bucket.writing - {LOCK} else 0.0
+        return time.monotonic() - max(self._progressed, renewed) < PATIENCE
+
+    def _keep_live(self) -> None:
+        while not self._closing.wait(BEAT) and not self._lock.has_ended:
+            self._lock.attempt(self._push_live)
 
     def _keep_up(self) -> None:
-        while not self._has_stopped:
+        while not self._lock.has_ended:
             self._wake.wait()
             self._wake.clear()
             is_last = self._closing.is_set()
             if is_last:
                 self._threads[0].join()
-            if not self._attempt(self._finish if is_last else self._push):
+            if not self._lock.attempt(self._finish if is_last else self._push):
                 time.sleep(BEAT)
                 self._wake.set()
             elif is_last:
                 return
 
-    def _attempt(self, step: Callable[[], None]) -> bool:
-        try:
-            step()
-        except Superseded:
-            if not self._has_stopped:
-                log.warning("%s: another run has taken over this directory, so this one stops writing.", self._shown)
-            self._has_stopped = True
-        except OSError as error:
-            if not self._is_failing and not self._has_stopped:
-                log.warning("Cannot write to %s (%s). What it holds is whole; distbb keeps trying.", self._shown, error)
-            self._is_failing = True
-        else:
-            if self._is_failing:
-                log.info("%s can be written again.", self._shown)
-            self._is_failing = False
-            return True
-        return False
-
-    def _beat(self) -> None:
-        self._require_lock()
-        self._write_lock()
-        self._push_live()
-
     def _finish(self) -> None:
-        self._require_lock()
         self._push_live()
         self._push()
-        self._bucket.delete(LOCK)
+        self._lock.release()
 
     def _push_live(self) -> None:
-        for name, version in _versions(self._folder, STATUS, INCUMBENT, "telemetry/*/*").items():
-            if self._stored.get(name) != version:
-                self._bucket.write_small(name, (self._folder / name).read_bytes())
-                self._stored[name] = version
+        versions = _versions(self._folder, STATUS, INCUMBENT, "telemetry/*/*")
+        if changed := [name for name, version in versions.items() if self._stored.get(name) != version]:
+            self._lock.require()
+        for name in changed:
+            with (self._folder / name).open("rb") as file:  # it may have been replaced by now
+                self._write(name, file, os.fstat(file.fileno()).st_size, versions[name])
 
     def _push(self) -> None:
         with self._staging:
@@ -139,37 +185,36 @@ class Uploader:
                 shutil.rmtree(staged[0])
 
     def _upload(self, copy: Path, versions: dict[str, _Version]) -> None:
-        self._require_lock()
+        self._lock.require()
         for name in sorted(versions, key=_turn):
-            if self._stored.get(name) != versions[name] and not self._has_stopped:
+            if self._stored.get(name) != versions[name]:
                 with (copy / name).open("rb") as file:
-                    self._bucket.write(name, file, versions[name][2])
-                self._stored[name] = versions[name]
+                    self._write(name, file, versions[name][2], versions[name])
         stale = [name for name in list(self._stored) if name not in versions and not _is_live(name)]
         if stale:
-            self._require_lock()
+            self._lock.require()
         for name in sorted(stale, key=_turn, reverse=True):
             self._bucket.delete(name)
             del self._stored[name]
+            self._progressed = time.monotonic()
 
-    def _write_lock(self) -> None:
-        self._bucket.write_small(LOCK, json.dumps({"owner": self._owner, "time": time.time()}).encode())
-
-    def _require_lock(self) -> None:
-        if self._has_stopped or read_lock(self._bucket)[0] != self._owner:
+    def _write(self, name: str, file: IO[bytes], size: int, version: _Version) -> None:
+        if self._lock.has_ended:
             raise Superseded
+        self._bucket.write(name, file, size)
+        self._stored[name], self._progressed = version, time.monotonic()
 
 
-def read_lock(bucket: Bucket) -> tuple[str | None, float]:
+def parse_lock(content: bytes | None) -> tuple[str | None, float]:
     """Its owner, and when that last wrote it."""
     with suppress(ValueError, KeyError, TypeError):
-        lock = json.loads(bucket.read(LOCK) or b"")
+        lock = json.loads(content or b"")
         return str(lock["owner"]), float(lock["time"])
     return None, 0.0
 
 
 def _is_live(name: str) -> bool:
-    """These go up with each beat, so that they never wait behind a large checkpoint."""
+    """These have a thread of their own, so that they never wait behind a large checkpoint."""
     return name in (STATUS, INCUMBENT) or name.startswith("telemetry/")
 
 
