@@ -3,22 +3,23 @@
 import hashlib
 import logging
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from ..errors import InputError
 from ..files import tables
-from ..files.text import suffix
+from ..files.text import suffix, unpacked
 from ..kinds.registry import all_kinds, find_kind
 from ..kinds.script import split_script
+from ..milp.files.neighbours import DECOMPOSITIONS, MODELS, Folder, is_aux
 from ..store.directory import BATCH, MANIFEST
 
 log = logging.getLogger("distbb")
 
-_COMPANIONS = ".dec", ".blk", ".block", ".aux"
-_PARTNERS = {".mps": (".txt",), ".lp": (".txt",), ".aux": (".mps", ".lp")}
+_COMPANIONS = *DECOMPOSITIONS, ".aux"
+_PARTNERS = {".mps": (".txt",), ".lp": (".txt",), ".aux": MODELS}
 """A bilevel program is two files, and either may stand for it."""
 _NEVER = *_COMPANIONS, ".sol", ".md", ".html", ".pdf", ".png", ".py", ".pyc", ".log"
 
@@ -46,29 +47,29 @@ class Input:
         return digest.hexdigest()
 
 
-def find_inputs(targets: Sequence[str], kind: str | None, output: Path | None) -> list[Input]:
-    """Each file that is named, and those in each folder that look like instances."""
+def find_inputs(
+    targets: Sequence[str], kind: str | None, output: Path | None, settings: Collection[str] = ()
+) -> list[Input]:
+    """Each file that is named, and those in each folder that look like instances. `settings` are `--set`'s keys."""
     names: dict[str, None] = {}
+    folders = cache(Folder)
     for target in targets:
         if Path(target).is_dir():
-            names |= dict.fromkeys(_instances_in(Path(target), kind, output))
+            names |= dict.fromkeys(_instances_in(Path(target), kind, output, folders))
         else:
             names[target] = None
     if not any(Input(name).paths[0].exists() for name in names):
         raise InputError(f"{targets[0]}: no such file")
-    beside: dict[Path, dict[str, list[Path]]] = {}
-    inputs = []
-    for name in names:
-        if (folder := Path(name).parent) not in beside:
-            beside[folder] = _by_stem(folder)
-        wanted = *_COMPANIONS, *_PARTNERS.get(suffix(Path(name)), ())
-        others = (path for path in beside[folder].get(stem(name), ()) if suffix(path) in wanted and path != Path(name))
-        inputs.append(Input(name, tuple(map(str, others))))
-    return inputs
+    for path in map(Path, names):
+        folder = folders(path.parent)
+        is_one_level = kind == "dantzig-wolfe" or (kind is None and not folder.is_bilevel(path, settings))
+        if suffix(path) in MODELS and is_one_level and (warning := folder.one_level_warning(path)):
+            log.warning("%s", warning)
+    return [Input(name, _companions(Path(name), kind, folders(Path(name).parent))) for name in names]
 
 
 def stem(name: str) -> str:
-    return Path(re.sub(r"(?i)\.gz$", "", name)).stem
+    return unpacked(Path(name)).stem
 
 
 def natural_order(text: str) -> str:
@@ -76,14 +77,26 @@ def natural_order(text: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text)
 
 
-def _instances_in(folder: Path, kind: str | None, output: Path | None) -> list[str]:
+def _companions(path: Path, kind: str | None, folder: Folder) -> tuple[str, ...]:
+    """Those with its stem come first and in order, as the keys of stored batches rest on that."""
+    wanted = *_COMPANIONS, *_PARTNERS.get(suffix(path), ())
+    found: list[Path | None] = [
+        other for other in folder.by_stem.get(stem(path.name), ()) if suffix(other) in wanted and other.is_file()
+    ]
+    if kind in (None, "bilevel") and is_aux(path):
+        found.append(folder.model_of(path))
+    elif suffix(path) in MODELS or kind in ("bilevel", "dantzig-wolfe"):
+        found += [folder.beside(path, *DECOMPOSITIONS), *folder.aux_files(path)]
+    return tuple(dict.fromkeys(str(other) for other in found if other not in (None, path)))
+
+
+def _instances_in(folder: Path, kind: str | None, output: Path | None, folders: Callable[[Path], Folder]) -> list[str]:
     known = {".json", *(known for kind in all_kinds() for known in kind.suffixes)}
     unfit = {*_NEVER, *(tables.SUFFIXES if kind and not find_kind(kind, "--kind").columns else ())}
     found, skipped = [], []
-    paths = list(_walk(folder))
-    models = {path.parent / stem(path.name) for path in paths if ".txt" in _PARTNERS.get(suffix(path), ())}
-    for path in paths:
-        if suffix(path) == ".txt" and path.parent / stem(path.name) in models and kind in (None, "bilevel"):
+    for path in _walk(folder):
+        if (stands := _stands_for_program(path, kind, folders(path.parent))) is not None:
+            found += [str(path)] * stands
             continue
         if output is not None and path.name == output.name and path.resolve() == output.resolve():
             continue
@@ -101,6 +114,25 @@ def _instances_in(folder: Path, kind: str | None, output: Path | None) -> list[s
     return found
 
 
+def _stands_for_program(path: Path, kind: str | None, folder: Folder) -> bool | None:
+    """Each bilevel program counts once: by its model, or by its aux file if the model would not lead to that.
+
+    None for a file that the usual rules decide on.
+    """
+    if kind not in (None, "bilevel", "dantzig-wolfe"):
+        return None
+    if suffix(path) in MODELS:
+        has_several = kind != "dantzig-wolfe" and len(folder.aux_files(path)) > 1
+        return False if has_several and (kind == "bilevel" or folder.is_bilevel(path, ())) else None
+    if suffix(path) not in (".aux", ".txt"):
+        return None
+    if folder.beside(path, *MODELS):
+        return False
+    if not is_aux(path) or (model := folder.model_of(path)) is None:
+        return None
+    return kind != "dantzig-wolfe" and (model.parent != path.parent or folder.aux_files(model) != [path])
+
+
 def _walk(folder: Path) -> Iterator[Path]:
     """Leaves out hidden files and run directories."""
     try:
@@ -112,10 +144,3 @@ def _walk(folder: Path) -> Iterator[Path]:
             yield path
         elif not path.is_symlink() and not (path / MANIFEST).exists() and not (path / BATCH).exists():
             yield from _walk(path)
-
-
-def _by_stem(folder: Path) -> dict[str, list[Path]]:
-    found: dict[str, list[Path]] = defaultdict(list)
-    for path in sorted(folder.glob("*")):
-        found[stem(path.name)] += [path] if path.is_file() else []
-    return found

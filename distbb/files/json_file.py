@@ -1,19 +1,67 @@
 """JSON objects, with errors that name the line."""
 
 import json
+import re
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 
 MAX_NESTING = 32
+LARGE = 1 << 22
+"""A text of more characters is measured before it is parsed, since parsing can take thirty times its size."""
+
+_NO_OBJECT = "should hold a JSON object, which starts with '{'"
+_KEY = re.compile(r'"(\w+)"\s*$')
+_TEXT = re.compile(r':\s*"([^"]*)"')
+
+
+@dataclass(slots=True)
+class Extent:
+    """The size of a field's value. An empty list counts as one entry."""
+
+    text: str | None
+    """The value, if it is a short text."""
+    entries: int = 1
+    values: int = 1
+    """The numbers and texts in it, at any depth."""
 
 
 def plain_number(text: str) -> float:
     """An int if the number is whole, so that 12.0 serves where a field takes nothing but whole numbers."""
     number = float(text)
     return int(number) if number.is_integer() and abs(number) <= 2**53 else number
+
+
+def measure_object(text: str, path: Path) -> dict[str, Extent]:
+    """The size of each of an object's fields, from its commas and brackets. It does not check the syntax."""
+    import numpy as np
+
+    if not re.match(r"\s*\{", text):
+        raise InputError(f"{path}: {_NO_OBJECT}")
+    text = text.replace("\\\\", "__").replace('\\"', "__")  # now each quotation mark opens or closes a text
+    steps = np.zeros(256, np.int8)
+    steps[list(b"[{")], steps[list(b"]}")] = 1, -1
+    extents: dict[str, Extent] = {}
+    extent, is_quoted, depth = Extent(None), False, 0
+    for start in range(0, len(text), LARGE):
+        codes = np.frombuffer(text[start : start + LARGE].encode("ascii", errors="replace"), np.uint8)
+        quoted = np.logical_xor.accumulate(codes == ord('"')) ^ is_quoted
+        codes = codes * ~quoted
+        depths = np.cumsum(steps[codes], dtype=np.int32) + depth
+        commas = depths * (codes == ord(","))
+        colons = np.flatnonzero((codes == ord(":")) & (depths == 1)).tolist()
+        for begin, end in zip([0, *colons], [*colons, None], strict=True):
+            extent.entries += int(np.count_nonzero(commas[begin:end] == 2))
+            extent.values += int(np.count_nonzero(commas[begin:end] >= 2))
+            if end is not None:
+                colon = start + end
+                key, value = _KEY.search(text, max(0, colon - 200), colon), _TEXT.match(text, colon, colon + 200)
+                extents[key[1] if key else ""] = extent = Extent(value[1] if value else None)
+        is_quoted, depth = bool(quoted[-1]), int(depths[-1])
+    return extents
 
 
 def parse_object(text: str, path: Path) -> dict[str, Any]:
@@ -38,7 +86,7 @@ def parse_object(text: str, path: Path) -> dict[str, Any]:
     except ValueError:
         raise InputError(f"{path}: a number has too many digits") from None
     if not isinstance(document, dict):
-        raise InputError(f"{path}: should hold a JSON object, which starts with '{{'")
+        raise InputError(f"{path}: {_NO_OBJECT}")
     level: list[Any] = [document]
     for _ in range(MAX_NESTING):
         inner = (item for outer in level for item in (outer.values() if type(outer) is dict else outer))

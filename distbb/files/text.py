@@ -1,54 +1,60 @@
-"""Bytes and text from a file as people really save it: gzipped, in UTF-16, with a byte-order mark or CRLF."""
+"""Bytes and text from a file as people really save it: packed, in UTF-16, with a byte-order mark or CRLF."""
 
-import codecs
-import gzip
+import io
+import lzma
+import math
 import zlib
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
+from typing import IO
 
 from ..errors import InputError
 from .inputs import declare
 
 MAX_BYTES = 1 << 28
+PACKINGS = {
+    ".gz": (b"\x1f\x8b",),
+    ".bz2": tuple(b"BZh%d%s" % (level, start) for level in range(1, 10) for start in (b"1AY&SY", b"\x17rE8P\x90")),
+    ".xz": (b"\xfd7zXZ\0",),
+}
+"""The endings of packed files, and how such a file starts. The start decides, since browsers unpack and keep a name."""
+
 _CHUNK = 1 << 22
+_START = 1 << 14
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "latin_1", "utf_16_le", "utf_16_be"]
+
+
+def unpacked(path: Path) -> Path:
+    """The path without the ending of a packed file."""
+    return path.with_suffix("") if path.suffix.lower() in PACKINGS else path
 
 
 def suffix(path: Path) -> str:
-    """The extension in lower case, looking through `.gz`."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+    """The extension in lower case, looking through the ending of a packed file."""
+    return unpacked(path).suffix.lower()
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzipped."""
+    """The file's content, unpacked if it is packed."""
     too_large = InputError(f"{path}: the file is larger than the limit of {MAX_BYTES >> 20} MiB, unpacked")
+    content = io.BytesIO()
     try:
         if path.stat().st_size > MAX_BYTES:
             raise too_large
         declare(path)
-        with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            chunks = []
-            while chunk := stream.read(_CHUNK):
-                chunks.append(chunk)
-                if len(chunks) * _CHUNK > MAX_BYTES:
-                    raise too_large
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip data is truncated or damaged ({error})") from None
+        for chunk in _chunks(path, _CHUNK):
+            if content.tell() + len(chunk) > MAX_BYTES:
+                raise too_large
+            content.write(chunk)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if not chunks:
+    if not content.tell():
         raise InputError(f"{path}: the file is empty")
-    return b"".join(chunks)
+    return content.getvalue()
 
 
 def read_text(path: str | PathLike[str]) -> str:
@@ -56,26 +62,56 @@ def read_text(path: str | PathLike[str]) -> str:
     data = read_bytes(Path(path))
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{path}: is a workbook or an archive; save the sheet as CSV, or unpack the file")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{path}: byte {error.start}: not valid {encoding} ({error.reason})") from None
-        # Windows code pages agree on ASCII, and so on every number and keyword.
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
+    if "\0" in (text := _decode(data)):
         raise InputError(f"{path}: not a text file")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
     return text
 
 
+def peek(path: Path, size: int = _START) -> str:
+    """The text of the first `size` bytes, to see what a file is; empty if it cannot be read. It declares nothing."""
+    try:
+        return _decode(next(_chunks(path, size), b"")) if path.is_file() else ""
+    except (InputError, OSError):
+        return ""
+
+
+def _chunks(path: Path, size: int) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        stream: IO[bytes] = file
+        start = file.peek(16)
+        if packing := next((ending for ending, starts in PACKINGS.items() if start.startswith(starts)), None):
+            from smart_open.compression import compression_wrapper  # slow to load, so only for a packed file
+
+            stream = compression_wrapper(file, "rb", packing)
+        try:
+            while chunk := stream.read(size):
+                yield chunk
+        except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
+            if isinstance(error, OSError) and error.errno is not None:  # the disk's, and not the data's
+                raise
+            raise InputError(f"{path}: the packed data is truncated or damaged ({error})") from None
+
+
+def _decode(data: bytes) -> str:
+    is_plain = data.isascii() and b"\0" not in data  # nearly every file, and every large one
+    text = data.decode("ascii" if is_plain else _encoding(data), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
+
+
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if len(data) >= 4 and data[:4].count(0) == 2:
-        return "utf-16-le" if data[0] else "utf-16-be"
-    return "utf-8"
+    """Of those that fit, the one that gives the most ASCII, as numbers and keywords are, and the fewest NULs.
+
+    The library's own ranking is made for prose. It takes UTF-8 with a lone `€` for a code page.
+    """
+    from charset_normalizer import from_bytes
+
+    def ascii_share(encoding: str) -> float:
+        start = data[:_START].decode(encoding, errors="ignore")
+        return (len(start.encode("ascii", errors="ignore")) - 2 * start.count("\0")) / (len(start) or 1)
+
+    matches = from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
+    fitting = {name for match in matches for name in match.could_be_from_charset}
+    best = max((name for name in _ENCODINGS if name in fitting), key=ascii_share, default="latin_1")
+    return "cp1252" if best == "latin_1" else best  # Windows' extension of it, which cannot decode every byte

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationErro
 from pydantic_core import CoreSchema, ErrorDetails
 
 from ..errors import InputError, suggest
+from ..files.json_file import Extent
 
 
 class Fields(BaseModel):
@@ -55,6 +56,22 @@ def validate(model: type[FieldsT], data: Mapping[str, Any], source: str) -> Fiel
     rivals = [error for error in errors if error["loc"][:1] == errors[0]["loc"][:1]]
     error = max(rivals, key=lambda rival: (len(rival["loc"]), not rival["type"].endswith("_type")))
     raise InputError(": ".join(filter(None, [source, _place(error, data), _cause(error)])))
+
+
+def require_size(model: type[Fields], extents: Mapping[str, Extent], source: str) -> None:
+    """Refuse data that is not yet parsed if a field is past a limit that `model` declares.
+
+    That is its `max_length`, or for a table `maxValues` in its `json_schema_extra`: the most numbers in all its rows.
+    """
+    for name, field in model.model_fields.items():
+        if (extent := extents.get(name)) is None:
+            continue
+        for constraint in field.metadata:
+            if (most := getattr(constraint, "max_length", None)) and extent.entries > most:
+                raise InputError(f"{source}: {name}: should have at most {most} entries, but has {extent.entries}")
+        most = field.json_schema_extra.get("maxValues") if isinstance(field.json_schema_extra, dict) else None
+        if isinstance(most, int) and extent.values > most:
+            raise InputError(f"{source}: {name}: has {extent.values} numbers, more than the limit of {most}")
 
 
 def _place(error: ErrorDetails, data: Any) -> str:

@@ -8,11 +8,11 @@ from typing import Any
 from ..errors import InputError, suggest
 from ..files import tables
 from ..files.inputs import declare, files_named_in, recording
-from ..files.json_file import parse_object
+from ..files.json_file import LARGE, measure_object, parse_object
 from ..files.text import read_text, suffix
 from ..problem import Problem
 from .case import Case
-from .fields import validate
+from .fields import require_size, validate
 from .kind import Kind
 from .origin import Origin, remember
 from .registry import all_kinds, find_kind, kind_names
@@ -34,7 +34,7 @@ def load_file(path: Path, kind: str | None, settings: Mapping[str, Any]) -> Prob
 def read_case(path: Path, kind_name: str | None, settings: Mapping[str, Any]) -> Case:
     """A setting is one of the kind's options, or else replaces a field of the instance."""
     is_table = suffix(path) in tables.SUFFIXES
-    fields = None if is_table else _read_json(path)
+    fields = None if is_table else _read_json(path, kind_name, set(settings))
     kind = _choose_kind(path, kind_name, fields, set(settings))
     option_names, field_names = kind.options_type.model_fields, kind.instance_type.model_fields
     for name in settings:
@@ -57,10 +57,16 @@ def read_case(path: Path, kind_name: str | None, settings: Mapping[str, Any]) ->
     return Case(kind, validate(kind.instance_type, fields, str(path)), options)
 
 
-def _read_json(path: Path) -> dict[str, Any] | None:
+def _read_json(path: Path, kind_name: str | None, settings: set[str]) -> dict[str, Any] | None:
     """The file's fields if it is JSON, whatever it is called."""
     text = read_text(path)
-    return parse_object(text, path) if suffix(path) == ".json" or text.lstrip().startswith("{") else None
+    if suffix(path) != ".json" and not text.lstrip().startswith("{"):
+        return None
+    if len(text) > LARGE:
+        extents = measure_object(text, path)
+        kind = _choose_kind(path, kind_name, {"kind": extents["kind"].text} if "kind" in extents else {}, settings)
+        require_size(kind.instance_type, {name: extents[name] for name in extents.keys() - settings}, str(path))
+    return parse_object(text, path)
 
 
 def _choose_kind(path: Path, name: str | None, fields: dict[str, Any] | None, settings: set[str]) -> Kind:

@@ -1,5 +1,6 @@
 """Reads the file that says which variables and rows are the follower's, in the forms of MibS and BOBILib."""
 
+import logging
 import math
 import re
 from collections import defaultdict
@@ -10,6 +11,8 @@ from typing import Any, NamedTuple, NoReturn
 import distbb
 from distbb.milp.files import names
 from distbb.milp.files.draft import to_number
+
+log = logging.getLogger("distbb")
 
 _SPELLINGS = {
     "N": "N @NUMVARS",
@@ -33,17 +36,6 @@ class Word(NamedTuple):
     is_name: bool = False
 
 
-def looks_like_one(text: str) -> bool:
-    words = re.sub(r"(?m)^\s*#.*", "", text[:10_000]).split()[:2]
-    key = _KEYS.get(words[0].upper()) if len(words) == 2 else None
-    return key is not None and (words[0][0] == "@" or _WHOLE.fullmatch(words[1]) is not None)
-
-
-def model_named_in(text: str) -> str | None:
-    found = re.search(r"(?im)^\s*@(?:MPS|LP)\s+(?:#.*\s+)*([^@\s].*?)(?:\s+#.*)?\s*$", text)
-    return found[1] if found else None
-
-
 class AuxFile:
     """Its words by key. Both forms give LC, LO and LR."""
 
@@ -51,6 +43,8 @@ class AuxFile:
         """`known` are the model's names, which may look like keys or comments."""
         self.path, self.known = path, known
         self.entries: dict[str, list[Word]] = defaultdict(list)
+        self.last_places: dict[str, int] = {}
+        """For LC and LR, the highest place that is given as a number."""
         words, section, named_on = self._words(text), None, -1
         for word in words:
             key = _KEYS.get(word.text.upper())
@@ -68,6 +62,10 @@ class AuxFile:
                 self.entries[key].append(self._value(word, words))
                 if key in ("N", "M", "OS", "IB") and len({each.text for each in self.entries[key]}) > 1:
                     self.fail(word, f"{word.text} is given twice, with different values")
+
+    @property
+    def is_interdiction(self) -> bool:
+        return bool(self.entries["IC"] or self.entries["IB"])
 
     def fail(self, word: Word | None, cause: str) -> NoReturn:
         raise distbb.InputError(f"{self.path}: line {1 if word is None else word.line}: {cause}")
@@ -99,23 +97,38 @@ class AuxFile:
         by_name: dict[str, list[int]] = defaultdict(list)
         for place, record in enumerate(records):
             by_name[record["name"]].append(place)
-        words, found = self.entries[key], {}
+        words = self.entries[key]
+        found: dict[int, None] = {}
         counts = all(_WHOLE.fullmatch(word.text) and 0 <= int(word.text) < len(records) for word in words)
         are_names = not counts and all(word.text in by_name for word in words)
+        translated = []
         for word in words:
             if _WHOLE.fullmatch(word.text) and not (word.is_name or are_names):
                 if not 0 <= (place := int(word.text)) < len(records):
                     self.fail(word, f"there is no {what} {place}; the model's {len(records):,} are counted from 0")
-            elif word.text not in by_name:
-                self.fail(word, f"the model has no {what} '{word.text:.100}'{names.hint(word.text, by_name)}")
-            elif len(by_name[word.text]) > 1:
-                self.fail(word, f"the model has {len(by_name[word.text])} {what}s called '{word.text:.100}'")
+                places, self.last_places[key] = [place], max(place, self.last_places.get(key, 0))
             else:
-                place = by_name[word.text][0]
-            if place in found:
+                written = self._written(word, by_name, what)
+                translated += [(word.text, written)] * (word.text not in by_name)
+                places = [by_name[name][0] for name in written]
+            if not found.keys().isdisjoint(places):
                 self.fail(word, f"{what} {word.text:.100} is listed twice")
-            found[place] = word
+            found |= dict.fromkeys(places)
+        for typed, written in translated[:1]:
+            taken = " and ".join(f"'{name:.100}'" for name in written)
+            more = f", and {len(translated) - 1:,} more likewise" * (len(translated) > 1)
+            log.info("Note: %s: '%.100s' is taken for the model's %s%s.", self.path, typed, taken, more)
         return list(found)
+
+    def _written(self, word: Word, by_name: dict[str, list[int]], what: str) -> tuple[str, ...]:
+        """The model's names for this one. A tool may have changed it, or split its row in two."""
+        find = names.written_rows if what == "row" else names.written_variables
+        if len(ways := [(word.text,)] if word.text in by_name else find(word.text, by_name)) != 1:
+            self.fail(word, f"the model has no {what} '{word.text:.100}'{names.hint(word.text, by_name)}")
+        for name in ways[0]:
+            if len(by_name[name]) > 1:
+                self.fail(word, f"the model has {len(by_name[name])} {what}s called '{name:.100}'")
+        return ways[0]
 
     def _words(self, text: str) -> Iterator[Word]:
         for line, content in enumerate(text.split("\n"), 1):
@@ -139,7 +152,7 @@ def mark(aux: AuxFile, fields: dict[str, Any]) -> None:
     for count, key, what in (("N", "LC", "variables"), ("N", "LO", "variables"), ("M", "LR", "rows")):
         aux.require_count(count, key, what)
     fields["follower_sense"], variables, size = aux.sense(), fields["variables"], len(fields["variables"])
-    if aux.entries["IC"] or aux.entries["IB"]:
+    if aux.is_interdiction:
         removers, added = _interdiction(aux, fields)
         aux.places("LR", [*added[:1], *fields["rows"], *added[1:]], "row")
         places = [place % size for place in aux.places("LC", removers + variables, "variable")]

@@ -1,59 +1,59 @@
 """Finds a program's two files, given either, and reads them."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
 import distbb
 from distbb.milp.files import reading
+from distbb.milp.files.neighbours import MODELS, Folder, is_aux, model_named_in, suffix
 
-from .._models.neighbours import beside, ending
-from . import aux_file
+from . import aux_file, ranges
+from .instance import Options
 
-_MODELS = ".mps", ".lp"
+log = logging.getLogger("distbb")
 
 
 def is_bilevel(path: Path, settings: set[str]) -> bool:
-    """Whether the user, or a file beside this one, says that it has a follower."""
-    if ending(path) == ".aux":
-        return True
-    if ending(path) not in _MODELS or "decomposition" in settings:
-        return False
-    return "aux" in settings or (beside(path, ".dec") is None and _aux_beside(path) is not None)
+    """Whether the user, this file or one beside it says that there is a follower."""
+    return Folder(path.parent).is_bilevel(path, settings) if suffix(path) in MODELS else is_aux(path)
 
 
-def read(path: Path, choice: str | None) -> dict[str, Any]:
-    if ending(path) == ".aux" or (ending(path) == ".txt" and aux_file.looks_like_one(distbb.read_text(path))):
-        if choice is not None:
-            raise distbb.InputError(f"{path}: is the follower's file already; with --set aux, name the model")
+def read(path: Path, options: Options) -> dict[str, Any]:
+    if not is_aux(path):
+        model, aux = path, _aux_of(path) if options.aux is None else Path(options.aux)
+    elif options.aux is None:
         model, aux = _model_of(path), path
-    elif (found := Path(choice) if choice is not None else _aux_beside(path) or beside(path, ".txt")) is not None:
-        model, aux = path, found
     else:
-        raise distbb.InputError(
-            f"{path}: no .aux file lies beside it, to say what is the follower's; name one with --set aux=FILE"
-        )
-    text, fields = distbb.read_text(aux), reading.read(model)
+        raise distbb.InputError(f"{path}: is the follower's file already; with --set aux, name the model")
+    text, fields = distbb.read_text(aux), reading.read(model, options.writer)
     known = {record["name"] for record in (*fields["variables"], *fields["rows"])}
-    aux_file.mark(aux_file.AuxFile(aux, text, known), fields)
+    aux_file.mark(marks := aux_file.AuxFile(aux, text, known), fields)
+    if not marks.is_interdiction:  # there the whole model is the follower's
+        ranges.restore(marks, fields)
     return fields
 
 
-def _aux_beside(model: Path) -> Path | None:
-    if (path := beside(model, ".aux")) is None and (path := beside(model, ".txt")) is not None:
-        try:
-            return path if aux_file.looks_like_one(distbb.read_text(path)) else None
-        except distbb.InputError:
-            return None
-    return path
+def _aux_of(model: Path) -> Path:
+    folder = Folder(model.parent)
+    if len(found := folder.aux_files(model)) > 1:
+        listed = f"{found[0].name}, {found[1].name}{', ...' * bool(found[2:])}"
+        raise distbb.InputError(
+            f"{model}: {len(found):,} aux files name it ({listed}); choose one with --set aux=FILE, "
+            "or give --kind dantzig-wolfe for one level"
+        )
+    if (aux := found[0] if found else folder.beside(model, ".txt")) is None:
+        raise distbb.InputError(
+            f"{model}: no .aux file lies beside it, to say what is the follower's; name one with --set aux=FILE"
+        )
+    if aux != folder.beside(model, ".aux", ".txt"):
+        log.info("Note: the follower of %s is read from %s, which names it.", model, aux.name)
+    return aux
 
 
 def _model_of(aux: Path) -> Path:
-    """The one that it names, gzipped or not; or else the one with its stem, as files get renamed in pairs."""
-    named = aux_file.model_named_in(distbb.read_text(aux))
-    for name in () if named is None or "\0" in named else (named, f"{named}.gz"):
-        if len(name) < 250 and (aux.parent / name).is_file():
-            return aux.parent / name
-    if (model := beside(aux, *_MODELS)) is None:
+    if (model := Folder(aux.parent).model_of(aux)) is None:
+        named = model_named_in(aux)
         wanted = "an .mps or .lp file of the same name" if named is None else f"its model, '{named:.100}'"
         raise distbb.InputError(f"{aux}: {wanted} should lie beside it")
     return model

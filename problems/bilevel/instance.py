@@ -4,10 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-import distbb
-
 from .._models import fields
 from .._models.fields import MAX_SIZE, Number
+from .._models.options import ModelOptions
 
 
 class Variable(fields.Variable):
@@ -41,5 +40,7 @@ class Instance(fields.Model):
         return self
 
 
-class Options(distbb.Fields):
-    aux: str | None = Field(default=None, description="The follower's file. Default: STEM.aux or STEM.txt")
+class Options(ModelOptions):
+    aux: str | None = Field(
+        default=None, description="The follower's file. Default: STEM.aux, STEM.txt, or the one that names the model"
+    )

@@ -50,7 +50,7 @@ class BilevelKind(ModelKind):
         return table(instance, solution.values)
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
-        return files.read(path, options.aux)
+        return files.read(path, options)
 
     def _claims(self, path: Path, settings: set[str]) -> bool:
         return files.is_bilevel(path, settings)

@@ -2,10 +2,9 @@
 
 from pydantic import Field
 
-import distbb
-
 from .._models import fields
 from .._models.fields import MAX_SIZE, Index
+from .._models.options import ModelOptions
 
 
 class Variable(fields.Variable):
@@ -28,7 +27,7 @@ class Instance(fields.Model):
     )
 
 
-class Options(distbb.Fields):
+class Options(ModelOptions):
     decomposition: str | None = Field(
         default=None,
         description="A .dec, .blk or .block file, or auto. Default: the one beside the model, or else auto",

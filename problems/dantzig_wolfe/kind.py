@@ -1,10 +1,12 @@
 """The `dantzig-wolfe` kind."""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import distbb
 from distbb.milp.files import reading
+from distbb.milp.files.neighbours import MODELS, Folder
 
 from .._models.check import check
 from .._models.fields import Solution
@@ -16,20 +18,22 @@ from .instance import Instance, Options
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+log = logging.getLogger("distbb")
+
 
 class DantzigWolfeKind(ModelKind):
     name = "dantzig-wolfe"
     summary = "Any block-structured MILP, from an MPS or LP file, by branch-and-price"
     layout = (
         "STEM.mps or STEM.lp. Its blocks are detected, unless STEM.dec, STEM.blk or STEM.block lies beside it.\n"
-        "Each may be gzipped. distbb decompose writes a .dec file, which lists rows by name:\n"
+        "Each may be packed. distbb decompose writes a .dec file, which lists rows by name:\n"
         "    NBLOCKS 2   BLOCK 1 capacity_1   BLOCK 2 capacity_2\n"
         "Rows that it does not list go to the master. With -o FILE.sol, solve saves a solution for SCIP or check.\n"
         'Solution: {"values": {"x_1": 1, ...}}.'
     )
     instance_type = Instance
     options_type = Options
-    suffixes = (".mps", ".lp")
+    suffixes = MODELS
     _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
@@ -48,7 +52,9 @@ class DantzigWolfeKind(ModelKind):
         return self._draw_instance(instance, axes)
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
-        fields = reading.read(path)
+        fields = reading.read(path, options.writer)
+        if warning := Folder(path.parent).one_level_warning(path):
+            log.warning("%s", warning)
         source.mark(path, fields, options.decomposition)
         return fields
 

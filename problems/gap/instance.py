@@ -38,12 +38,14 @@ class Instance(distbb.Fields):
     """Tables have a row per agent and a column per job."""
 
     cost: list[list[Annotated[_Whole, Field(ge=-MAX_COST, le=MAX_COST)]]] = Field(
-        description="The cost, or the profit, of each agent doing each job"
+        description="The cost, or the profit, of each agent doing each job", json_schema_extra={"maxValues": MAX_PAIRS}
     )
     use: list[list[Annotated[_Whole, Field(ge=0, le=MAX_USE)]]] = Field(
-        description="How much of each agent's capacity each job takes"
+        description="How much of each agent's capacity each job takes", json_schema_extra={"maxValues": MAX_PAIRS}
     )
-    capacity: list[Annotated[_Whole, Field(ge=0, le=MAX_CAPACITY)]] = Field(description="Each agent's capacity")
+    capacity: list[Annotated[_Whole, Field(ge=0, le=MAX_CAPACITY)]] = Field(
+        description="Each agent's capacity", json_schema_extra={"maxValues": MAX_AGENTS}
+    )
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:

@@ -4,10 +4,12 @@ import logging
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NoReturn
 
 from ...errors import InputError
+from .writers import Writer
 
 INFINITE = 1e20
 """From here on, a limit in a file means that there is none."""
@@ -30,6 +32,11 @@ def is_text(word: str) -> bool:
     return math.isnan(to_number(word))
 
 
+def decimal_sum(first: float, second: float) -> float:
+    """As the file's digits give it. In binary, 0.3 - 0.1 falls short of 0.2."""
+    return float(Decimal(repr(first)) + Decimal(repr(second))) if second and math.isfinite(second) else first + second
+
+
 @dataclass(slots=True)
 class Variable:
     name: str
@@ -50,29 +57,36 @@ class Row:
 
 
 class Draft:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, writer: Writer) -> None:
         self.path = path
+        self.writer = writer
         self.sense = "min"
         self.offset = 0.0
         self.variables: list[Variable] = []
         self.positions: dict[str, int] = {}
         self.rows: list[Row] = []
         self.negative_uppers: list[tuple[int, Variable]] = []
-        self._doubts: dict[str, str] = {}
+        self._doubts: dict[str, tuple[int, str]] = {}
         self._doubt_counts: Counter[str] = Counter()
 
     def fail(self, line: int, cause: str) -> NoReturn:
         raise InputError(f"{self.path}: line {line}: {cause}") from None
 
-    def doubt(self, topic: str, line: int, remark: str) -> None:
-        """A reading that the author may not have meant. Each topic gets one warning, once the whole file is read."""
-        self._doubts.setdefault(topic, f"{self.path}: line {line}: {remark}")
+    def doubt(self, topic: str, line: int, remark: str, level: int = logging.WARNING) -> None:
+        """A reading that the author may not have meant. Each topic gets one message, once the whole file is read."""
+        label = "Warning" if level == logging.WARNING else "Note"
+        self._doubts.setdefault(topic, (level, f"{label}: {self.path}: line {line}: {remark}"))
         self._doubt_counts[topic] += 1
 
     def add_variable(self, name: str) -> int:
         position = self.positions[name] = len(self.variables)
         self.variables.append(Variable(name))
         return position
+
+    def add_unused(self, line: int, name: str, what: str) -> int:
+        """For a variable that is first named among the bounds or the integers."""
+        self.doubt("unused", line, f"'{name:.100}' {what}, but is in no constraint nor in the objective")
+        return self.add_variable(name)
 
     def refuse_coefficient(self, line: int, word: str) -> NoReturn:
         if is_text(word):
@@ -88,8 +102,8 @@ class Draft:
         if lower == math.inf or upper == -math.inf:
             self.fail(line, f"'{name:.100}' would have to be infinite; numbers from {INFINITE:g} on count as infinite")
 
-    def bound(self, line: int, variable: Variable, lower: float | None, upper: float | None) -> None:
-        """State one bound or both. The last statement holds."""
+    def bound(self, line: int, variable: Variable, lower: float | None, upper: float | None, advice: str = "") -> None:
+        """State one bound or both. The last statement holds; `advice` ends the warning if it loosens an earlier one."""
         self.require_attainable(line, variable.name, lower, upper)
         loosens = False
         if lower is not None:
@@ -101,7 +115,7 @@ class Draft:
             if upper < 0:
                 self.negative_uppers.append((line, variable))
         if loosens:
-            self.doubt("bound", line, f"this bound on '{variable.name:.100}' replaces an earlier, tighter one")
+            self.doubt("bound", line, f"this bound on '{variable.name:.100}' replaces an earlier, tighter one{advice}")
 
     def below_default(self) -> list[tuple[int, Variable]]:
         """The variables with a negative upper bound and no lower one, each with its line."""
@@ -110,9 +124,9 @@ class Draft:
     def finish(self) -> dict[str, Any]:
         if not self.variables:
             raise InputError(f"{self.path}: the model has no variables")
-        for topic, remark in self._doubts.items():
+        for topic, (level, remark) in self._doubts.items():
             more = self._doubt_counts[topic] - 1
-            log.warning("Warning: %s%s.", remark, f" (and {more:,} more like it)" * (more > 0))
+            log.log(level, "%s%s.", remark, f" (and {more:,} more like it)" * (more > 0))
         return {
             "sense": self.sense,
             "offset": self.offset,

@@ -1,23 +1,37 @@
 """Parses CPLEX's LP format. A variable may be called `bin` or `end`, so a word's place decides if it is a heading."""
 
+import logging
 import math
 from pathlib import Path
 from typing import NoReturn
 
+from ...errors import InputError
 from .draft import MAX_COEFFICIENT, Draft, Row, to_number
 from .lp_words import COMPARISONS, END_OF_FILE, REFUSED, SIGNS, Words, is_name, is_number
-from .lp_writers import require_whole_names, writer_of
+from .lp_writers import commented_constants, refuse_lp_solve, require_whole_names
 from .names import hint
+from .writers import Writer
 
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _PULP_HEADINGS = ("Generals", "Binaries", "SOS", "End")
-_TERSE_WRITERS = ("HiGHS", "SCIP")  # they indent all but headings, and may name a variable only as an integer
 _PLACEHOLDERS = ("ONE_VAR_CONSTANT", "__dummy")  # Pyomo and PuLP bound these even where nothing uses them
 _TRUNCATED = "the file ends without End; it may be truncated"
 
 
-def parse(path: Path, lines: list[str]) -> Draft:
-    return _Parser(path, lines).parse()
+def parse(path: Path, lines: list[str], writer: Writer) -> Draft:
+    draft = Draft(path, writer)
+    try:
+        if writer.spaces_terms:
+            require_whole_names(draft, lines)
+        _Parser(draft, lines).parse()
+    except InputError:
+        refuse_lp_solve(draft, lines)
+        raise
+    for line, word in commented_constants(lines):
+        if not abs(constant := to_number(word)) < MAX_COEFFICIENT:
+            draft.refuse_coefficient(line, word)
+        draft.offset += constant
+    return draft
 
 
 def _limits(comparison: str, value: float) -> tuple[float | None, float | None]:
@@ -25,16 +39,14 @@ def _limits(comparison: str, value: float) -> tuple[float | None, float | None]:
 
 
 class _Parser:
-    def __init__(self, path: Path, lines: list[str]) -> None:
-        self._draft = Draft(path)
+    def __init__(self, draft: Draft, lines: list[str]) -> None:
+        self._draft = draft
+        self._writer = draft.writer
         self._text = Words(lines)
         self._words = self._text.all
         self._at = 0
-        self._writer = writer_of(lines)
-        if self._writer:
-            require_whole_names(self._draft, lines)
 
-    def parse(self) -> Draft:
+    def parse(self) -> None:
         if not any(word.lower() == "end" for word in reversed(self._words)):
             self._draft.fail(self._text.line(len(self._words)), _TRUNCATED)
         self._skip_title()
@@ -63,8 +75,7 @@ class _Parser:
         self._skip_rest()
         for line, variable in self._draft.below_default():
             remark = f"'{variable.name:.100}' has a negative upper bound, but its lower bound is still 0"
-            self._draft.doubt("negative", line, remark)
-        return self._draft
+            self._draft.doubt("negative", line, f"{remark}; with --set writer=ortools it has none")
 
     def _skip_title(self) -> None:
         for at, word in enumerate(self._words):
@@ -90,6 +101,9 @@ class _Parser:
     def _read_objective(self, sense: str) -> None:
         draft, start = self._draft, self._at
         draft.sense, row = sense, Row(self._label())
+        if row.name == "OBJROW" and sense == "min" and self._writer.name == "cbc":
+            remark = "Cbc leaves out the objective's constant, and writes a maximisation with negated costs"
+            draft.doubt("sense", self._text.line(start), remark, logging.INFO)
         draft.offset = self._read_terms(row, is_objective=True)
         for position, cost in zip(row.variables, row.coefficients, strict=True):
             draft.variables[position].cost += cost
@@ -143,7 +157,7 @@ class _Parser:
         if words[at] in ("[", "*", "^"):
             what = "the objective" if is_objective else f"constraint '{row.name:.100}'"
             if words[at] == "[" and at > self._at and is_name(words[at - 1]):
-                self._fail(f"a bracket in a name must close before the next space, after '{words[at - 1]:.100}'", at)
+                self._fail(f"the bracket after '{words[at - 1]:.100}' does not close, or its name holds a space", at)
             if words[at] == "*" and is_number(words[at - 1]):
                 self._fail("syntax error: a coefficient stands before its variable with no '*'", at)
             self._fail(f"{what} is nonlinear, but the model must be linear", at)
@@ -157,8 +171,10 @@ class _Parser:
             self._expected("a bound, such as '0 <= x <= 4'")
         self._at += 1
         right: tuple[str, float]
+        advice = ""
         if left is None and self._words[self._at].lower() == "free":
-            left, right = (">", -math.inf), ("<", math.inf)
+            left, right = None if self._writer.frees_below else ("<", math.inf), (">", -math.inf)
+            advice = "; with --set writer=cbc, Free lifts the lower bound alone"
             self._at += 1
         elif left is None or self._words[self._at] in COMPARISONS:
             if self._words[self._at] not in COMPARISONS:
@@ -167,22 +183,26 @@ class _Parser:
         else:
             right = left
             left = None
-        if name not in draft.positions:
-            draft.add_variable(name)
-            if name not in _PLACEHOLDERS:
-                draft.doubt("unused", line, f"'{name:.100}' has a bound, but is in no constraint nor in the objective")
-        draft.bound(line, draft.variables[draft.positions[name]], *self._both(left, right))
+        if (position := draft.positions.get(name)) is None:
+            position = (
+                draft.add_variable(name) if name in _PLACEHOLDERS else draft.add_unused(line, name, "has a bound")
+            )
+        variable, (lower, upper) = draft.variables[position], self._both(left, right)
+        if self._writer.omits_no_lower and lower is None and variable.lower is None:
+            lower = -math.inf
+            remark = f"'{name:.100}' has no lower bound, as OR-Tools means this line; with --set writer=none it is 0"
+            draft.doubt("lower", line, remark, logging.INFO)
+        draft.bound(line, variable, lower, upper, advice)
 
     def _read_integer(self, is_binary: bool) -> None:
         draft, name = self._draft, self._words[self._at]
         if name not in draft.positions:
             if not is_name(name):
                 self._expected("a variable")
-            if self._writer not in _TERSE_WRITERS:
-                self._fail(f"the model has no variable '{name:.100}'{hint(name, draft.positions)}")
-            draft.add_variable(name)
-            remark = f"'{name:.100}' is an integer, but is in no constraint nor in the objective"
-            draft.doubt("unused", self._text.line(self._at), remark)
+            if not self._writer.lists_unused:
+                advice = "(--set writer=cplex takes it for an unused one)"
+                self._fail(f"the model has no variable '{name:.100}'{hint(name, draft.positions)} {advice}")
+            draft.add_unused(self._text.line(self._at), name, "is an integer")
         variable = draft.variables[draft.positions[name]]
         variable.integer = True
         if is_binary:
@@ -261,16 +281,21 @@ class _Parser:
             return False
         if word not in self._draft.positions or (heading[0] == "end" and self._words[at + 1] == END_OF_FILE):
             return True
-        if self._writer in _TERSE_WRITERS:
+        if self._writer.indents_content:
             return text.starts_line(at) and not text.indent(at)
-        is_pulp = self._writer == "PuLP" and self._words[start] in _PULP_HEADINGS and word not in _PULP_HEADINGS
+        is_pulp = self._writer.name == "pulp" and self._words[start] in _PULP_HEADINGS and word not in _PULP_HEADINGS
         if not (is_pulp or not text.starts_line(at) or text.indent(at) > text.indent(start)):
             self._fail(f"'{word}' may be a variable or a section; rename the variable")
         return False
 
     def _expected(self, what: str, at: int | None = None) -> NoReturn:
-        word = self._words[self._at if at is None else at]
-        self._fail(_TRUNCATED if word == END_OF_FILE else f"syntax error: expected {what}, but found '{word:.100}'", at)
+        at = self._at if at is None else at
+        if (word := self._words[at]) == END_OF_FILE:
+            self._fail(_TRUNCATED, at)
+        cause = f"syntax error: expected {what}, but found '{word:.100}'"
+        if at > 0 and is_name(before := self._words[at - 1]) and word[0].isalnum() and not self._text.starts_line(at):
+            cause += f"; if '{before:.100} {word:.100}' is one name, rename it, since a name cannot hold a space"
+        self._fail(cause, at)
 
     def _fail(self, cause: str, at: int | None = None) -> NoReturn:
         self._draft.fail(self._text.line(self._at if at is None else at), cause)

@@ -16,7 +16,7 @@ REFUSED = {
 _SPELLINGS = {
     "min": "min, minimum, minimize, minimise",
     "max": "max, maximum, maximize, maximise",
-    "rows": "subject to, such that, st, st., s.t., lazy constraints, user cuts",
+    "rows": "subject to, such that, st, st., s.t., lazy constraints, user cuts, delayed rows, model cuts",
     "bounds": "bounds, bound",
     "general": "generals, general, gen, integers, integer, int",
     "binary": "binaries, binary, bin",
@@ -81,5 +81,9 @@ class Words:
             for end in (at + 3, at + 2, at + 1):
                 section = _HEADINGS.get(tuple(word.lower() for word in self.all[at:end]))
                 if section and self.all[end] != ":":
-                    return section, end
+                    return section, end + (self.all[at].lower() == "lazy" and self._is_level(end))
         return None
+
+    def _is_level(self, at: int) -> bool:
+        """Gurobi ends the line of a heading of lazy constraints with how eagerly to add them."""
+        return self.all[at] in ("1", "2", "3") and not self.starts_line(at) and self.starts_line(at + 1)

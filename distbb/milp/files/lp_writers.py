@@ -1,25 +1,31 @@
-"""The program that wrote an LP file. It keeps to its own layout, but may write names that the format forbids."""
+"""What programs put in an LP file beyond the format: illegal names, a constant in a comment, another format."""
 
 import re
 
 from .draft import Draft, is_text
 from .lp_words import is_name, split
 
-_SIGNATURES = {
-    "\\* Source Pyomo": "Pyomo",
-    "\\*": "PuLP",
-    "\\ File written by HiGHS": "HiGHS",
-    "\\ SCIP STATISTICS": "SCIP",
-}
 _DOUBTFUL = re.compile(r"[\d.]|[^+-]+[+-]")
+_CONSTANT = re.compile(r"\s*\\\* constant term = (\S+) \*\\\s*")
+_LP_SOLVE = re.compile(r"(?i)\s*(?:(?:max|min)\w*\s*:|/\*|//)")
 
 
-def writer_of(lines: list[str]) -> str | None:
-    return next((writer for opening, writer in _SIGNATURES.items() if lines[0].startswith(opening)), None)
+def commented_constants(lines: list[str]) -> list[tuple[int, str]]:
+    """GLPK writes the objective's constant as a comment. Each comes with its line."""
+    commented = ((count, line) for count, line in enumerate(lines, 1) if "\\*" in line)
+    return [(count, found[1]) for count, line in commented if (found := _CONSTANT.fullmatch(line))]
+
+
+def refuse_lp_solve(draft: Draft, lines: list[str]) -> None:
+    """For a file that does not parse. lp_solve's format has the same extension."""
+    opening = next((count for count, line in enumerate(lines, 1) if _LP_SOLVE.match(line)), None)
+    if opening is not None and any(line.rstrip().endswith(";") for line in lines):
+        cause = "this is lp_solve's LP format, and distbb reads CPLEX's"
+        draft.fail(opening, f"{cause}; convert it with: lp_solve MODEL.lp -wfmps MODEL.mps")
 
 
 def require_whole_names(draft: Draft, lines: list[str]) -> None:
-    """These programs space their terms, so their `2b` or `a-b` is one name, which the format would take apart."""
+    """Some programs space their terms, so their `2b` or `a-b` is one name, which the format would take apart."""
     chunks = set(" ".join(line.partition("\\")[0] for line in lines).split())
     parts = {chunk: split(chunk) for chunk in chunks if _DOUBTFUL.match(chunk) and is_text(chunk) and ":" not in chunk}
     glued = {chunk: words for chunk, words in parts.items() if len(words) > 1 and any(map(is_name, words))}

@@ -1,14 +1,16 @@
 """Parses the MPS format, free or fixed."""
 
+import logging
 import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
 from ...errors import InputError
-from .draft import MAX_COEFFICIENT, Draft, Row, is_text, to_number
+from .draft import MAX_COEFFICIENT, Draft, Row, decimal_sum, is_text, to_number
 from .mps_lines import REFUSED, ROW_SECTIONS, SENSE_SECTIONS, from_fixed, heading
 from .names import hint
+from .writers import Writer
 
 _SENSES = {sense + ending: sense for sense in ("min", "max") for ending in ("", "imize", "imise", "imum")}
 _BOUNDS_WITH_VALUE = {"LO": (True, False), "LI": (True, False), "UP": (False, True), "UI": (False, True)}
@@ -16,25 +18,27 @@ _BOUNDS_WITH_VALUE["FX"] = (True, True)
 _BOUNDS_WITHOUT = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf), "BV": (0.0, 1.0)}
 
 
-def parse(path: Path, lines: list[str]) -> Draft:
+def parse(path: Path, lines: list[str], writer: Writer) -> Draft:
     if not any(line[:6].upper() == "ENDATA" for line in reversed(lines)):
-        Draft(path).fail(len(lines), "the file ends without ENDATA; it may be truncated")
+        Draft(path, writer).fail(len(lines), "the file ends without ENDATA; it may be truncated")
     try:
-        return _Parser(path).parse(lines)
+        return _Parser(path, writer).parse(lines)
     except InputError:
         if (free := from_fixed(lines)) is None:
             raise
-    return _Parser(path).parse(free)
+    return _Parser(path, writer).parse(free)
 
 
 class _Parser:
-    def __init__(self, path: Path) -> None:
-        self._draft = Draft(path)
+    def __init__(self, path: Path, writer: Writer) -> None:
+        self._draft = Draft(path, writer)
         self._line = 0
         self._section = ""
         self._sense: str | None = None
+        self._is_negated = False
         self._objective: str | None = None
         self._objective_line = 0
+        self._constant_line = 0
         self._rows: dict[str, Row] = {}
         self._types: dict[str, str] = {}
         self._column, self._position = "", -1
@@ -80,7 +84,8 @@ class _Parser:
         return readers.get(section, self._stray)
 
     def _comment(self, line: str) -> None:
-        """PuLP states the sense in a comment alone."""
+        """PuLP states the sense in a comment alone. So does lp_solve in the fixed layout, and it negates the costs."""
+        self._is_negated |= line.startswith("*<meta origsense='MAX'>")
         key, _, value = line[1:].partition(":")
         if key.strip().upper() == "SENSE" and (sense := _SENSES.get(value.strip().lower())) and not self._rows:
             self._draft.sense = sense
@@ -114,7 +119,7 @@ class _Parser:
 
     def _read_row(self, words: list[str]) -> None:
         if len(words) != 2 or (kind := words[0].upper()) not in ("N", "L", "G", "E"):
-            self._expected("N, L, G or E, and a row's name", words)
+            self._expected("N, L, G or E, and a row's name", words, may_be_spaced=len(words) > 2)
         if (name := words[1]) in self._rows:
             self._fail(f"row '{name:.100}' is declared twice")
         self._rows[name], self._types[name] = Row(name), kind
@@ -128,7 +133,8 @@ class _Parser:
         if "'MARKER'" in words:
             return self._read_marker(words)
         if len(words) not in (3, 5):
-            self._expected("a column, and one or two rows with a number each", words)
+            may_be_spaced = len(words) > 3 and words[1] not in self._rows
+            self._expected("a column, and one or two rows with a number each", words, may_be_spaced)
         if words[0] != self._column:
             self._add_column(words[0])
         self._add_entry(words[1], words[2])
@@ -176,8 +182,10 @@ class _Parser:
                 self._fail(f"row '{name:.100}' has a second entry in {self._section}")
             if name == self._objective and self._section == "RANGES":
                 self._fail(f"row '{name:.100}' is the objective, and can have no range")
-            if name == self._objective and abs(value) >= MAX_COEFFICIENT:
-                self._draft.refuse_coefficient(self._line, word)
+            if name == self._objective:
+                self._constant_line = self._line
+                if abs(value) >= MAX_COEFFICIENT:
+                    self._draft.refuse_coefficient(self._line, word)
             if self._section == "RHS":
                 lower, upper = value if kind in "GE" else None, value if kind in "LE" else None
                 self._draft.require_attainable(self._line, name, lower, upper)
@@ -203,7 +211,10 @@ class _Parser:
         if len(rest) == 2:
             self._require_one_set(rest[0])
         if (position := self._draft.positions.get(name := rest[-1])) is None:
-            self._fail(f"COLUMNS has no column '{name:.100}'{hint(name, self._draft.positions)}")
+            if not self._draft.writer.lists_unused:
+                advice = "(--set writer=ortools takes it for an unused one)"
+                self._fail(f"COLUMNS has no column '{name:.100}'{hint(name, self._draft.positions)} {advice}")
+            position = self._draft.add_unused(self._line, name, "has a bound")
         variable = self._draft.variables[position]
         variable.integer |= kind in ("BV", "LI", "UI")
         self._draft.bound(self._line, variable, lower, upper)
@@ -216,15 +227,23 @@ class _Parser:
 
     def _settle_objective(self) -> None:
         draft = self._draft
-        draft.sense = self._sense or draft.sense
+        is_negated = self._is_negated and self._sense is None
+        draft.sense = "max" if is_negated else self._sense or draft.sense
         if self._objective is None:
             return
         if self._types.get(self._objective) != "N":
             draft.fail(self._objective_line, f"ROWS has no row '{self._objective:.100}' of type N")
         row = self._rows[self._objective]
         for position, cost in zip(row.variables, row.coefficients, strict=True):
-            draft.variables[position].cost = cost
-        draft.offset -= self._sides["RHS"].get(row.name, 0.0)
+            draft.variables[position].cost = -cost + 0.0 if is_negated else cost
+        if self._sense is None and draft.sense == "min" and (remark := draft.writer.lost_sense):
+            draft.doubt("sense", 1, remark, logging.WARNING if draft.writer.name == "glpk" else logging.INFO)
+        if side := self._sides["RHS"].get(row.name):
+            draft.offset = side if draft.sense in draft.writer.adds_objective_side else -side
+            if draft.writer.name in ("none", "lp_solve"):
+                remark = f"the objective's constant is read as {draft.offset:.15g}, but solvers differ on its sign"
+                advice = f"--set offset={-draft.offset:.15g} gives the other"
+                draft.doubt("constant", self._constant_line, f"{remark}; {advice}", logging.INFO)
 
     def _settle_rows(self) -> None:
         if not self._has_sides and self._column.upper().startswith("RHS"):
@@ -237,7 +256,8 @@ class _Parser:
             width = self._sides["RANGES"].get(name, 0.0 if kind == "E" else math.inf)
             if math.isfinite(side):
                 downwards = kind == "L" or (kind == "E" and width < 0)
-                row.lower, row.upper = (side - abs(width), side) if downwards else (side, side + abs(width))
+                other = decimal_sum(side, -abs(width) if downwards else abs(width))
+                row.lower, row.upper = (other, side) if downwards else (side, other)
             self._draft.rows.append(row)
 
     def _settle_bounds(self) -> None:
@@ -256,8 +276,9 @@ class _Parser:
     def _unknown_row(self, name: str) -> NoReturn:
         self._fail(f"ROWS has no row '{name:.100}'{hint(name, self._rows)}")
 
-    def _expected(self, what: str, words: list[str]) -> NoReturn:
-        self._fail(f"syntax error: expected {what}, but found '{' '.join(words):.100}'")
+    def _expected(self, what: str, words: list[str], may_be_spaced: bool = False) -> NoReturn:
+        advice = "; if a name holds a space, rename it" * may_be_spaced
+        self._fail(f"syntax error: expected {what}, but found '{' '.join(words):.100}'{advice}")
 
     def _fail(self, cause: str) -> NoReturn:
         self._draft.fail(self._line, cause)

@@ -12,7 +12,7 @@ REFUSED = {
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear costs",
 }
-ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
+ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS")
 SENSE_SECTIONS = ("OBJSENSE", "OBJSENS", "OBJSEN")
 _HEADINGS = {
     "NAME",
@@ -37,6 +37,8 @@ def heading(words: list[str], at_top: bool) -> str | None:
         return None
     if word == "NAME":
         return word if at_top else None
+    if word == "LAZYCONS" and words[1:] in (["1"], ["2"], ["3"]):  # Gurobi says how eagerly to add them
+        return word
     return word if word == "CSECTION" or len(words) == 1 or (len(words) == 2 and is_text(words[1])) else None
 
 
