@@ -10,6 +10,7 @@ from itertools import compress
 import numpy as np
 
 from ..errors import Infeasible, Unbounded, Unresolved
+from ..kept_bound import KeptBound, raise_caught_break
 from ..problem import Child, Context
 from ..search.current import current_worker
 from ..search.dispatch import parallel_map
@@ -74,12 +75,16 @@ class Expander:
             raise Unresolved
         self._catch_up()
         node, warmth, lesson = unpack(self._model, state, self._sign * context.bound)
+        for column in warmth.columns if node.bound == -math.inf else ():
+            if not column.is_ray:  # the root's initial points, which the pricers' bounds are held against too
+                self._pool.add(column.block, column.values)
         bench = self._workbench(context, seeks_any=not warmth.weight)
         made: list[Child] = []
         if "dive" in state:
             self._dive_only(bench, Generation(bench, node, warmth), paid=state["dive"])
         else:
-            made = self._expand(bench, node, warmth, lesson)
+            kept = KeptBound(context, self._sign)
+            made = kept.guard(lambda: self._expand(bench, node, warmth, lesson, kept), lambda: state)
         if bench.pricers.hard_won and self._channel.is_open and self._is_workers_own():
             self._channel.outgoing.columns = pack_columns(bench.pricers.hard_won[-_MOST_SHARED:])
         self._channel.send()
@@ -99,13 +104,16 @@ class Expander:
             self._heuristic_credit = min(self._heuristic_credit + findings.credit, 0.0)
             self._dive_seconds = findings.dive_seconds or self._dive_seconds
 
-    def _expand(self, bench: Workbench, node: ColumnNode, warmth: Warmth, lesson: Lesson | None) -> list[Child]:
+    def _expand(
+        self, bench: Workbench, node: ColumnNode, warmth: Warmth, lesson: Lesson | None, kept: KeptBound
+    ) -> list[Child]:
         if not self._propagate(node, bench.context) or node.bound >= bench.cutoff - _noise(node.bound):
             return []
         if not warmth.weight and bench.cutoff < math.inf:
             raise Unbounded
+        kept.record(node.bound)
         started = time.monotonic()
-        generation, outcome = self._price_and_cut(bench, node, warmth, started + self.problem.node_seconds)
+        generation, outcome = self._price_and_cut(bench, node, warmth, started + self.problem.node_seconds, kept)
         node = generation.node
         self._earn(_HEURISTIC_SHARE * (time.monotonic() - started))
         if lesson is not None and outcome != "paused":
@@ -128,13 +136,19 @@ class Expander:
         return self._finish(bench, generation)
 
     def _price_and_cut(
-        self, bench: Workbench, node: ColumnNode, warmth: Warmth, pause_at: float
+        self, bench: Workbench, node: ColumnNode, warmth: Warmth, pause_at: float, kept: KeptBound
     ) -> tuple[Generation, Outcome]:
         """Column generation, again after each round of the user's rows. Rounds that gain little end it."""
         idle_rounds, before = 0, -math.inf
         while True:
             generation = Generation(bench, node, warmth)
-            outcome = generation.run(pause_at, partial(self._slack, bench, generation))
+            try:
+                outcome = generation.run(pause_at, partial(self._slack, bench, generation))
+            finally:
+                if node.bound < math.inf:
+                    kept.keep(node.bound)
+            if node.bound == math.inf:  # no solution will ever be at hand to refute this
+                bench.pricers.confirm_last_round()
             if generation.has_silent_pricer and outcome in ("solved", "stuck") and not self._has_own_rescue:
                 _note_obstacle(_SILENT)
             if outcome != "solved" or not self._rows.separates or (solution := generation.solution) is None:
@@ -153,8 +167,11 @@ class Expander:
 
         def exact(requests: Sequence[Pricing]) -> list[Priced]:
             if (worker := current_worker()) and self._is_workers_own():
-                return parallel_map(partial(_price, problem, worker), requests)
-            return [_price(problem, context, request) for request in requests]
+                answers = parallel_map(partial(_price, problem, worker), requests)
+            else:
+                answers = [_price(problem, context, request) for request in requests]
+            raise_caught_break()
+            return answers
 
         def offer(master: RestrictedMaster, node: ColumnNode, solution: MasterSolution) -> float | None:
             whole = whole_solution(self._model, node, supports(self._model, node, master, solution), solution.variables)

@@ -21,6 +21,7 @@ class ColumnProblem(ColumnHooks):
     def root(self) -> Any:
         from .expansion import Expander
 
+        self.__expander = None  # the data may have changed since an earlier search, and with it the blocks' points
         return Expander(self).root()
 
     def expand(self, state: Any, context: Context) -> Iterable[Child]:

@@ -61,10 +61,11 @@ class Pricing:
 
     block: int
     costs: Vector
+    """All that a point costs now. While a feasible master is sought, the block's own costs are not in it."""
     lower: Vector
     upper: Vector
     target: float
-    """Only a point that costs less than this is of use now."""
+    """Only a point that costs less than this is of use now. It may be infinite."""
     seconds: float
     """A pricer that stops at this time, with the bound it has proved, gets longer when that is needed."""
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import Infeasible, InputError, SearchError
 from ..problem import Sense
+from .answers import NO_PRIMAL, Answer, checked, refutes, require_consistent
 from .blas import on_one_thread
 from .kernels import compile_kernels
 from .method import Box, Cut, Method
@@ -22,7 +23,7 @@ _LARGEST = 1e100  # the same whatever the first value, since warm starts compoun
 _ROUNDING = 16 * math.ulp(1.0)  # the error of an oracle's value, relative to the terms multiplier · row
 _HARMLESS = 1e-10  # an error this small, relative to the value, is within what pruning allows for
 _DROWNED = 1e-6  # with one this large, no bound near the start could close a node
-_NO_PRIMAL = np.empty(0)
+_NEAR = 0.5  # a cutoff further off than this share of the bound's size says nothing about what gain matters
 
 
 def solve_dual(
@@ -44,30 +45,49 @@ def solve_dual(
     which may be a function if it changes meanwhile. `step` comes from an earlier result, for a warm start.
     `on_iteration` is called after each call of the oracle.
     """
+    settings = settings or DualSettings()
+    return run_dual(oracle, multipliers, sense, (lower, upper), cutoff, step, settings, on_iteration=on_iteration)
+
+
+def run_dual(
+    oracle: Callable[[Vector], Evaluation],
+    multipliers: ArrayLike,
+    sense: Sense,
+    limits: tuple[ArrayLike, ArrayLike],
+    cutoff: float | Callable[[], float] | None,
+    step: float | None,
+    settings: DualSettings,
+    *,
+    on_iteration: Callable[[DualResult], None] | None = None,
+    on_answer: Callable[[Evaluation, Answer], None] | None = None,
+    has_time: Callable[[], bool] = lambda: True,
+) -> DualResult:
+    """`solve_dual`. `on_answer` gets each checked evaluation and the best answer so far, which cost nothing to make."""
     if sense not in ("min", "max"):
         raise InputError(f"sense: should be 'min' or 'max', but is {sense!r}")
     if step is not None and not 0.0 < step < math.inf:
         raise InputError(f"step: should be positive and finite, but is {step}")
-    settings = settings or DualSettings()
     make_method = _method(settings)
     # The bundle's kernels do their own sums, and holding BLAS to one thread would cost more than they do.
     call = operator.call if settings.method == "bundle" else on_one_thread
     deadline = time.monotonic() + settings.time_limit
     sign = 1.0 if sense == "min" else -1.0
-    point, box = _start(multipliers, lower, upper)
+    point, box = _start(multipliers, *limits)
     method: Method | None = None
-    best: Evaluation | None = None
+    best: Answer | None = None
     best_bound, best_point, iterations = -math.inf, point, 0
     trace: list[DualResult] = []
     row_sizes = np.zeros_like(point)
 
     def result(reason: StopReason | None) -> DualResult:
-        primal, residual = on_one_thread(method.convexified) if method else (_NO_PRIMAL, np.zeros_like(point))
+        primal, residual = on_one_thread(method.convexified) if method else (NO_PRIMAL, np.zeros_like(point))
+        evaluation = best.evaluation if best else None
+        shape = None if evaluation is None or evaluation.primal is None else np.shape(evaluation.primal)
         return DualResult(
             bound=sign * best_bound,
             multipliers=best_point,
-            evaluation=best,
-            primal=primal.reshape(np.shape(best.primal)) if best and best.primal is not None else _NO_PRIMAL,
+            evaluation=evaluation,
+            primal=NO_PRIMAL if shape is None else primal.reshape(shape),
             residual=sign * residual,
             step=method.step if method else step,
             iterations=iterations,
@@ -78,17 +98,22 @@ def solve_dual(
     while True:
         iterations += 1
         try:
-            evaluation = oracle(point)
+            cut, bound, evaluation = answer = checked(oracle(point), point, sign)
+            np.maximum(row_sizes, np.abs(cut.subgradient), out=row_sizes)
+            if best is not None:
+                require_consistent(best, answer, row_sizes, sign)
+                if refutes(best, answer, row_sizes):  # no fault, if the subproblem has lost that solution since
+                    require_consistent(answer, checked(oracle(best_point), best_point, sign), row_sizes, sign)
         except Infeasible:
             best, best_bound = None, math.inf
             return result("infeasible")
-        cut, bound = _cut(evaluation, point, sign)
-        np.maximum(row_sizes, np.abs(cut.subgradient), out=row_sizes)
         noise, size = _noise(point, row_sizes), max(1.0, abs(cut.value))
         if noise > _HARMLESS * size:
             bound -= noise
-        if bound >= best_bound:
-            best, best_bound, best_point = evaluation, bound, point
+        if best is None or bound >= best_bound:
+            best, best_bound, best_point = Answer(cut, bound, evaluation), bound, point
+        if on_answer:
+            on_answer(evaluation, best)
         if method is None:
             method = call(make_method, cut, box, step)
             ceiling, primal_size = min(_DIVERGED * size, max(_LARGEST, 2 * size)), len(cut.primal)
@@ -106,8 +131,8 @@ def solve_dual(
             return result("cutoff")
         if cut.value > ceiling:
             return result("diverged")
-        tolerance = max(settings.tolerance, 1e-13) * max(1.0, abs(best.value if best else 0.0))
-        if goal - best_bound < math.inf:
+        tolerance = max(settings.tolerance, 1e-13) * max(1.0, abs(best.cut.value))
+        if goal - best_bound < _NEAR * abs(best_bound):
             tolerance = max(tolerance, settings.cutoff_tolerance * (goal - best_bound))
         # Proposing comes before the limits because it brings the last answer into the convexified solution.
         proposal = call(method.propose, goal, tolerance)
@@ -120,7 +145,7 @@ def solve_dual(
             return result("converged")
         if iterations >= settings.iteration_limit:
             return result("iteration_limit")
-        if time.monotonic() >= deadline:
+        if time.monotonic() >= deadline or not has_time():
             return result("time_limit")
         point = proposal
 
@@ -144,25 +169,6 @@ def _start(multipliers: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[
 def _noise(point: Vector, row_sizes: Vector) -> float:
     """What rounding may have added to the dual's value. A row that has only been 0 is taken to have terms of 1."""
     return _ROUNDING * float(np.einsum("i,i", np.abs(point), row_sizes + (row_sizes == 0.0)))
-
-
-def _cut(evaluation: Evaluation, point: Vector, sign: float) -> tuple[Cut, float]:
-    """The answer as that of a dual to maximise, and its proven bound."""
-    value = sign * float(evaluation.value)
-    bound = value if evaluation.bound is None else sign * float(evaluation.bound)
-    subgradient = np.multiply(evaluation.subgradient, sign, dtype=np.float64)
-    if not math.isfinite(value):
-        raise SearchError(f"the oracle's value is {evaluation.value}; it must be finite, or else raise Infeasible")
-    if not bound <= value + 1e-6 * max(1.0, abs(value)):
-        raise SearchError(f"the oracle's bound is {evaluation.bound}, which its value {evaluation.value} refutes")
-    if subgradient.shape != point.shape:
-        raise SearchError(f"the oracle's subgradient has shape {subgradient.shape}, not {point.shape}")
-    if not math.isfinite(np.einsum("i,i", subgradient, subgradient)):
-        raise SearchError("the oracle's subgradient holds a NaN or an infinity")
-    primal = _NO_PRIMAL if evaluation.primal is None else np.array(evaluation.primal, dtype=np.float64).ravel()
-    if not math.isfinite(primal.sum()):
-        raise SearchError("the oracle's primal holds a NaN or an infinity")
-    return Cut(point, value, subgradient, primal), min(bound, value)
 
 
 def _method(settings: DualSettings) -> Callable[[Cut, Box, float | None], Method]:

@@ -1,20 +1,25 @@
 """Branch-and-bound on a Lagrangian dual."""
 
 import math
+import time
 from abc import abstractmethod
 from collections.abc import Iterable
 from contextlib import nullcontext, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import Infeasible, InputError, SearchError, Unresolved
+from ..kept_bound import KeptBound
 from ..problem import Child, Context, Problem
 from ..search.context import WorkerContext
+from ..search.pruning import Pruning
 from ..search.timesheet import as_heuristic
-from .dual import solve_dual
+from .answers import Answer
+from .dual import run_dual
 from .node import Integers, LagrangianNode, State, pack, unpack
 from .records import DualResult, DualSettings, Evaluation, MethodName, Vector
 from .root_watch import RootWatch
@@ -29,6 +34,19 @@ class Inexact(Unresolved):
     def __init__(self, solution: Any, bound: float) -> None:
         super().__init__(bound)
         self.solution = solution
+
+
+@dataclass(slots=True)
+class _Reached:
+    """How far an expansion has come."""
+
+    kept: KeptBound
+    multipliers: Vector | None = None
+
+    def warmed(self, state: State) -> State:
+        if self.multipliers is None:
+            return state
+        return pack(replace(unpack(state, math.nan, math.nan), multipliers=self.multipliers))
 
 
 class LagrangianProblem(Problem):
@@ -94,10 +112,13 @@ class LagrangianProblem(Problem):
         if node.lower.size == 0 or dual.evaluation is None or dual.evaluation.primal is None:
             return
         rounded = np.rint(_variables(node, dual.primal)).astype(np.int64)
+        cutoff = self.__cutoff(node, context)
         answer = np.rint(_variables(node, dual.evaluation.primal)).astype(np.int64)
         for values in (rounded, answer) if (answer != rounded).any() else (rounded,):
             with suppress(Unresolved):  # its bound holds for these values alone, not for the node
                 self.__offer(values, context)
+        if self.__cutoff(node, context) != cutoff and context.depth > 0:  # the root has its watch
+            self.__hold_against(node, dual, _variables(node, dual.evaluation.primal), cutoff)
 
     def tighten(self, node: LagrangianNode, dual: DualResult, context: Context) -> None:
         """Before branching: narrow the node's limits by reduced cost, or strengthen its `bound`."""
@@ -139,6 +160,10 @@ class LagrangianProblem(Problem):
         )
 
     def expand(self, state: State, context: Context) -> Iterable[Child]:
+        reached = _Reached(KeptBound(context, self.__sign))
+        return reached.kept.guard(lambda: self.__expand(state, context, reached), lambda: reached.warmed(state))
+
+    def __expand(self, state: State, context: Context, reached: _Reached) -> list[Child]:
         node = unpack(state, context.bound, self.__sign * math.inf)
         if not self.__is_open(node, context):
             return []
@@ -150,9 +175,10 @@ class LagrangianProblem(Problem):
             return []
         if not self.__is_open(node, context):
             return []
+        reached.kept.record(self.__sign * node.bound)
         if (children := self.branch_early(node, watched)) is not None:
             return [Child(child.bound, pack(child)) for child in children]
-        dual = self.__solve_dual(node, context, watch)
+        dual = self.__solve_dual(node, context, watch, reached)
         if dual.stop_reason == "infeasible":
             return []
         if not self.__is_pruned(node, context):
@@ -162,12 +188,14 @@ class LagrangianProblem(Problem):
                 self.heuristics(node, dual, context)
         if self.__is_pruned(node, context):
             return []
+        reached.kept.record(self.__sign * node.bound)
         try:
             self.tighten(node, dual, context)
         except Infeasible:
             return []
         if not self.__is_open(node, context):
             return []
+        reached.kept.record(self.__sign * node.bound)
         return [Child(child.bound, pack(child)) for child in self.branch(node, dual, context)]
 
     @property
@@ -205,34 +233,64 @@ class LagrangianProblem(Problem):
             raise
         context.offer(solution)
 
-    def __solve_dual(self, node: LagrangianNode, context: Context, watch: RootWatch | None) -> DualResult:
+    def __hold_against(self, node: LagrangianNode, dual: DualResult, values: Vector, cutoff: float) -> None:
+        """Hold the dual bound against the oracle's own solution, where that is known to belong to the node.
+
+        The hooks may have left out whatever reaches `cutoff`.
+        """
+        sign = self.__sign
+        if node.data is not None or type(self).decode is not LagrangianProblem.decode:
+            return
+        if (values != np.clip(np.rint(values), node.lower, node.upper)).any():
+            return
+        value = float(self.objective(self.decode(values.astype(np.int64))))  # `Infeasible` only ends `heuristics`
+        if Pruning(granularity=self.granularity).contradicts(sign * value, min(sign * dual.bound, sign * cutoff)):
+            raise SearchError(
+                f"the oracle claimed the bound {dual.bound:.10g}, but `objective` gives {value:.10g} for the oracle's "
+                "own solution. Either the two disagree on the costs, or `multiplier_bounds` allows a sign that makes "
+                "a feasible solution look worse"
+            )
+
+    def __solve_dual(
+        self, node: LagrangianNode, context: Context, watch: RootWatch | None, reached: _Reached
+    ) -> DualResult:
         sign, best, watched = self.__sign, -math.inf, cast("Context", watch) or context
+        call_seconds = 0.0
 
         def oracle(multipliers: Vector) -> Evaluation:
-            nonlocal best
+            nonlocal call_seconds
+            started = time.monotonic()
             evaluation = self.oracle(node, multipliers)
+            call_seconds = time.monotonic() - started
+            return evaluation
+
+        def on_answer(evaluation: Evaluation, strongest: Answer) -> None:
+            nonlocal best
+            reached.kept.record(strongest.bound)
+            reached.multipliers = strongest.cut.point
             if sign * evaluation.value > best:
                 best = sign * evaluation.value
                 # The dual loop would take an `Infeasible` for a proof, and a heuristic proves nothing.
                 with suppress(Infeasible, Inexact), watch.repairing() if watch else nullcontext():
                     self.repair(node, evaluation, watched)
-            return evaluation
 
-        def cutoff() -> float:
-            # An interrupt shows only in `time_left`; a cutoff that every bound reaches ends the solve.
-            return self.__cutoff(node, context) if context.time_left > 0.0 else -sign * math.inf
+        def has_time() -> bool:
+            # An actor that is in the oracle when time runs out reports nothing, so no call starts that cannot end.
+            return context.time_left > call_seconds
 
-        lower, upper = self.multiplier_bounds()
+        limits, cutoff = self.multiplier_bounds(), partial(self.__cutoff, node, context)
         settings = self.dual_settings(node, watched)
-        dual = solve_dual(
+        settings = replace(settings, method=self.dual_method) if self.dual_method else settings
+        dual = run_dual(
             oracle,
             node.multipliers,
-            sense=self.sense,
-            lower=lower,
-            upper=upper,
-            cutoff=cutoff,
-            step=node.step,
-            settings=replace(settings, method=self.dual_method) if self.dual_method else settings,
+            self.sense,
+            limits,
+            cutoff,
+            node.step,
+            settings,
+            on_answer=on_answer,
+            has_time=has_time,
         )
         if watch and dual.stop_reason != "infeasible" and math.isfinite(dual.bound):
             watch.proved(dual.bound)

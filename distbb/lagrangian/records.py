@@ -43,7 +43,10 @@ class DualSettings:
     tolerance: float = 1e-6
     """Stop once the bound is expected to gain less than this, relative to max(1, |bound|)."""
     cutoff_tolerance: float = 0.0
-    """Also stop once it is expected to gain less than this share of its distance from a finite cutoff."""
+    """Also stop once it is expected to gain less than this share of its distance from the cutoff.
+
+    A cutoff counts for this only while it is nearer than half of |bound|.
+    """
     bundle_size: int = 60
     """The most cuts that the bundle method keeps; beyond that it merges them."""
     trace: bool = False

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ..colgen.answers import bound_beside, checked_bound, checked_point, pricer_of
 from ..colgen.model import Model, checked_vector
 from ..colgen.records import Block, Master, Priced, Pricing, Vector
 from ..errors import Infeasible, InputError, SearchError, Unresolved
 from ..lagrangian.dual import solve_dual
-from ..lagrangian.node import Integers, LagrangianNode, unpack
+from ..lagrangian.node import Integers, LagrangianNode, State, unpack
 from ..lagrangian.problem import Inexact, LagrangianProblem
 from ..lagrangian.records import DualResult, DualSettings, Evaluation
 from ..problem import Context
@@ -22,8 +23,8 @@ from .milp import MilpBlock, MilpPricer
 _TOLERANCE = 1e-7
 _NOISE = 1e-11
 
-_Question = tuple[int, Vector, Vector, Vector]
-"""A block, with its own costs and limits."""
+_Question = tuple[int, Vector, Vector, Vector, Vector | None]
+"""A block, with its own costs and limits, and any point that it is known to have."""
 
 
 class NewsvendorProblem(LagrangianProblem):
@@ -33,6 +34,9 @@ class NewsvendorProblem(LagrangianProblem):
     list with a point for each block; a block with several copies counts as that many. `node.lower` and `node.upper`
     hold the integer variables of all blocks, in order.
     """
+
+    __last: "Vector | None" = None
+    """The oracle's last point, which later answers of the pricer are held against."""
 
     def __init__(
         self, blocks: Sequence[Block], demand: ArrayLike, shortage_cost: ArrayLike, surplus_cost: ArrayLike
@@ -60,7 +64,11 @@ class NewsvendorProblem(LagrangianProblem):
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out SCIP's models."""
-        return {**vars(self), "_NewsvendorProblem__pricers": {}}
+        return {**vars(self), "_NewsvendorProblem__pricers": {}, "_NewsvendorProblem__last": None}
+
+    def root(self) -> State:
+        self.__last = None  # the data may have changed since an earlier search
+        return super().root()
 
     def price(self, request: Pricing) -> Priced:
         """A block's cheapest point within the limits, and a proven bound; no point only if there is none."""
@@ -93,8 +101,9 @@ class NewsvendorProblem(LagrangianProblem):
 
     def oracle(self, node: LagrangianNode, multipliers: Vector) -> Evaluation:
         costs, limits = self.__costs + multipliers @ self.__usage, self.__limits(node.lower, node.upper)
-        answers = parallel_map(self.__answer, self.__questions(costs, *limits))
+        answers = parallel_map(self.__answer, self.__questions(costs, *limits, self.__last))
         point, constant = np.concatenate([point for point, _ in answers]), float(multipliers @ self.demand)
+        self.__last = point
         return Evaluation(
             value=float(costs @ point) - constant,
             subgradient=self.__usage @ point - self.demand,
@@ -164,21 +173,26 @@ class NewsvendorProblem(LagrangianProblem):
 
     def __cheapest(self, block: int, costs: Vector, lower: Vector, upper: Vector) -> tuple[Vector, float]:
         span = self.__spans[block]
-        return self.__answer((block, costs, lower[span], upper[span]))
+        return self.__answer((block, costs, lower[span], upper[span], None))
 
-    def __questions(self, costs: Vector, lower: Vector, upper: Vector) -> list[_Question]:
-        return [(block, costs[span], lower[span], upper[span]) for block, span in enumerate(self.__spans)]
+    def __questions(self, costs: Vector, lower: Vector, upper: Vector, known: Vector | None = None) -> list[_Question]:
+        return [
+            (block, costs[span], lower[span], upper[span], None if known is None else known[span])
+            for block, span in enumerate(self.__spans)
+        ]
 
     def __answer(self, question: _Question) -> tuple[Vector, float]:
-        block, costs, lower, upper = question
+        block, costs, lower, upper, known = question
         span, owner = self.__spans[block], self.__owners[block]
-        priced = self.price(
-            Pricing(block=owner, costs=costs, lower=lower, upper=upper, target=math.inf, seconds=math.inf)
-        )
-        if not len(priced.points):
-            if priced.bound < math.inf:
-                raise SearchError(f"the pricer of block {owner} should give a point, or else an infinite bound")
-            raise Infeasible(f"block {owner} has no point within the limits")
-        point = min((np.asarray(point, np.float64) for point in priced.points), key=costs.dot)
-        point = np.where(self.__integer[span], np.rint(point), point) + 0.0
-        return point, min(priced.bound, float(costs @ point))
+        request = Pricing(block=owner, costs=costs, lower=lower, upper=upper, target=math.inf, seconds=math.inf)
+        bound, name = checked_bound(request, priced := self.price(request)), pricer_of(request)
+        points = [checked_point(request, point, self.__integer[span], name) for point in priced.points]
+        if (point := min(points, key=costs.dot, default=None)) is not None:
+            bound = bound_beside(request, bound, point, "which it gave beside that bound")
+        if known is not None:
+            bound = bound_beside(request, bound, known, "which an earlier answer gave")
+        if point is not None:
+            return point, bound
+        if bound < math.inf:
+            raise SearchError(f"{name} should give a point, or else an infinite bound")
+        raise Infeasible(f"block {owner} has no point within the limits")

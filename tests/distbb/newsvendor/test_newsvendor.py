@@ -126,3 +126,36 @@ def test_a_leaf_whose_linear_programme_fails_stays_in_the_bound(monkeypatch):
     result = distbb.solve(distbb.NewsvendorProblem([block], [5], 3, 1), workers=0)
     assert (result.status, result.unresolved_nodes) == ("feasible", 1)
     assert result.bound <= 5 < result.objective
+
+
+class Vans(distbb.NewsvendorProblem):
+    """Up to four vans carry three units each. `fault` changes the pricer's right answer."""
+
+    def __init__(self, fault):
+        super().__init__([distbb.Block(costs=[2], usage=[[3]], upper=4)], [7], 5, 1)
+        self.fault = fault
+
+    def initial_multipliers(self):
+        return -5
+
+    def price(self, request):
+        point = request.upper if request.costs[0] < 0 else request.lower
+        return self.fault(request, point) or distbb.Priced([point], request.costs @ point)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (lambda request, point: distbb.Priced([point], request.costs @ point + 1), "beside that bound"),
+        (lambda request, point: distbb.Priced([point], np.nan), "NaN"),
+        (lambda request, point: distbb.Priced([point + 0.5], -99), "fractional"),
+        (lambda request, point: distbb.Priced([[5]], -99), "entry 0 is 5"),
+        (lambda request, point: [point], "should return a distbb.Priced"),
+        (lambda request, point: request.costs[0] > -9 and distbb.Priced([], np.inf), "infinite bound"),
+        (lambda request, point: -9 < request.costs[0] < 0 and distbb.Priced([request.lower], 0), "earlier answer"),
+    ],
+)
+def test_a_pricer_that_breaks_its_contract_is_named(fault, message):
+    assert distbb.solve(Vans(lambda *_: None), workers=0).objective == 8
+    with pytest.raises(distbb.SearchError, match=f"pricer of block 0.*{message}"):
+        distbb.solve(Vans(fault), workers=0)
