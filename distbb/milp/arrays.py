@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .tolerances import NOISE, ROUNDING, SLACK
+
 Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -36,6 +38,14 @@ class Milp:
         """Whether some limits or sides leave no room, so that there is no point."""
         return bool((self.lower > self.upper).any() or (self.row_lower > self.row_upper).any())
 
+    def uncrossed(self) -> "Milp":
+        """Limits or sides that cross by a rounding error show nothing, so they meet instead."""
+        lower, upper = _uncrossed(self.lower, self.upper)
+        row_lower, row_upper = _uncrossed(self.row_lower, self.row_upper)
+        if lower is self.lower and row_lower is self.row_lower:
+            return self
+        return replace(self, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+
     @cached_property
     def entry_rows(self) -> Indices:
         """The row of each of the matrix's entries."""
@@ -43,6 +53,10 @@ class Milp:
 
     def row_sums(self, entries: Vector | Mask) -> Vector:
         return np.bincount(self.entry_rows, entries, len(self.row_lower)).astype(np.float64)
+
+    def row_rounding(self) -> Vector:
+        """The share of each row's terms that rounding can add to their sum, here or where the model was made."""
+        return ROUNDING * np.maximum(1.0, np.diff(self.matrix.indptr) / 8)
 
     def row_extremes(self, entries: Vector) -> tuple[Vector, Vector]:
         """Each row's least and greatest; inf and 0 for a row with none."""
@@ -74,6 +88,14 @@ class Milp:
         rows = sparse.csr_array(sparse.vstack([self.matrix, matrix], format="csr"))
         sides = np.append(self.row_lower, lower), np.append(self.row_upper, upper)
         return Milp(self.costs, self.lower, self.upper, self.integer, rows, *sides)
+
+
+def _uncrossed(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    if not (crossed := lower > upper).any():
+        return lower, upper
+    close = crossed & np.isclose(lower, upper, rtol=SLACK, atol=NOISE)
+    level = np.where(np.abs(lower) < np.abs(upper), lower, upper)
+    return np.where(close, level, lower), np.where(close, level, upper)
 
 
 class Answer(NamedTuple):

@@ -66,7 +66,7 @@ def solve_relaxation(milp: Milp, seconds: float) -> Relaxed:
     if milp.is_crossed:
         return Relaxed(math.inf)
     largest = float(np.abs(milp.costs).max(initial=0.0)) or 1.0
-    lp, found = _loaded(milp, seconds), Relaxed(-math.inf)
+    lp, found = loaded(milp, seconds), Relaxed(-math.inf)
     # HiGHS's tolerance is absolute: small costs are scaled up, and large ones down only if it fails on them.
     for size, strategy in ((max(largest, 2.0**10), _DUAL_SIMPLEX), (2.0**20, _PRIMAL_SIMPLEX)):
         unit = 2.0 ** round(math.log2(largest / size))
@@ -126,13 +126,15 @@ def checked(milp: Milp, point: Vector, seconds: float) -> Vector | None:
     return completed(milp, point, seconds) if broken_rows(milp, point).any() else point
 
 
-def _loaded(milp: Milp, seconds: float) -> highspy.Highs:
+def loaded(milp: Milp, seconds: float) -> highspy.Highs:
+    """The linear relaxation in a HiGHS of its own, whose claims are not checked."""
     lp, matrix = new_highs(), milp.matrix
     lp.setOptionValue("time_limit", seconds)
     lp.setOptionValue("presolve", "off" if matrix.nnz < 2000 else "on")
     lp.setOptionValue("small_matrix_value", 1e-12)
     lp.setOptionValue("primal_feasibility_tolerance", 1e-8)
     lp.addVars(len(milp.costs), milp.lower, milp.upper)
+    lp.changeColsCost(len(milp.costs), np.arange(len(milp.costs), dtype=np.int32), milp.costs)
     starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
     lp.addRows(len(starts), milp.row_lower, milp.row_upper, matrix.nnz, starts, columns, matrix.data)
     return lp

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Milp, Vector
+from .divisibility import with_reachable_sides
 from .scaling import scaled, variable_units, without_dust
 from .shifting import origin_of, shifted
-from .tightening import implied_limits, tighter_rows, within
+from .tightening import tighter_rows, tightest_limits, widened, within
 from .tolerances import FEASIBLE, ROUNDING
 
 _ROUNDS = 4
@@ -38,6 +39,7 @@ class Prepared:
 
 def prepare(milp: Milp, *, keep_all: bool = False, cutoff: float = math.inf) -> Prepared:
     """Keeps a cheapest point, if that costs less than `cutoff`. With `keep_all` it keeps every one, for any costs."""
+    milp = milp.uncrossed()
     swept = without_dust(milp)
     prepared = _prepare(swept, keep_all, cutoff)
     before, after = ((model.row_lower, model.row_upper, model.matrix.data) for model in (milp, swept))
@@ -48,18 +50,21 @@ def prepare(milp: Milp, *, keep_all: bool = False, cutoff: float = math.inf) -> 
 
 def _prepare(milp: Milp, keep_all: bool, cutoff: float) -> Prepared:
     costs, origin, cancelled = milp.costs, np.zeros(len(milp.costs)), np.zeros(len(milp.row_lower))
+    rounded = cancelled
     for _ in range(_ROUNDS):
-        lower, upper = implied_limits(_below(milp, cutoff, costs * origin), keep_all)
+        lower, upper = tightest_limits(below := _below(milp, cutoff, costs * origin), keep_all)
         if (lower > upper).any() or milp.is_crossed:
             return Prepared(replace(milp, lower=lower, upper=upper), origin, np.ones(len(origin)))
         step = origin_of(milp, lower, upper)
+        lower, upper = widened(below, lower, upper, keep_all, np.pad(rounded, (0, len(below.row_lower) - len(rounded))))
         fixed = lower == upper
         milp = replace(milp, lower=np.where(fixed, lower, milp.lower), upper=np.where(fixed, upper, milp.upper))
-        moved, sizes = shifted(milp, step)
+        moved, sizes, inexact = shifted(milp, step)
         milp = tighter_rows(within(moved, lower - step, upper - step))
-        origin, cancelled = origin + step, cancelled + sizes
+        origin, cancelled, rounded = origin + step, cancelled + sizes, rounded + inexact
         if not step.any() and np.array_equal(milp.matrix.data, moved.matrix.data):
             break
+    milp = with_reachable_sides(milp)
     units = variable_units(milp, cancelled)
     spent = costs * origin
     return Prepared(scaled(milp, units), origin, units, math.fsum(spent) - ROUNDING * float(np.abs(spent).sum()))

@@ -15,11 +15,10 @@ from .linear import checked, steepest_ray
 from .preparing import prepare
 from .scip import ScipModel
 from .taming import is_huge, is_tame
-from .tolerances import FEASIBLE, SLACK
+from .tolerances import FEASIBLE, SLACK, WIDE
 
 _FIRST_NODES = 30
 _NODES_AMONG_WIDE_INTEGERS = 300
-_WIDE = 2.0**10
 _REMEMBERED = 16
 _LIGHT_SECONDS = 0.25
 
@@ -35,7 +34,7 @@ class RepeatedSolver:
 
     def __init__(self, milp: Milp, shortcut: Shortcut | None = None) -> None:
         self._shortcut, self._is_light = shortcut, True
-        self._prepared = prepare(milp, keep_all=True)
+        self._prepared, self._own_limits = prepare(milp, keep_all=True), (milp.lower, milp.upper)
         self._is_tame = is_tame(self._prepared.milp)
         self._scip: ScipModel | None = None
         self._known: deque[Vector] = deque(maxlen=_REMEMBERED)
@@ -46,12 +45,11 @@ class RepeatedSolver:
         """The cheapest point, and up to `count` in all that cost less than `target`. It may stop at the first such."""
         prepared, deadline = self._prepared, time.monotonic() + seconds
         block, constant = prepared.milp, float(costs @ prepared.origin)
-        posed = replace(
-            block,
-            costs=costs * prepared.units,
-            lower=np.maximum(block.lower, prepared.translated(lower)),
-            upper=np.minimum(block.upper, prepared.translated(upper)),
-        )
+        # The model's own limits are not translated again: rounding could put them beyond a fixed variable's value.
+        below = np.where(lower > self._own_limits[0], prepared.translated(lower), -np.inf)
+        above = np.where(upper < self._own_limits[1], prepared.translated(upper), np.inf)
+        below, above = np.maximum(block.lower, below), np.minimum(block.upper, above)
+        posed = replace(block, costs=costs * prepared.units, lower=below, upper=above).uncrossed()
         if posed.is_crossed:
             return Answer([], math.inf)
         known = np.array(self._known).reshape(len(self._known), len(costs))
@@ -91,7 +89,7 @@ class RepeatedSolver:
             ray, is_bounded = steepest_ray(posed, seconds())
             if not is_bounded:
                 return None if ray is None or not len(known) else Answer([*known], -math.inf, ray)
-        if (posed.upper - posed.lower > _WIDE)[posed.integer].any():
+        if (posed.upper - posed.lower > WIDE)[posed.integer].any():
             nodes = _NODES_AMONG_WIDE_INTEGERS
         if self._scip is None or self._scip.failed:
             self._scip = ScipModel(self._prepared.milp, self._is_light)

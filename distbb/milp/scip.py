@@ -1,5 +1,6 @@
 """A MILP in SCIP, solved again and again with other costs and limits. Its claims are not checked here."""
 
+import logging
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Expr, ExprCons, Heur, Model
 from pyscipopt.scip import Term
 
+from .. import machine
 from .arrays import Milp, Vector
 from .costs import fit
 from .tolerances import FEASIBLE, SOLVER
@@ -17,22 +19,50 @@ _EQUAL = 1e-9
 _MEGABYTES = 2000
 _STATIC_SYMMETRY = 5
 
+log = logging.getLogger("distbb")
+
+
+def new_scip(light: bool) -> Model:
+    """A silent SCIP. `light` suits a small model solved thousands of times, where the defaults are too slow."""
+    model = Model()
+    model.hideOutput()
+    model.setParam("misc/catchctrlc", False)
+    if light:
+        model.setPresolve(SCIP_PARAMSETTING.OFF)
+        model.setSeparating(SCIP_PARAMSETTING.OFF)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        model.setParam("conflict/enable", False)
+    _set_symmetry(model, is_used=not light)
+    return model
+
+
+def optimise(model: Model) -> bool:
+    """False if SCIP gives up with an error, as it may when its LPs fail. It has then shown nothing."""
+    try:
+        model.optimizeNogil()
+    except Exception as error:
+        if "SCIP" not in str(error):  # PySCIPOpt has no class for its errors
+            raise
+        return False
+    return True
+
+
+def _set_symmetry(model: Model, is_used: bool) -> None:
+    """Symmetry handling that follows the tree loses optima when a solve is stopped and continued, so it is static."""
+    try:
+        model.setParams({"misc/usesymmetry": _STATIC_SYMMETRY * is_used, "propagating/symmetry/usedynamicprop": False})
+    except KeyError:  # after SCIP 10, whose handling is not known to be safe
+        model.setParam("symmetries/enabled", False)
+
 
 class ScipModel:
     def __init__(self, milp: Milp, light: bool, seed: int = 0) -> None:
-        """`light` suits a small model solved thousands of times, where SCIP's defaults cost most of the time."""
         self.failed = False
         """SCIP has given up with an error, and this model is of no more use."""
-        self._model = model = Model()
-        model.hideOutput()
+        self._model = model = new_scip(light)
         if light:
-            model.setPresolve(SCIP_PARAMSETTING.OFF)
-            model.setSeparating(SCIP_PARAMSETTING.OFF)
-            model.setHeuristics(SCIP_PARAMSETTING.OFF)
-            model.setParams({"conflict/enable": False, "misc/usesymmetry": 0, "branching/pscost/priority": 100_000})
-        else:  # symmetry handling that follows the tree loses optima when a solve is stopped and continued
-            model.setParams({"misc/usesymmetry": _STATIC_SYMMETRY, "propagating/symmetry/usedynamicprop": False})
-        model.setParams({"misc/catchctrlc": False, "numerics/feastol": SOLVER, "limits/maxorigsol": 5})
+            model.setParam("branching/pscost/priority", 100_000)
+        model.setParams({"numerics/feastol": SOLVER, "limits/maxorigsol": 5})
         model.setParams({"randomization/randomseedshift": seed, "limits/memory": _MEGABYTES})
         self._lower, self._upper = milp.lower.copy(), milp.upper.copy()
         self._variables = [
@@ -56,7 +86,8 @@ class ScipModel:
         """Settings for a heuristic's sub-problem, where a good point matters more than a proof."""
         self._model.setPresolve(SCIP_PARAMSETTING.FAST)
         self._model.setSeparating(SCIP_PARAMSETTING.FAST)
-        self._model.setParams({"misc/usesymmetry": 0, "separating/maxroundsroot": 10, "presolving/maxrestarts": 0})
+        _set_symmetry(self._model, is_used=False)
+        self._model.setParams({"separating/maxroundsroot": 10, "presolving/maxrestarts": 0})
         self._model.setParams({"branching/relpscost/maxreliable": 1, "branching/relpscost/initcand": 10})
 
     def call_between_steps(self, goes_on: Callable[[], bool]) -> None:
@@ -101,13 +132,20 @@ class ScipModel:
         """Go on for that much longer, up to that many nodes in all. True if SCIP will do no more."""
         model = self._model
         model.setParams({"limits/time": min(model.getSolvingTime() + seconds, _INFINITY), "limits/totalnodes": nodes})
-        try:
-            model.optimizeNogil()
-        except Exception as error:
-            if "SCIP" not in str(error):  # PySCIPOpt has no class for its errors
-                raise
-            self.failed = True
+        self.failed |= not optimise(model)
+        while not self.failed and model.getStatus() == "memlimit" and self._gets_more_memory():
+            self.failed = not optimise(model)
         return self.failed or model.getStatus() not in ("timelimit", "totalnodelimit")
+
+    def _gets_more_memory(self) -> bool:
+        """A tree may grow to half of the machine's memory. A model that does not even fit is left to other methods."""
+        limit = self._model.getParam("limits/memory")
+        more = min(2 * limit, machine.memory() / 2**21)
+        if more <= limit or self.total_nodes <= 1:
+            log.warning("SCIP has stopped at its limit of %.0f MB of memory. The search goes on without it.", limit)
+            return False
+        self._model.setParam("limits/memory", more)
+        return True
 
     @property
     def total_nodes(self) -> int:

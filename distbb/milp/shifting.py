@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Milp, Vector
-from .tolerances import FEASIBLE, ROUNDING
+from .tolerances import FEASIBLE
 
 _FAR = 2.0**10
 
@@ -22,28 +22,35 @@ def origin_of(milp: Milp, lower: Vector, upper: Vector) -> Vector:
     return np.where(lower == upper, lower, np.where(np.abs(origin) >= _FAR, origin, 0.0))
 
 
-def shifted(milp: Milp, origin: Vector) -> tuple[Milp, Vector]:
-    """The model in x - `origin`, and for each row the size of the terms that went into its sides."""
+def shifted(milp: Milp, origin: Vector) -> tuple[Milp, Vector, Vector]:
+    """The model in x - `origin`, and for each row the size of the terms that went into its sides: all, and rounded."""
     weights, columns = milp.matrix.data, milp.matrix.indices
     terms = weights * origin[columns]
     moved, sizes = milp.row_sums(terms), milp.row_sums(np.abs(terms))
-    exact = (milp.row_sums(terms != np.rint(terms)) == 0) & (sizes < 2.0**53)
+    # A limit with decimals keeps its rounding error when it moves, though it is then small.
+    is_rounded = (origin != 0) & ((milp.lower != np.rint(milp.lower)) | (milp.upper != np.rint(milp.upper)))
+    exact = (milp.row_sums((terms != np.rint(terms)) | is_rounded[columns]) == 0) & (sizes < 2.0**53)
+    exact &= (milp.row_lower == np.rint(milp.row_lower)) & (milp.row_upper == np.rint(milp.row_upper))
     sides = []
     for sign, side in ((-1.0, milp.row_lower), (1.0, milp.row_upper)):
         # What is left of a difference between rounded numbers must not cut off a point.
         reach = np.where(np.isfinite(side) & (sizes > 0), np.abs(side), 0.0)
-        noise = np.where(exact & (side == np.rint(side)), 0.0, ROUNDING * (sizes + reach))
+        noise = np.where(exact, 0.0, milp.row_rounding() * (sizes + reach))
         sides.append(np.where(np.abs(side - moved) <= noise, 0.0, side - moved) + sign * noise)
     fixed = milp.lower == milp.upper
     emptied = milp.row_sums(~fixed[columns]) == 0
     allowed = FEASIBLE * np.minimum(1.0, milp.row_extremes(np.abs(weights))[0])
     emptied_to = np.where((sides[0] <= allowed) & (sides[1] >= -allowed), np.inf, -1.0)
-    return replace(
-        milp,
-        costs=np.where(fixed, 0.0, milp.costs),
-        lower=milp.lower - origin,
-        upper=milp.upper - origin,
-        matrix=milp.with_entries(np.where(fixed[columns], 0.0, weights)),
-        row_lower=np.where(emptied, -emptied_to, sides[0]),
-        row_upper=np.where(emptied, emptied_to, sides[1]),
-    ), sizes
+    return (
+        replace(
+            milp,
+            costs=np.where(fixed, 0.0, milp.costs),
+            lower=milp.lower - origin,
+            upper=milp.upper - origin,
+            matrix=milp.with_entries(np.where(fixed[columns], 0.0, weights)),
+            row_lower=np.where(emptied, -emptied_to, sides[0]),
+            row_upper=np.where(emptied, emptied_to, sides[1]),
+        ),
+        sizes,
+        np.where(exact, 0.0, sizes),
+    )

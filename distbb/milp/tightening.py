@@ -6,18 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Indices, Milp, Vector
-from .tolerances import FEASIBLE, ROUNDING, SLACK
+from .tolerances import FEASIBLE, ROOM, ROUNDING, SLACK
 
 _PASSES = 10
 _LARGEST = 1e18
 _LOOSE = 16
 """A continuous variable's limit, or a coefficient, is left as it is unless it is this many times too large."""
+_NARROW = 2.0**7
+"""A range is narrow if deductions that leave `ROOM` make it this many times wider."""
 
 
 class _Inequalities:
-    """Each finite side as an "at most" row of its own."""
+    """Each finite side as an "at most" row of its own, which is loosened by `lean` times the size of its terms."""
 
-    def __init__(self, milp: Milp) -> None:
+    def __init__(self, milp: Milp, lean: float, cancelled: Vector | float = 0.0) -> None:
         rows, count = milp.entry_rows, len(milp.row_lower)
         sides, row = np.append(milp.row_upper, -milp.row_lower), np.append(rows, rows + count)
         kept = np.isfinite(sides)[row]
@@ -25,31 +27,64 @@ class _Inequalities:
         self.column: Indices = np.tile(milp.matrix.indices, 2)[kept].astype(np.intp)
         self.weight: Vector = np.append(milp.matrix.data, -milp.matrix.data)[kept]
         self.rising = self.weight > 0
-        self._side = sides[self.row]
+        self._place = self.column + len(milp.costs) * ~self.rising
+        self._sides, self._lean = np.where(np.isfinite(sides), sides, 0.0), lean
+        self._cancelled = np.tile(np.broadcast_to(cancelled, count), 2)
+        self._rounding = np.tile(4 * milp.row_rounding(), 2)
 
-    def crossings(self, at_rising: Vector, at_falling: Vector, lean: float) -> Vector:
+    def crossings(self, at_rising: Vector, at_falling: Vector, sign: float) -> Vector:
         """For each entry, the value at which its variable meets the side while the others are at the given limits.
 
-        NaN where one of those is infinite. The side moves by `lean` times the size of the terms.
+        NaN where one of those is infinite. The side moves up with a `sign` of 1, and down with -1.
         """
-        terms = self.weight * np.where(self.rising, at_rising[self.column], at_falling[self.column])
+        row, count, lean = self.row, len(self._sides), sign * self._lean
+        terms = self.weight * np.append(at_rising, at_falling)[self._place]
         open_ended = np.isinf(terms)
         terms[open_ended] = 0.0
-        sizes = np.bincount(self.row, np.abs(terms))[self.row]
-        others = np.bincount(self.row, terms)[self.row] - terms
-        margin = lean * (sizes - np.abs(terms) + np.abs(self._side)) + math.copysign(4 * ROUNDING, lean) * sizes
-        values = (self._side - others + margin) / self.weight
-        known = (np.bincount(self.row, open_ended)[self.row] == open_ended) & (np.abs(values) < _LARGEST)
+        own = np.abs(terms)
+        sizes = np.bincount(row, own, count)
+        margins = lean * (sizes + np.abs(self._sides) + self._cancelled) + sign * self._rounding * sizes
+        values = ((self._sides - np.bincount(row, terms, count) + margins)[row] + terms - lean * own) / self.weight
+        known = (np.bincount(row[open_ended], minlength=count)[row] == open_ended) & (np.abs(values) < _LARGEST)
         return np.where(known, values, np.nan)
 
 
 def implied_limits(milp: Milp, keep_all: bool) -> tuple[Vector, Vector]:
     """Limits that hold every point, or without `keep_all` a point as cheap as any. They cross if there is none."""
-    rows, integer = _Inequalities(milp), milp.integer
+    return widened(milp, *tightest_limits(milp, keep_all), keep_all)
+
+
+def tightest_limits(milp: Milp, keep_all: bool) -> tuple[Vector, Vector]:
+    """As `implied_limits`, but not for a solver: a continuous variable's range may be as narrow as its tolerance."""
+    return _propagated(milp, _Inequalities(milp, SLACK), keep_all)
+
+
+def widened(
+    milp: Milp, lower: Vector, upper: Vector, keep_all: bool, cancelled: Vector | float = 0.0
+) -> tuple[Vector, Vector]:
+    """The tightest limits, with no continuous variable's range made narrow beside the terms that imply it.
+
+    Where a capacity is just met, such a range is nothing but the margin for rounding. A solver would take either end
+    for the variable's value, and scaling would take it for the variable's size. `cancelled` are the sizes of the terms
+    that have gone into each row's sides.
+    """
+    width = upper - lower
+    deduced = ~milp.integer & (width > 0) & (width < np.inf) & ((lower > milp.lower) | (upper < milp.upper))
+    if not deduced.any() or (width < 0).any():
+        return lower, upper
+    settled = milp.integer | (width == 0)
+    start = replace(milp, lower=np.where(settled, lower, milp.lower), upper=np.where(settled, upper, milp.upper))
+    below, above = _propagated(start, _Inequalities(milp, ROOM, cancelled), keep_all)
+    narrow = deduced & (_NARROW * width < above - below)
+    return np.where(narrow, np.minimum(lower, below), lower), np.where(narrow, np.maximum(upper, above), upper)
+
+
+def _propagated(milp: Milp, rows: _Inequalities, keep_all: bool) -> tuple[Vector, Vector]:
+    integer = milp.integer
     lower = np.where(integer, np.ceil(milp.lower - FEASIBLE), milp.lower)
     upper = np.where(integer, np.floor(milp.upper + FEASIBLE), milp.upper)
     for _ in range(_PASSES):
-        before, values = (lower, upper), rows.crossings(lower, upper, SLACK)
+        before, values = (lower, upper), rows.crossings(lower, upper, 1.0)
         lower, upper = lower.copy(), upper.copy()
         np.fmin.at(upper, rows.column[rows.rising], values[rows.rising])
         np.fmax.at(lower, rows.column[~rows.rising], values[~rows.rising])
@@ -66,7 +101,7 @@ def implied_limits(milp: Milp, keep_all: bool) -> tuple[Vector, Vector]:
 
 def _worth_reaching(milp: Milp, rows: _Inequalities, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """A variable that costs something need not pass the value at which all its rows hold, whatever the others do."""
-    values = rows.crossings(upper, lower, -SLACK)
+    values = rows.crossings(upper, lower, -1.0)
     values = np.where(np.isnan(values), np.where(rows.rising, -np.inf, np.inf), values)
     enough = lower.copy()
     np.maximum.at(enough, rows.column[~rows.rising], values[~rows.rising])
@@ -101,7 +136,7 @@ def tighter_rows(milp: Milp) -> Milp:
     least, most = np.minimum(*ends), np.maximum(*ends)
     lower = np.where(milp.row_sums(least) >= milp.row_lower, -np.inf, milp.row_lower)
     upper = np.where(milp.row_sums(most) <= milp.row_upper, np.inf, milp.row_upper)
-    largest = milp.row_extremes(np.abs(weights) * milp.integer[columns])[1]
+    largest, rounding = milp.row_extremes(np.abs(weights) * milp.integer[columns])[1], milp.row_rounding()
     for sign, side, other, terms in ((1.0, upper, lower, most), (-1.0, lower, upper, -least)):
         one_sided = np.isfinite(side) & np.isinf(other)
         excesses = milp.row_sums(terms) - sign * np.where(one_sided, side, 0.0)
@@ -109,8 +144,9 @@ def tighter_rows(milp: Milp) -> Milp:
             # The row asks for a weighted distance of `excess` from its worst corner: no step need count for more.
             span = slice(milp.matrix.indptr[row], milp.matrix.indptr[row + 1])
             held, excess = columns[span], math.fsum([*terms[span], -sign * side[row]])
-            noise = ROUNDING * np.abs(terms[span]).sum()
-            if excess <= 4 * noise:  # as good as implied, and too small to divide by
+            noise = rounding[row] * np.abs(terms[span]).sum()
+            # A side that is as good as implied must not be magnified into one that cuts the corner off.
+            if excess <= max(4 * noise, FEASIBLE * np.abs(weights[span]).min()):
                 continue
             if (terms[span] % 1).any() or side[row] % 1:  # the big M's rounding would be large in the row that is left
                 excess -= noise

@@ -15,6 +15,12 @@ NOISE = 1e-12
 ROUNDING = 1e-15
 """The share of its terms that rounding can add to a sum."""
 
+ROOM = 2.0**-10
+"""The share of a sum's terms by which a deduction errs on the safe side where `SLACK` would leave a narrow range."""
+
+WIDE = 2.0**10
+"""The range beyond which branching is no way to try an integer variable's values."""
+
 WIDEST_ROW = 2.0**22
 """The largest ratio of two coefficients in a row that SCIP's claims are trusted on."""
 

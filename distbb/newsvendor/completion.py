@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import highspy
 import numpy as np
-from scipy.optimize import linprog
+from scipy import sparse
 
 from ..colgen.model import Part
 from ..colgen.records import Vector
+from ..milp.arrays import Milp
+from ..milp.linear import loaded
 
 _MOST_ROUNDS = 10_000
-_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 def complete(
@@ -61,11 +63,18 @@ def _best_mixture(
     unit = float(_power_of_two(np.median(np.abs(costs[costs != 0])))) if costs.any() else 1.0
     slacks, choice = np.eye(len(demand) + len(parts), len(demand)), np.eye(len(parts))[[block for block, _ in columns]]
     matrix = np.hstack([np.vstack([usage / units[:, None], choice.T]), slacks, -slacks])
-    for options in _TIGHT, {"presolve": False}:
-        solved: Any = linprog(costs / unit, A_eq=matrix, b_eq=[*demand / units, *[1.0] * len(parts)], options=options)  # type: ignore[call-overload]
-        if solved.success:
-            weights = np.maximum(solved.x[: len(columns)], 0.0)
-            prices = np.clip(unit * solved.eqlin.marginals[: len(demand)] / units, -surplus, shortage)
+    zeros, sides = np.zeros(len(costs)), np.append(demand / units, np.ones(len(parts)))
+    mixture = Milp(costs / unit, zeros, zeros + np.inf, zeros > 0, sparse.csr_array(matrix), sides, sides)
+    for tolerance, presolve in (1e-10, "on"), (1e-7, "off"):
+        lp = loaded(mixture, math.inf)
+        lp.setOptionValue("primal_feasibility_tolerance", tolerance)
+        lp.setOptionValue("dual_feasibility_tolerance", tolerance)
+        lp.setOptionValue("presolve", presolve)
+        lp.run()
+        if lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            solution = lp.getSolution()
+            weights = np.maximum(solution.col_value[: len(columns)], 0.0)
+            prices = np.clip(unit * np.array(solution.row_dual[: len(demand)]) / units, -surplus, shortage)
             return weights / (choice @ (weights @ choice)), prices
     return None
 

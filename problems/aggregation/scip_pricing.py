@@ -8,7 +8,9 @@ import time
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
+from pyscipopt import quicksum
+
+from distbb.milp.scip import new_scip, optimise
 
 from .network import Indices, Network
 from .powers import coupling, least_powers
@@ -51,12 +53,7 @@ class _Milp:
         optional = prices.optional.tolist()
         self.prizes = float(-prices.link_costs[optional].sum())
         self._scale = scale = _PRIZES / self.prizes
-        self._model = model = Model()
-        model.hideOutput()
-        model.setPresolve(SCIP_PARAMSETTING.OFF)
-        model.setSeparating(SCIP_PARAMSETTING.OFF)
-        model.setHeuristics(SCIP_PARAMSETTING.OFF)
-        model.setParams({"misc/catchctrlc": False, "misc/usesymmetry": 0, "conflict/enable": False})
+        self._model = model = new_scip(light=True)
         self._chosen = {link: model.addVar(vtype="B", lb=1) for link in prices.required.tolist()}
         for link in optional:
             cost = prices.link_costs[link] + prices.per_power * network.lone_power[link]
@@ -70,7 +67,8 @@ class _Milp:
         """The optimal links, if SCIP finishes, and its bound."""
         model = self._model
         model.setParam("limits/time", min(seconds, 1e20))
-        model.optimizeNogil()
+        if not optimise(model):
+            return None, -np.inf
         status, links = model.getStatus(), None
         if status == "optimal":
             links = np.array([link for link, chosen in self._chosen.items() if model.getVal(chosen) > 0.5], np.int64)

@@ -7,6 +7,8 @@ for the whole problem, so also for every node.
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from distbb.milp.arrays import Milp, Vector
 from distbb.milp.background import Background
 from distbb.milp.costs import capped
@@ -65,11 +67,14 @@ class _Run:
         if not self.is_finished:
             milp = without_huge_limits(prepared.milp)
             scip = ScipModel(milp, light=False, seed=seed)
+            ray, is_bounded = (None, False) if wild_rows(milp).any() else steepest_ray(milp, _RAY_SECONDS)
             costs, self._constant = capped(milp.costs, milp.lower, milp.upper) or (milp.costs, 0.0)
+            if ray is not None:  # the model is unbounded or has no point, so any point will do
+                costs, self._constant = np.zeros(len(costs)), -math.inf
             self._constant += prepared.constant
             scip.pose(costs, milp.lower, milp.upper)
-            self.is_trusted = not wild_rows(milp).any() and steepest_ray(milp, _RAY_SECONDS)[1]
-            self.is_exact = self.is_trusted and costs is milp.costs and not scip.doubt
+            self.is_trusted = is_bounded or ray is not None
+            self.is_exact = ray is not None or (is_bounded and costs is milp.costs and not scip.doubt)
             self._scip = Background(scip)
 
     def advance(

@@ -123,7 +123,7 @@ def rewritten(seed):
 def is_proved(instance, status, optimum, **options):
     """Whether the run settles the model. Whatever it claims must be true."""
     result, sign = solve(instance, **options), 1 if instance.sense == "min" else -1
-    assert result.status in (status, "feasible", "unknown")
+    assert result.status in (status, "feasible", "unknown"), result.status
     assert not result.contradicted_bounds
     if result.solution is not None:
         assert status != "infeasible"
