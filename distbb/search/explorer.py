@@ -20,7 +20,7 @@ from .messages import Incumbent, Lease, Report
 from .nodes import Node, NodeBundle, name_node, split, unpack
 from .pruning import Pruning
 from .selection import PLUNGING, Selection, ranking
-from .snapshots import ATOMS, Snapshots
+from .snapshots import ATOMS, FEW, Snapshots
 
 # Each lease numbers its new nodes downwards in a range of its own. So ties are unique, the newest node wins
 # them, and the order does not depend on where slices happen to end.
@@ -32,7 +32,6 @@ _CREDIT_BEFORE_INCUMBENT, _CREDIT_AFTER_INCUMBENT, _MAX_DEBT = 1.0, 0.1, 5000.0
 _COLLECT_AFTER = 10_000
 _MAX_BUNDLE = 4096
 _IDLE_TURN = 1.0
-_HASHING_DEPTH = 256  # deeper, a hash could walk a long chain of ancestors, and on the C stack
 _NO_CHILD: Any = object()
 
 
@@ -155,15 +154,14 @@ class Explorer:
                         given, kept = child.bound, child.state
                     except AttributeError:
                         given, kept = _NO_CHILD, child
-                    if type(kept) in atoms:
-                        pass
-                    elif snapshots.trusted and depth < _HASHING_DEPTH:
-                        try:
-                            hash(kept)
-                        except Exception:
+                    if (cls := type(kept)) not in atoms:
+                        if cls is tuple and len(kept) <= FEW:
+                            for item in kept:
+                                if type(item) not in atoms:
+                                    kept = snapshots.take(kept, state)
+                                    break
+                        else:
                             kept = snapshots.take(kept, state)
-                    else:
-                        kept = snapshots.take(kept, state)
                     yielded.append((given, kept))
                 context.in_expand = False
                 if context.was_broken_into:

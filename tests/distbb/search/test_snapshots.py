@@ -1,7 +1,12 @@
 """States that change after their `yield`, and states that point to their parents."""
 
+import array
 from collections import Counter, defaultdict, deque, namedtuple
 from dataclasses import dataclass
+from enum import Enum
+from fractions import Fraction
+from pathlib import PurePath
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -23,6 +28,32 @@ class Frozen:
     cell: object
 
 
+@dataclass(frozen=True)
+class Fixed:
+    number: int = 0
+
+
+class Thawed(Fixed):
+    pass
+
+
+class Made(Plain):
+    def __new__(cls, *_):
+        return super().__new__(cls)
+
+
+class Hashed(list):
+    __hash__ = object.__hash__
+
+
+class Couple(tuple):
+    pass
+
+
+def only(items):
+    return next(iter(items))
+
+
 SHAPES = {
     "list": (lambda: [0] * 4, lambda state: state),
     "array": (lambda: np.zeros(4), lambda state: state),
@@ -33,6 +64,17 @@ SHAPES = {
     "object in a tuple": (lambda: (1, Plain(deque([0] * 4))), lambda state: state[1].cell),
     "frozen": (lambda: Frozen(Counter()), lambda state: state.cell),
     "defaultdict": (lambda: defaultdict(Counter), lambda state: state["a"]),
+    "object, deep": (lambda: (1, (2, [Plain([0] * 4)])), lambda state: state[1][1][0].cell),
+    "object among many": (lambda: (*range(20), Plain([0] * 4)), lambda state: state[-1].cell),
+    "object in a frozenset": (lambda: (frozenset([Plain([0] * 4)]),), lambda state: only(state[0]).cell),
+    "object in a set": (lambda: {Plain([0] * 4)}, lambda state: only(state).cell),
+    "object as a key": (lambda: {Plain([0] * 4): 1}, lambda state: only(state).cell),
+    "object in an array": (lambda: np.array([Plain([0] * 4)]), lambda state: state[0].cell),
+    "own constructor": (lambda: Made([0] * 4), lambda state: state.cell),
+    "namespace": (lambda: SimpleNamespace(cell=[0] * 4), lambda state: state.cell),
+    "hashable list": (lambda: (Hashed([0] * 4),), only),
+    "tuple's subclass": (lambda: Couple([[0] * 4, 1]), only),
+    "extension type": (lambda: (array.array("b", [0] * 4),), only),
 }
 
 
@@ -85,6 +127,40 @@ def test_a_list_that_first_appears_after_many_immutable_states():
             return solution
 
     assert distbb.solve(Late(), workers=0).objective == 1
+
+
+@pytest.mark.parametrize("cls", [Thawed, lambda: Plain(None)])
+def test_an_object_that_first_appears_after_many_immutable_states(cls):
+    class Late(distbb.Problem):
+        def root(self):
+            return None
+
+        def expand(self, state, context):
+            if state is None:
+                yield from (distbb.Child(0, (number,)) for number in range(1500))
+                reused = cls()
+                for reused.worth in (1, 2):
+                    yield distbb.Child(0, reused)
+            elif not isinstance(state, tuple):
+                context.offer(state.worth)
+
+        def objective(self, solution):
+            return solution
+
+    assert distbb.solve(Late(), workers=0).objective == 1
+
+
+def test_a_generator_of_random_numbers_is_kept_as_it_was():
+    kept = Snapshots().take((1, rng := np.random.default_rng(0)), None)
+    assert rng.random() == kept[1].random()
+
+
+def test_values_of_other_libraries_do_not_count_as_changes():
+    snapshots, linked = Snapshots(), Plain([Enum("Side", "left").left, Fraction(1, 3), PurePath("a"), len, Plain])
+    linked.cell += [{Plain(linked): deque([linked])}, SimpleNamespace(back=linked), {1, (2, 3)}]
+    children = [(0, snapshots.take(linked, None))]
+    snapshots.settle(children)
+    assert children[0][1] is linked
 
 
 def test_what_does_not_change_keeps_its_references_and_its_sharing():
