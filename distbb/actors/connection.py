@@ -23,8 +23,6 @@ from .. import machine
 from ..errors import InputError, SearchError
 from .loopback import LOOPBACK, daemon_environment, ensure_token, ray_settings
 
-# Ray's handler would print a C++ stack trace for the SIGTERM that distbb answers with a checkpoint.
-_DRIVER = {"RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1"}
 _MAX_TEMP_PATH = 24  # Ray's socket paths add about 80 characters, and must stay within 107
 
 
@@ -93,9 +91,18 @@ def is_connected() -> bool:
     return bool(ray.is_initialized())
 
 
+def _driver_settings() -> dict[str, str]:
+    return {
+        # Ray's handler would print a C++ stack trace for the SIGTERM that distbb answers with a checkpoint.
+        "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",
+        # Leaving a dead raylet, Ray ends this process unless the one named here lives, or its parent is not process 1.
+        "RAY_RAYLET_PID": str(os.getpid()),
+    }
+
+
 @contextmanager
 def _start(cpus: int | None, dashboard_port: int | None, cancelled: threading.Event) -> Iterator[str]:
-    settings = {**LOOPBACK, **_DRIVER, "RAY_AUTH_MODE": "token"}
+    settings = {**LOOPBACK, **_driver_settings(), "RAY_AUTH_MODE": "token"}
     early, _Shared.early_host = _Shared.early_host, None
     with nullcontext(early) if early else _host(cpus, dashboard_port, ensure_token()) as host, ray_settings(settings):
         address = _await_address(host, cancelled)
@@ -106,7 +113,7 @@ def _start(cpus: int | None, dashboard_port: int | None, cancelled: threading.Ev
 @contextmanager
 def _join(address: str) -> Iterator[None]:
     on_this_machine = address != "auto" and _probe(address)
-    with ray_settings({**LOOPBACK, **_DRIVER} if on_this_machine else _DRIVER), ExitStack() as stack:
+    with ray_settings((LOOPBACK if on_this_machine else {}) | _driver_settings()), ExitStack() as stack:
         try:
             stack.enter_context(_driver(address))
         except ConnectionError as error:

@@ -21,6 +21,7 @@ from ..search.messages import Bulletin, Lease, News
 from . import sources
 from .connection import Cancelled, connect
 from .events import LOCAL, Event, Freed, Heard, Joined, Lost, Occupied, Unavailable
+from .liveness import SILENCE, Probes, watching_raylet
 from .scout import Scout
 from .tenancy import Tenancy
 
@@ -67,6 +68,8 @@ class Crew:
         self._began = time.monotonic()
         self._ids = itertools.count(1)
         self._failed_starts = 0
+        self._probes = Probes()
+        self._is_cut_off = False
         self._closing = threading.Event()
         # Ray's callback thread deadlocks on a call that waits for Ray, so it leaves its calls to this thread.
         self._chores: SimpleQueue[Callable[[], object]] = SimpleQueue()
@@ -96,8 +99,10 @@ class Crew:
 
     def send(self, lease: Lease, time_left: float, bulletin: Bulletin | None) -> None:
         def on_report(report: Event) -> None:
+            self._probes.returned(lease.id)
             self._events.put(report or Occupied(lease.worker))
 
+        self._probes.sent(lease.id, lease.worker)
         self._call(lease.worker, "run", lease, time_left, bulletin, then=on_report)
 
     def tell(self, worker: int, bulletin: Bulletin) -> None:
@@ -166,8 +171,10 @@ class Crew:
             with connect(self._plan.address, self._plan.workers, self._closing):
                 tenancy = Tenancy(self._plan.workers, "--workers")
                 try:
-                    self._keep_at_strength(tenancy, started=lambda: sys.setswitchinterval(interval))
+                    with watching_raylet(self._on_raylets_death):
+                        self._keep_at_strength(tenancy, started=lambda: sys.setswitchinterval(interval))
                 finally:
+                    self._probes.close()
                     for worker in list(self._actors):
                         self._dismiss(worker)
                     tenancy.close()
@@ -187,7 +194,7 @@ class Crew:
         plan = self._plan
         shipment = ray.put(Shipment(plan.problem_and_rules, sources.gather(plan.problem_module)))
         complain_at, told = time.monotonic() + _PATIENCE, None
-        while not self._closing.is_set():
+        while not self._closing.is_set() and not self._is_cut_off:
             survey = tenancy.review(self.open_nodes, self.appetite, list(self._ready.values()))
             self._allowed = survey.allowed
             if survey != told:
@@ -203,7 +210,10 @@ class Crew:
             if not self._ready and not self._compiling and time.monotonic() > complain_at:
                 log.warning("Waiting for %s.", survey.wait())
                 complain_at += 15 * _PATIENCE
+            for worker in self._probes.silent(self._actors):
+                self._on_death(worker, f"its process did not answer for {SILENCE:.0f} s, as if stopped, and was ended")
             self._do_chores(until=time.monotonic() + tenancy.pause)
+        self._closing.wait()  # with no raylet, Ray is left alone until the search is saved
 
     def _do_chores(self, until: float) -> None:
         with suppress(Empty):
@@ -232,7 +242,7 @@ class Crew:
 
     def _call(self, worker: int, method: str, *arguments: Any, then: Callable[[Any], None] | None = None) -> None:
         """Call an actor without waiting. `then` gets the answer, on one of Ray's threads."""
-        if self._closing.is_set():
+        if self._closing.is_set() or self._is_cut_off:
             return
         if worker == LOCAL and (scout := self._scout):
             scout.call(method, *arguments).add_done_callback(partial(self._on_scouts_answer, then=then))
@@ -264,6 +274,10 @@ class Crew:
             self._events.put(answer.rebuild())
         else:
             then(answer)
+
+    def _on_raylets_death(self, error: SearchError) -> None:
+        self._is_cut_off = True
+        self._events.put(error)
 
     def _on_death(self, worker: int, reason: str) -> None:
         was_ready = worker in self._ready

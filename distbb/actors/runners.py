@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -11,6 +12,7 @@ import ray
 from ..errors import SearchError
 from .crew import cause_of_death
 from .events import Survey
+from .liveness import watching_raylet
 from .place import Place, settle_in
 from .tenancy import Tenancy
 
@@ -71,6 +73,9 @@ class Runners(Generic[Name]):
         self._remote = ray.remote(num_cpus=0 if workers else 1)(Runner)
         self._allowed, self._next_review, self._no_surplus_at = 0, 0.0, time.monotonic()
         self._failed_starts = 0
+        self._faults: list[SearchError] = []
+        self._watch = ExitStack()
+        self._watch.enter_context(watching_raylet(self._faults.append))
 
     @property
     def running(self) -> int:
@@ -82,6 +87,8 @@ class Runners(Generic[Name]):
 
     def step(self, left: int) -> Iterator[tuple[Name, Any, Place | None]]:
         """Wait a moment, and give the calls that have ended, with their answers or a `Crash`. `left` have not."""
+        if self._faults:
+            raise self._faults[0]
         if time.monotonic() >= self._next_review:
             self._review(left)
         self._trim()
@@ -108,6 +115,7 @@ class Runners(Generic[Name]):
                 )
 
     def close(self) -> None:
+        self._watch.close()
         for slot in list(self._slots):
             self._dismiss(slot)
         self._tenancy.close()

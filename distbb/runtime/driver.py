@@ -238,7 +238,7 @@ class Driver:
             case Lost(worker, reason):
                 self._present.discard(worker)
                 self._liaison.forget(worker)
-                log.warning("Worker %d died; its nodes go back to the pool. Ray says: %s", worker, reason)
+                log.warning("Worker %d died; its nodes go back to the pool. The cause: %s", worker, reason)
                 for observer in self._observers:
                     observer.lost(worker, reason)
                 coordinator.lose(worker)

@@ -1,5 +1,6 @@
 """A tree of known size is counted exactly, and CCUMRP keeps its optimum, through each kind of fault."""
 
+import ctypes
 import json
 import os
 import signal
@@ -8,12 +9,14 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 import distbb
+from distbb.actors import liveness
 from distbb.actors.loopback import daemon_environment, ensure_token
 from tests.support import DISTBB, Family, cli, cli_json, run_script, status_of, wait_until
-from tests.toys import Gated, Tree
+from tests.toys import Gated, Scripted, Tree
 
 GATED_MODEL = "from tests.toys import Gated\ndef build(gate):\n    return Gated(13, gate)\n"
 GATED_SIZE = 2**14 - 1
@@ -39,6 +42,44 @@ def test_a_killed_actor_costs_only_its_leases_and_is_replaced(local_ray, tmp_pat
     result = distbb.solve(Gated(13, gate), workers=2, progress=sabotage, run_dir=tmp_path / "run")
     assert (result.nodes, result.objective, gate.exists()) == (GATED_SIZE, 1, False)
     assert (pd.read_parquet(tmp_path / "run/telemetry/events")["event"] == "lost").sum() == 1
+
+
+def test_a_stopped_actor_is_reported_and_replaced(local_ray, tmp_path, monkeypatch, caplog):
+    def stop_once(context):
+        if not (tmp_path / "stopped").exists():
+            (tmp_path / "stopped").touch()
+            os.kill(os.getpid(), signal.SIGSTOP)
+        context.offer(1)
+
+    monkeypatch.setattr(liveness, "SILENCE", 3)
+    assert distbb.solve(Scripted(stop_once), workers=1, time_limit=100).status == "optimal"
+    assert "did not answer" in caplog.text
+
+
+@pytest.mark.long
+def test_a_slow_node_that_holds_the_interpreter_lock_keeps_its_actor(local_ray, caplog):
+    def hold(context):
+        ctypes.PyDLL(None).sleep(int(liveness.SILENCE) + 6)
+        context.offer(1)
+
+    assert distbb.solve(Scripted(hold), workers=1, time_limit=100).status == "optimal"
+    assert "died" not in caplog.text
+
+
+@pytest.mark.long
+def test_a_search_whose_raylet_dies_says_so_and_saves_its_last_node(tmp_path, gate):
+    (tmp_path / "model.py").write_text(GATED_MODEL)
+    family, run = Family(), tmp_path / "run"
+    command = [*DISTBB, "solve", "model.py", "--set", f"gate={gate}", "--workers", "1", "--run-dir", "run", "--json"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    process = subprocess.Popen(command, cwd=tmp_path, env=family.env, **pipes)
+    wait_until(lambda: status_of(run)["workers"] and status_of(run)["nodes"])
+    next(child for child in psutil.Process(process.pid).children(recursive=True) if child.name() == "raylet").kill()
+    output, messages = process.communicate()
+    assert (process.returncode, json.loads(output)["stop_reason"]) == (1, "error")
+    assert "the raylet, has died" in messages
+    assert distbb.resume(run, workers=0, node_limit=0).nodes == json.loads(output)["nodes"]
+    wait_until(lambda: not family.alive(), 30)
 
 
 class Poisoned(Tree):
