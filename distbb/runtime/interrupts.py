@@ -38,7 +38,7 @@ class Abandoned(Exception):
 class Interrupts:
     """Active inside a `with` block. Python delivers signals to the main thread alone, but a deadline holds on any."""
 
-    def __init__(self, deadline: float) -> None:
+    def __init__(self, deadline: float, *, gives_grace: bool = True) -> None:
         self.received = False
         self.on_signal: Callable[[], None] = lambda: None
         self.on_break: Callable[[], None] = lambda: None
@@ -46,7 +46,8 @@ class Interrupts:
         """Called ten times a second, on another thread."""
         self.in_expand: Callable[[], bool] = lambda: False
         self._deadline = deadline
-        self._late_at = deadline + GRACE
+        self._grace = GRACE if gives_grace else 0.0
+        self._late_at = deadline + self._grace
         self._give_up_at = math.inf  # set by a signal
         self._outer_limit = math.inf
         self._outer: Interrupts | None = None
@@ -80,7 +81,7 @@ class Interrupts:
 
     def prepare(self, what: str, call: Callable[[], T]) -> T:
         """`call()`, which gets the grace of a node. Raises `Abandoned` if it needs more."""
-        self.postpone(time.monotonic() + GRACE)  # loading the problem may have used up the time already
+        self.postpone(time.monotonic() + self._grace)  # loading the problem may have used up the time already
         try:
             try:
                 self._preparing = True
@@ -106,11 +107,7 @@ class Interrupts:
 
     def move_deadline(self, seconds: float) -> None:
         self._deadline += seconds
-        self.postpone(self._deadline + GRACE)
-
-    def give_up(self) -> None:
-        """Break in at once, with no grace."""
-        self._give_up_at = -math.inf
+        self.postpone(self._deadline + self._grace)
 
     def _has_broken_in(self) -> bool:
         """Being a call, this is also where a break that is still on its way to the thread arrives."""
@@ -130,7 +127,7 @@ class Interrupts:
         self.on_break()
 
     def _receive(self) -> None:
-        self._give_up_at = -math.inf if self.received else time.monotonic() + GRACE
+        self._give_up_at = -math.inf if self.received else time.monotonic() + self._grace
         self.received, self._stopped_itself = True, False
         self.on_signal()
 

@@ -13,7 +13,6 @@ from ..compiling.once import compile_once, seconds_compiling
 from ..problem import Problem
 from ..result import StopReason
 from ..search.coordinator import Books
-from . import interrupts
 from .interrupts import Abandoned, Interrupts
 from .options import Options
 from .standing import without_tree
@@ -43,9 +42,9 @@ def load(call: Callable[[], T], options: Options) -> T:
 def load_timed(call: Callable[[], T], options: Options) -> tuple[T, float]:
     """Also gives the seconds that it took, without those for loading libraries and kernels."""
     began = time.monotonic()
-    with Interrupts(options.loading_deadline) as stops, suppress(Abandoned):
+    with Interrupts(options.loading_deadline, gives_grace=False) as stops, suppress(Abandoned):
         allowance = _Allowance(stops, options)
-        stops.on_signal, stops.on_watch = stops.give_up, allowance.review
+        stops.on_watch = allowance.review
         loaded = stops.prepare("the loading of the problem", call)
         if not stops.received:
             return loaded, time.monotonic() - began - allowance.code_seconds
@@ -67,7 +66,7 @@ class _Allowance:
         if _is_loading_code(sys._current_frames()[self._thread]):
             self.code_seconds += now - self._seen
             self._stops.postpone(max(self._least_until + self.code_seconds, now + _NEXT_LOOK))
-        self._stops.postpone(options.loading_deadline + seconds_compiling(options.started) + interrupts.GRACE)
+        self._stops.postpone(options.loading_deadline + seconds_compiling(options.started))
         self._seen = now
 
 
