@@ -16,7 +16,7 @@ def report(
 ) -> None:
     """Write the history of a run or a batch as one self-contained HTML page."""
     from ..batch.report import render_batch
-    from ..files.writing import write_output
+    from ..files.writing import encodable, write_output
     from ..monitor.report import render
     from ..store.directory import BATCH, run_directory
 
@@ -24,5 +24,5 @@ def report(
     with tempfile.TemporaryDirectory() as copy:
         directory = run_directory(run if remote is None else remote.download(Path(copy)))
         page = (render_batch if (directory.path / BATCH).exists() else render)(directory)
-        write_output(output, page.encode(errors="replace"))
-    print(f"Wrote {output}.")
+        write_output(output, encodable(page).encode())
+    print(encodable(f"Wrote {output}."))

@@ -34,4 +34,10 @@ def write_output(path: Path, data: bytes) -> None:
 
 def write_text(path: Path, text: str) -> None:
     """The same for a text, which is gzipped if the name asks for it."""
-    write_output(path, gzip.compress(text.encode()) if path.suffix.lower() == ".gz" else text.encode())
+    data = encodable(text).encode()
+    write_output(path, gzip.compress(data) if path.suffix.lower() == ".gz" else data)
+
+
+def encodable(text: str) -> str:
+    """With a question mark for each lone surrogate, which is how Python holds a name that is not UTF-8."""
+    return text.encode(errors="replace").decode()

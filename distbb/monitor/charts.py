@@ -8,10 +8,12 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from .. import formats
+from ..files.writing import encodable
 from .history import History
 
 _BLUE, _ORANGE, _RED, _GREY = "#1f5f9e", "#d9791a", "#c0182c", "#b8bec6"
@@ -35,10 +37,21 @@ def svg(draw: Callable[[Axes], object], width: float, height: float) -> str:
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(width, height), layout="constrained")
         draw(figure.add_subplot())
+        _make_encodable(figure)
         text = io.StringIO()
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     element = text.getvalue()[text.getvalue().index("<svg") :]
     return re.sub(r' xmlns(:xlink)?="[^"]*"', "", element, count=2)  # HTML needs no namespaces
+
+
+def _make_encodable(figure: Figure) -> None:
+    """Matplotlib cannot measure a name that is not UTF-8. Tick labels are made anew at each drawing."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        names = [label.get_text() for label in axis.get_majorticklabels()]
+        if names != (plain := list(map(encodable, names))):
+            axis.set_ticks(axis.get_majorticklocs(), plain)
+    for label in figure.findobj(Text):
+        label.set_text(encodable(label.get_text()))
 
 
 def convergence(axes: Axes, history: History) -> None:

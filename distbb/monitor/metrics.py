@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..files.writing import encodable
 from ..result import Progress
 from .meter import Meter
 from .observer import Observer
@@ -31,7 +32,7 @@ _EVERY = 2.0
 class RayMetrics(Observer):
     def __init__(self, meter: Meter, run: str) -> None:
         self._meter = meter
-        self._run = run
+        self._run = encodable(run)
         self._gauges: dict[str, Any] = {}
         self._next = 0.0
 

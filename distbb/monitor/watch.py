@@ -10,6 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 from .. import formats
+from ..files.writing import encodable
 from ..result import Progress, Result, from_json
 from ..store.directory import BATCH, RESULT, STATUS, RunDirectory
 from .terminal import HEADER, progress_line
@@ -55,7 +56,7 @@ def show(updates: Iterator[dict[str, Any]], once: bool) -> None:
                 print(_view(update), end="\n\n", flush=True)
             if once:
                 return
-    print(ending)
+    print(encodable(ending))
 
 
 def _view(status: dict[str, Any]) -> str:
@@ -64,7 +65,7 @@ def _view(status: dict[str, Any]) -> str:
         lines += _cluster_lines(status["cluster"])
     if status.get("waiting"):
         lines.append(f"Waiting for {status['waiting']}.")
-    return "\n".join(lines)
+    return encodable("\n".join(lines))
 
 
 def _cluster_lines(cluster: dict[str, Any]) -> list[str]:

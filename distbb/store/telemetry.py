@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..files.writing import write_atomically
+from ..files.writing import encodable, write_atomically
 
 log = logging.getLogger("distbb")
 
@@ -83,7 +83,8 @@ def read_table(run: Path, name: str) -> list[Row]:
     zeros = dict.fromkeys(_COLUMNS[name], 0)
     for path in sorted((run / "telemetry" / name).glob("*.parquet")):
         try:
-            part = pq.ParquetFile(path, page_checksum_verification=True).read(use_threads=False)
+            content = pa.BufferReader(path.read_bytes())  # pyarrow opens no path that is not UTF-8
+            part = pq.ParquetFile(content, page_checksum_verification=True).read(use_threads=False)
             rows += (zeros | row for row in part.to_pylist())
         except (OSError, pa.ArrowException):
             log.warning("%s: this part of the telemetry is damaged, and is left out.", path)
@@ -91,4 +92,6 @@ def read_table(run: Path, name: str) -> list[Row]:
 
 
 def _table(name: str, rows: list[Row]) -> pa.Table:
+    if name == "events":
+        rows = [row | {"detail": row.get("detail") and encodable(row["detail"])} for row in rows]
     return pa.Table.from_pylist(rows, schema=pa.schema(_COLUMNS[name]))

@@ -5,12 +5,16 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 import distbb
+from distbb.monitor.charts import svg
+from distbb.store.sealed import read_sealed, write_sealed
+from distbb.store.telemetry import TelemetryWriter
 from tests.support import DISTBB, Family, cli, refusal, status_of, wait_until
 from tests.toys import Scripted, Tree
 
@@ -87,3 +91,27 @@ def test_watch_says_when_a_run_was_killed_or_is_no_run(tmp_path):
     (tmp_path / "run/result.json").unlink()
     assert "can be resumed" in cli("watch", tmp_path / "run").stdout
     assert "not a run directory" in refusal("watch", tmp_path)
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="its file systems take only UTF-8")
+def test_names_that_are_not_utf8_reach_the_telemetry_the_report_and_the_view(tmp_path):
+    odd, env = os.fsdecode(b"caf\xe9"), {**os.environ, "PYTHONIOENCODING": "utf-8:strict"}
+    distbb.solve(Tree(3), workers=0, run_dir=tmp_path / "run")
+    run = (tmp_path / "run").rename(tmp_path / odd)
+    (writer := TelemetryWriter(run)).add({"events": [{"seconds": 0.0, "event": "machine", "detail": f"{odd}: x"}]})
+    writer.flush()
+    write_sealed(run / "result.json", read_sealed(run / "result.json") | {"description": f"Open {odd}."})
+    assert "Open caf?." in cli("watch", run, env=env).stdout
+    assert "caf?.html" in cli("report", run, "-o", tmp_path / f"{odd}.html", env=env).stdout
+    page = (tmp_path / f"{odd}.html").read_text()
+    assert "Open caf?." in page
+    assert "<td>caf?</td>" in page
+
+
+def test_a_figure_takes_labels_that_are_not_utf8():
+    def draw(axes):
+        axes.barh(["bar\udce9"], [1], label="legend\udce9")
+        axes.set_xticks([0], ["tick\udce9"])
+        axes.legend(title="title\udce9")
+
+    assert set(re.findall(r">(\w+)\?<", svg(draw, 4, 2))) == {"bar", "legend", "tick", "title"}
