@@ -1,15 +1,18 @@
 """Ray's Jobs API, as far as distbb uses it. A head that is silent counts as dead."""
 
 import asyncio
+import ipaddress
 import json
 import logging
 import os
 import shlex
+import socket
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import urlsplit
 
 import distbb
 
@@ -19,12 +22,17 @@ _STOP_WAIT = 60  # Ray's own 3 s between SIGTERM and SIGKILL is too short for a 
 _PATIENCE, _PATIENCE_FOR_WORK, _QUIET = 6.0, 600.0, 2.0
 
 
+class TokenRefused(distbb.InputError):
+    """The head may well be up."""
+
+
 class JobsApi:
     """Ray's client finds the token, in RAY_AUTH_TOKEN or ~/.ray/auth_token."""
 
     def __init__(self, address: str) -> None:
         self.address = address
         self._uploads = self._uploaded = 0
+        self._proxy = _proxy_for(address)
         for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS"):  # Ray would prefer these to its argument
             os.environ.pop(name, None)
         from ray.job_submission import JobSubmissionClient
@@ -35,6 +43,7 @@ class JobsApi:
         def request(client: Any, method: str, endpoint: str, **options: Any) -> Any:
             is_quick = method == "GET" and not endpoint.endswith("/logs")
             options["timeout"] = _PATIENCE, _PATIENCE if is_quick else _PATIENCE_FOR_WORK
+            options["proxies"] = {} if self._proxy else {"no_proxy": urlsplit(address).hostname}
             response = JobSubmissionClient._do_request(client, method, endpoint, **options)
             if method == "PUT" and self._uploads > 1:
                 self._uploaded += 1
@@ -50,7 +59,8 @@ class JobsApi:
             return list(self._client.list_jobs())
 
     def start(self, name: str, order: dict[str, Any], metadata: dict[str, str], packages: list[str]) -> None:
-        variables = {messages.ORDER_VARIABLE: json.dumps(order), "RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_WAIT)}
+        text = json.dumps(order).replace("$", r"\u0024")  # Ray would expand $NAME
+        variables = {messages.ORDER_VARIABLE: text, "RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_WAIT)}
         # The client's interpreter where the cluster has the same one, and otherwise the cluster's own.
         python = f'"$(command -v {shlex.quote(sys.executable)} || echo python)"'
         self._uploads, self._uploaded = len(packages), 0
@@ -87,7 +97,19 @@ class JobsApi:
 
     def stream(self, name: str) -> Iterator[tuple[str, Any]]:
         """The job's messages from its first, as they come, until it ends."""
-        return messages.receive(self._tail(name))
+        return messages.receive(self._poll(name) if self._proxy else self._tail(name))
+
+    def _poll(self, name: str) -> Iterator[str]:
+        """Ray's client follows a log over a WebSocket, which ignores the proxy."""
+        seen, has_ended = 0, False
+        while not has_ended:
+            has_ended, began = self.ending(name) is not None, time.monotonic()
+            with self._reaching():
+                lines = self._client.get_job_logs(name).split("\n")[:-1]
+            pause = max(_QUIET, 4 * (time.monotonic() - began))  # each answer holds the whole log
+            yield from lines[seen:]
+            seen = len(lines)
+            time.sleep(0 if has_ended else pause)
 
     def _tail(self, name: str) -> Iterator[str]:
         async def following() -> str | None:
@@ -105,13 +127,46 @@ class JobsApi:
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
+        import aiohttp
         import requests
+        from ray.exceptions import AuthenticationError
 
         try:
             yield
-        except (ConnectionError, requests.ConnectionError, requests.Timeout):
+        except AuthenticationError:  # which is a ConnectionError too
+            raise TokenRefused(
+                f"{self.address}: the token is wrong or missing. Put the cluster's in RAY_AUTH_TOKEN, "
+                "or in the file RAY_AUTH_TOKEN_PATH (default ~/.ray/auth_token)"
+            ) from None
+        except (ConnectionError, requests.ConnectionError, requests.Timeout, aiohttp.ClientConnectionError) as error:
             cause = "the cluster's head does not answer: it is down, or cannot be reached from here"
+            if isinstance(error.__context__, requests.exceptions.SSLError):
+                cause = f"no secure connection could be made: {error.__context__}"
+            elif self._proxy:
+                cause += f" through the proxy {self._proxy.rpartition('@')[2]}; no_proxy names the hosts that need none"
             raise distbb.InputError(f"{self.address}: {cause}") from None
-        except (OSError, RuntimeError) as error:
+        except (OSError, RuntimeError, aiohttp.ClientError) as error:
             cause = " ".join(str(error).split())[:400]
             raise distbb.InputError(f"{self.address}: the cluster's Jobs API failed: {cause}") from None
+
+
+def _proxy_for(address: str) -> str | None:
+    """The proxy that the environment names, but never for this machine: each request carries the token in clear."""
+    from requests.utils import get_environ_proxies, select_proxy
+
+    try:
+        proxy, host = select_proxy(address, get_environ_proxies(address)), urlsplit(address).hostname
+        return None if not proxy or _is_this_machine(host or "") else proxy
+    except ValueError as error:
+        raise distbb.InputError(f"--address {address}: {error}") from None
+
+
+def _is_this_machine(host: str) -> bool:
+    if f".{host.rstrip('.')}".endswith(".localhost"):
+        return True
+    try:
+        found = [ipaddress.ip_address(entry[4][0]) for entry in socket.getaddrinfo(host, None)]
+    except OSError:  # only the proxy may know the name
+        return False
+    plain = (getattr(each, "ipv4_mapped", None) or each for each in found)
+    return any(each.is_loopback or each.is_unspecified for each in plain)

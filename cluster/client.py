@@ -13,7 +13,7 @@ import distbb
 
 from . import local, records
 from .api import JobsApi
-from .records import Attempt, run_of
+from .records import Attempt, encodable, run_of
 
 _TITLE = "distbb_run"
 _UNENDED = "pending", "running"
@@ -63,14 +63,19 @@ class Jobs:
     def submit(self, draft: Attempt, options: dict[str, Any], packages: list[Path]) -> str:
         """Start a new job, which gets its name here."""
         stem = re.sub(r"[^A-Za-z0-9]+", "-", draft.title.partition(".")[0])[:24].strip("-")
-        return self._start(replace(draft, name=f"{stem or 'run'}-{secrets.token_hex(3)}"), options, packages)
+        name = f"{stem or 'run'}-{secrets.token_hex(3)}"
+        return self._start(replace(draft, name=name, title=encodable(draft.title)), options, packages)
 
     def resume(self, earlier: Attempt, options: dict[str, Any]) -> str:
         """Start another attempt on the latest one's run directory."""
         if earlier.state in _UNENDED:
             raise distbb.InputError(f"job '{earlier.name}' is still running; stop it first")
         name = f"{earlier.run}.{earlier.number + 1}"
-        return self._start(Attempt(name, earlier.title, 0.0, store=earlier.store, batch=earlier.batch), options, [])
+        return self._start(
+            Attempt(name, earlier.title, 0.0, store=earlier.store, batch=earlier.batch, folder=earlier.folder),
+            options,
+            [],
+        )
 
     def stop(self, attempts: list[Attempt]) -> None:
         """Returns once they have saved their checkpoints. The last go first, or they would start as the first end."""

@@ -125,7 +125,8 @@ def submit(
     if resume:
         name = submission.resume(address, file, options, cpus)
     elif is_batch:
-        name = submission.batch(address, file, arguments + submission.flags(vary=vary, cpus=cpus, **options), run_dir)
+        arguments += submission.flags(vary=vary, cpus=cpus, **options)
+        name = submission.batch(address, file, {"kind": kind, "set": settings}, vary or [], arguments, run_dir)
     elif cpus is not None:
         raise distbb.InputError("--cpus: is for a batch; a search takes --workers")
     else:
@@ -180,8 +181,12 @@ def _connect(address: str | None) -> "Jobs":
 
 
 def _trouble(address: str) -> str | None:
+    from .api import TokenRefused
+
     try:
         _connect(address).current()
+    except TokenRefused:
+        raise
     except distbb.InputError as error:
         return str(error)
     return None

@@ -1,8 +1,10 @@
 """The program that a Ray job runs on the cluster's head."""
 
+import filecmp
 import io
 import json
 import os
+import re
 import runpy
 import signal
 import sys
@@ -26,6 +28,7 @@ _INTERRUPTED = 130
 def search(attempt: Attempt, options: dict[str, Any]) -> None:
     address = None if options["workers"] == 0 else _address()
     outcome = None
+    os.environ["DISTBB_INPUTS_CHECKED"] = "1"  # by `submit`, where they are; the same paths here are other files
     try:
         with _relaying(attempt):
             outcome = distbb.resume(_place(attempt), address=address, wait_for_worker=True, **options)
@@ -38,7 +41,7 @@ def search(attempt: Attempt, options: dict[str, Any]) -> None:
 
 
 def batch(attempt: Attempt) -> None:
-    os.chdir(_inputs(attempt))
+    os.chdir(_copy_of(attempt, attempt.folder))
     sys.argv[1:] = "batch", f"--address={_address()}", f"--run-dir={_place(attempt)}", "--json", *(attempt.batch or ())
     try:
         with _relaying(attempt), redirect_stdout(io.StringIO()) as output:
@@ -100,6 +103,18 @@ def _inputs(attempt: Attempt) -> Path:
     return home() / "inputs" / attempt.run
 
 
+def _copy_of(attempt: Attempt, path: str) -> Path:
+    return _inputs(attempt) / os.path.abspath(path).lstrip("/")
+
+
+def _redirect_settings(attempt: Attempt) -> None:
+    """An absolute path stays only if the head has the same file there, as on a shared file system."""
+    for path in attempt.absolute:
+        if not os.path.isfile(path) or not filecmp.cmp(path, _copy_of(attempt, path), shallow=False):
+            value, copy = rf'(?<=[=," ]){re.escape(path)}(?=$|[," ])', os.path.relpath(path, attempt.folder)
+            attempt.batch = [copy.join(re.split(value, argument)) for argument in attempt.batch or ()]
+
+
 def _carry_out(attempt: Attempt, order: dict[str, Any]) -> None:
     def give_up(*_: object) -> None:
         attempt.state = "stopped"
@@ -108,6 +123,7 @@ def _carry_out(attempt: Attempt, order: dict[str, Any]) -> None:
     signal.signal(signal.SIGTERM, give_up)
     if order["parts"]:
         payload.join(order["parts"], job_directory(attempt.run) if attempt.batch is None else _inputs(attempt))
+        _redirect_settings(attempt)
     with line.turn(attempt.name, attempt.started, lambda reason: _tell(attempt, {"waiting": reason})):
         _tell(attempt, {"waiting": "its coordinator to start"})
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import distbb
+
 from .home import home
 
 LIMIT_VARIABLE = "DISTBB_JOBS_AT_ONCE"
@@ -17,20 +19,38 @@ _POLL = 0.5
 @contextmanager
 def turn(name: str, submitted: float, on_wait: Callable[[str], None]) -> Iterator[None]:
     """A ticket is a locked file, so a killed job leaves the line by itself."""
-    limit = max(1, int(os.environ.get(LIMIT_VARIABLE) or _JOBS_PER_CORE * len(os.sched_getaffinity(0))))
     (folder := home() / "line").mkdir(parents=True, exist_ok=True)
     ticket, told = folder / f"{submitted:020.6f}-{name}", 0
     with (folder / f".{name}").open("wb") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         Path(file.name).rename(ticket)
         try:
-            while (ahead := sum(_is_held(other) for other in folder.glob("[0-9]*") if other < ticket)) >= limit:
+            limit = _limit() if _ahead_of(ticket) else 1  # a job that is alone need not import Ray
+            while (ahead := _ahead_of(ticket)) >= limit:
                 if ahead != told:
                     on_wait(f"its turn: {(told := ahead)} jobs came first, and the head runs {limit} at once")
                 time.sleep(_POLL)
             yield
         finally:
             ticket.unlink(missing_ok=True)
+
+
+def _limit() -> int:
+    if chosen := os.environ.get(LIMIT_VARIABLE):
+        try:
+            return max(1, int(chosen))
+        except ValueError:
+            raise distbb.InputError(f"{LIMIT_VARIABLE}={chosen}: on the head, should be a whole number") from None
+    from ray._private.utils import get_num_cpus
+
+    cores = get_num_cpus(override_docker_cpu_warning=True, truncate=False)  # heeds a container's quota
+    if hasattr(os, "sched_getaffinity"):  # which Ray does not heed
+        cores = min(cores, len(os.sched_getaffinity(0)))
+    return max(1, int(_JOBS_PER_CORE * cores))
+
+
+def _ahead_of(ticket: Path) -> int:
+    return sum(_is_held(other) for other in ticket.parent.glob("[0-9]*") if other < ticket)
 
 
 def _is_held(ticket: Path) -> bool:

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from dataclasses import asdict, dataclass
@@ -18,6 +19,7 @@ import distbb
 from .home import HOME_VARIABLE, home
 
 _DEFAULT_PORT = 8265
+_MAX_TEMP_PATH = 70  # the dashboard adds 32 bytes for a socket, whose path may have 103 on macOS
 _METRICS = "prom_metrics_service_discovery.json"
 
 
@@ -56,6 +58,9 @@ def has_died() -> bool:
 def start(cpus: int | None, port: int | None) -> LocalCluster:
     arguments = json.dumps([cpus, _free_port(port)])
     log = home() / "cluster.log"
+    environment = {**os.environ, HOME_VARIABLE: str(home())}  # jobs run under a private HOME
+    if len(os.fsencode(tempfile.gettempdir())) > _MAX_TEMP_PATH:
+        environment["TMPDIR"] = "/tmp"
     try:
         home().mkdir(parents=True, exist_ok=True)
         with log.open("ab") as output:
@@ -65,7 +70,7 @@ def start(cpus: int | None, port: int | None) -> LocalCluster:
                 stdout=output,
                 stderr=output,
                 cwd=home(),
-                env={**os.environ, HOME_VARIABLE: str(home())},  # jobs run under a private HOME
+                env=environment,
                 start_new_session=True,
             )
     except OSError as error:

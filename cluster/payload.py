@@ -2,8 +2,8 @@
 
 import shutil
 import sys
+import tarfile
 import tempfile
-import zipfile
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -17,9 +17,9 @@ def split(run: Path, folder: Path, paths: list[Path] | None = None) -> list[Path
     if (size := sum(path.stat().st_size for path in paths)) > PART_BYTES:
         print(f"Packing {size / 1e6:,.0f} MB to upload.", file=sys.stderr)
     with tempfile.TemporaryFile() as archive:
-        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as writer:
+        with tarfile.open(fileobj=archive, mode="w:gz", compresslevel=1, dereference=True) as writer:  # takes any name
             for path in paths:
-                writer.write(path, path.relative_to(run))
+                writer.add(path, path.relative_to(run), recursive=False)
         archive.seek(0)
         while part := archive.read(PART_BYTES):
             packages.append(package := folder / _package(len(packages)))
@@ -40,7 +40,9 @@ def join(parts: int, run: Path) -> None:
             with Path(spec.origin).with_name("part").open("rb") as part:
                 shutil.copyfileobj(part, archive)
         draft = Path(tempfile.mkdtemp(dir=run.parent, prefix="."))
-        with zipfile.ZipFile(archive) as reader:
+        archive.seek(0)
+        with tarfile.open(fileobj=archive) as reader:
+            reader.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4 on
             reader.extractall(draft)
     draft.rename(run)
 

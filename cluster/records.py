@@ -31,6 +31,10 @@ class Attempt:
     """The arguments of `distbb batch`, for such a job."""
     status: dict[str, Any] = field(default_factory=dict)
     """The few fields of its latest status that `distbb jobs` shows."""
+    folder: str = "/"
+    """For a batch, the folder that its relative names start from, on the machine that submitted it."""
+    absolute: list[str] = field(default_factory=list)
+    """The files that a new batch's settings name by absolute paths."""
 
     @property
     def run(self) -> str:
@@ -49,6 +53,11 @@ class Attempt:
 
     def save_result(self, result: dict[str, str]) -> None:
         _write(f"{self.name}.result", result)
+
+
+def encodable(text: str) -> str:
+    """With question marks where a name is not UTF-8, which neither Ray nor a terminal takes."""
+    return text.encode(errors="replace").decode()
 
 
 def run_of(name: str) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 import distbb
 
 from .client import Jobs
-from .records import FOR_A_TABLE, Attempt
+from .records import FOR_A_TABLE, Attempt, encodable
 
 
 def listing(attempts: list[Attempt]) -> str:
@@ -30,7 +30,7 @@ def listing(attempts: list[Attempt]) -> str:
                 attempt.title + "".join(f"; {note}" for note in notes if note),
             )
         )
-    return "\n".join("{:<32} {:<10} {:<17} {:>8} {:>12} {:>12} {:>7}  {}".format(*row) for row in rows)
+    return encodable("\n".join("{:<32} {:<10} {:<17} {:>8} {:>12} {:>12} {:>7}  {}".format(*row) for row in rows))
 
 
 def require_fit(output: Path, is_batch: bool) -> None:
@@ -54,7 +54,7 @@ def deliver(jobs: Jobs, name: str, as_json: bool, output: Path | None) -> None:
         state, result = attempt.state, jobs.stored_result(attempt.name)
         cause = attempt.status.get("error") or f"To carry on: distbb submit --resume {attempt.run}"
     if result is not None:
-        print(result["json" if as_json else "text"], flush=True)
+        print(encodable(result["json" if as_json else "text"]), flush=True)
         if output is not None:
             _save(jobs, jobs.stored(attempt.name), result["json"], output)
     if state == "failed" or result is None:
@@ -78,11 +78,30 @@ def _save_table(jobs: Jobs, attempt: Attempt, output: Path) -> None:
         if attempt.store is None:
             jobs.download(attempt.run, FOR_A_TABLE, Path(folder))
         else:
-            from pyarrow.fs import copy_files
-
-            copy_files(attempt.store, folder)
+            _download_table(attempt.store, Path(folder))
         shutil.copyfile(Path(folder, f"table{output.suffix.lower()}"), output)
         if Path(folder, "solutions").is_dir():
             solutions = output.with_name(f"{output.stem}-solutions")
             shutil.copytree(Path(folder, "solutions"), solutions, dirs_exist_ok=True)
             print(f"The solutions are in {solutions}.", file=sys.stderr)
+
+
+def _download_table(uri: str, folder: Path) -> None:
+    """File by file: pyarrow's `copy_files` makes only the folders that a store lists, and some list none."""
+    from pyarrow import ArrowException, fs
+
+    try:
+        store, root = fs.FileSystem.from_uri(uri)
+        for found in store.get_file_info(fs.FileSelector(root := root.rstrip("/"), recursive=True)):
+            name = found.path.removeprefix(f"{root}/")
+            if (
+                found.is_file
+                and name[0] != "/"
+                and any(Path(f"/{name}").match(f"/{pattern}") for pattern in FOR_A_TABLE)
+            ):
+                (folder / name).parent.mkdir(exist_ok=True)
+                with store.open_input_stream(found.path, None) as source, (folder / name).open("wb") as target:
+                    shutil.copyfileobj(source, target, 4 << 20)
+    except (OSError, ArrowException) as error:
+        cause = str(error).replace(uri, "its URI")  # which may hold a password
+        raise distbb.InputError(f"the batch's table cannot be fetched from its store: {cause}") from None

@@ -1,6 +1,7 @@
 """Turns what the user names into a job."""
 
 import fcntl
+import os
 import re
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import typer
 
 import distbb
 
-from . import payload
+from . import inputs, payload
 from .client import Jobs
 from .records import Attempt, run_of
 
@@ -37,33 +38,46 @@ def search(address: str | None, file: str, arguments: list[str], options: Option
     jobs = Jobs(address) if store else None  # first, or a cluster that is down would leave the store half used
     with tempfile.TemporaryDirectory() as folder:
         run = Path(folder, "run")
-        _distbb("solve", *arguments, "--workers=0", "--node-limit=0", f"--run-dir={store or run}", "--", file)
+        _distbb(*_preparing(file, arguments, store or run))
         if jobs is not None:
             return jobs.submit(draft, options, [])
         (run / "result.json").unlink()
-        return _upload(Jobs(address), draft, options, run, None)
+        return _upload(Jobs(address), draft, options, run, None, inputs.of_run(run))
 
 
-def batch(address: str | None, file: str, arguments: list[str], store: str | None) -> str:
-    """The job gets the whole folder; or the file, with those of the same stem and for a script its neighbours."""
-    path = Path(file).absolute() if Path(file).name not in ("", "..") else Path(file).resolve()
+def batch(
+    address: str | None, file: str, problem: Options, vary: list[str], arguments: list[str], store: str | None
+) -> str:
+    """The job gets the folder or the file, and all that its runs read, under the paths that they have here.
+
+    `problem` has the values of --kind and --set, which `arguments` repeats.
+    """
+    given = Path(file)
+    path = given.resolve() if given.name in ("", "..") else given.parent.resolve() / given.name
     if (path / "manifest.json").exists():
         raise distbb.InputError(f"{file}: is a run directory; to carry it on, give --resume")
     _distbb("batch", *arguments, "--dry-run", "--", file)
+    jobs, varied = Jobs(address), inputs.varied(vary)
+    values = [pair.partition("=")[2] for pair in problem["set"] or ()] + [v for some in varied.values() for v in some]
+    named, is_script = inputs.named_by(values), re.search(r"(?i)\.py(:\w+)?$", file) is not None
+    read, beside = [Path(os.path.abspath(name)) for name in named], []
     if path.is_dir():
-        paths = [each for each in path.rglob("*") if not any(part[0] == "." for part in each.relative_to(path).parts)]
+        read.append(path)
     else:
-        stem, is_script = path.name.partition(".")[0], re.search(r"\.py(:\w+)?$", file)
-        beside = (each for each in path.parent.iterdir() if each.is_file())
-        paths = [each for each in beside if each.name.startswith(f"{stem}.") or (is_script and each.suffix == ".py")]
-    draft = Attempt("", path.name, 0.0, store=store, batch=[*arguments, "--", path.name])
-    return _upload(Jobs(address), draft, {}, path.parent, paths)
+        choices = list(inputs.choices(varied))  # only a script reads files that depend on what is varied
+        read += _read_for(file, flags(**problem), choices if is_script else choices[:1])
+        stem, files = path.name.partition(".")[0], filter(Path.is_file, path.parent.iterdir())
+        beside = [each for each in files if each.name.startswith(f"{stem}.") or (is_script and each.suffix == ".py")]
+    folder = Path.cwd() if named or is_script else path.parent  # where relative names start
+    draft = Attempt("", path.name, 0.0, store=store, batch=[*arguments, "--", os.path.relpath(path, folder)])
+    draft.folder, draft.absolute = str(folder), [name for name in named if os.path.isabs(name)]
+    return _upload(jobs, draft, {}, Path("/"), [folder, *inputs.expanded([*read, *beside])], read)
 
 
 def resume(address: str | None, name: str, options: Options, cpus: int | None) -> str:
     """Carry on a job, a run in a store, or a run directory here."""
     if is_uri(name):
-        _distbb("watch", "--once", "--", name)
+        _require_same_inputs(name)
         title = name.partition("?")[0].rstrip("/").rpartition("/")[2]
         return Jobs(address).submit(Attempt("", title, 0.0, store=name), options, [])
     if (run := Path(name)).is_dir():
@@ -73,6 +87,9 @@ def resume(address: str | None, name: str, options: Options, cpus: int | None) -
         earlier = jobs.stored(run_of(name))
     except distbb.InputError as error:
         raise distbb.InputError(f"'{name}' is neither a run directory nor a job: {error}") from None
+    inputs.require_unchanged(earlier.run)
+    if earlier.batch is None and earlier.store is not None:
+        _require_same_inputs(earlier.store)
     if earlier.batch is not None:
         if given := flags(**{key: options[key] for key in ("workers", "time_limit", "node_limit", "gap")}):
             raise distbb.InputError(f"{given[0]}: a batch keeps its own settings when it is resumed")
@@ -84,25 +101,54 @@ def resume(address: str | None, name: str, options: Options, cpus: int | None) -
 def _resume_folder(address: str | None, run: Path, options: Options) -> str:
     if not (run / "manifest.json").is_file():
         raise distbb.InputError(f"{run}: not a run directory: it has no manifest.json")
+    _require_same_inputs(str(run))
     with (run / "lock").open("ab") as lock:  # holds it still while it is copied
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise distbb.InputError(f"{run}: another run is using this directory") from None
-        return _upload(Jobs(address), Attempt("", run.resolve().name, 0.0), options, run, None)
+        return _upload(Jobs(address), Attempt("", run.resolve().name, 0.0), options, run, None, inputs.of_run(run))
 
 
-def _upload(jobs: Jobs, draft: Attempt, options: Options, root: Path, paths: list[Path] | None) -> str:
+def _require_same_inputs(run: str) -> None:
+    """The head cannot see the user's files, so the check that `distbb resume` makes is made here."""
+    _distbb("watch", "--once", "--same-inputs", "--", run)
+
+
+def _preparing(file: str, arguments: list[str], run: str | Path) -> list[str]:
+    return ["solve", *arguments, "--workers=0", "--node-limit=0", f"--run-dir={run}", "--", file]
+
+
+def _read_for(file: str, arguments: list[str], choices: list[list[str]]) -> list[Path]:
+    """The files that go into the problem under these choices. One that fails gets its error in the batch's table."""
+    read = []
+    for choice in choices:
+        with tempfile.TemporaryDirectory() as run:
+            if _call(*_preparing(file, arguments + flags(set=choice), run)).returncode == 0:
+                read += inputs.of_run(Path(run))
+    return read
+
+
+def _upload(
+    jobs: Jobs, draft: Attempt, options: Options, root: Path, paths: list[Path] | None, read: list[Path]
+) -> str:
+    sent = inputs.hashes(inputs.expanded(read))
     with tempfile.TemporaryDirectory() as folder:
         try:
             packages = payload.split(root, Path(folder), paths)
         except OSError as error:
             raise distbb.InputError(f"{error.filename or root}: cannot be packed: {error.strerror}") from None
-        return jobs.submit(draft, options, packages)
+        inputs.remember(name := jobs.submit(draft, options, packages), sent)
+    return name
+
+
+def _call(*arguments: str) -> subprocess.CompletedProcess[str]:
+    command = [sys.executable, "-P", "-m", "distbb", *arguments]
+    environment = {**os.environ, "PYTHONIOENCODING": "utf-8:replace"}  # a name may not be UTF-8
+    return subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", env=environment)
 
 
 def _distbb(*arguments: str) -> None:
-    done = subprocess.run([sys.executable, "-P", "-m", "distbb", *arguments], capture_output=True, text=True)
-    if done.returncode:
+    if (done := _call(*arguments)).returncode:
         print(done.stderr, end="", file=sys.stderr)
         raise typer.Exit(done.returncode)

@@ -36,6 +36,15 @@ ulimit -n "$(ulimit -Hn)" || true
 export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN
+# Ray's processes send their metrics to loopback, with the token, and would do so through a proxy.
+export no_grpc_proxy=127.0.0.1,localhost,::1,${no_grpc_proxy:-${no_proxy:-}}
+
+# A socket's path may have 107 bytes, and Ray adds up to 77 to this folder's.
+export RAY_TMPDIR=${RAY_TMPDIR:-${TMPDIR:-/tmp}}
+if (($(printf %s "$RAY_TMPDIR" | wc -c) > 30)); then
+  say "$RAY_TMPDIR is too long for Ray's sockets, so Ray uses /tmp; RAY_TMPDIR chooses another folder"
+  RAY_TMPDIR=/tmp
+fi
 
 # This script runs on the first node, which is the head. Slurm ends the steps with the job.
 head=${SLURMD_NODENAME:-$(hostname)}
@@ -90,6 +99,7 @@ EOF
 if [[ -d $file ]]; then
   command=(batch "$file" "$@" --run-dir "$run_dir")
 elif has_begun; then
+  say "resuming $run_dir, which keeps its own instance, --kind, --set and --seed"
   command=(resume "$run_dir")
   while (($#)); do
     case $1 in

@@ -1,6 +1,7 @@
 """A run directory in a store. The search works in a temporary folder, so the store's speed never matters to it."""
 
 import logging
+import os
 import shutil
 import tempfile
 import time
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from .bucket import Bucket, without_secrets
-from .directory import BATCH, LOCK, MANIFEST, RESULT, STATUS, RunDirectory
+from .directory import BATCH, LOCK, MANIFEST, RESULT, STATUS, Manifest, RunDirectory, is_free
 from .uploader import BEAT, SILENCE, StoreLock, Uploader, parse_lock
 
 log = logging.getLogger("distbb")
@@ -40,6 +41,20 @@ class MirroredDirectory(RunDirectory):
     def name(self) -> str:
         return self.shown.partition("?")[0].rstrip("/").rpartition("/")[2]
 
+    def path_to(self, file: Path) -> str:
+        """Absolute, since the folder here is another each time."""
+        return str(file.parent.resolve() / file.name)
+
+    def require_same_source(self, manifest: Manifest) -> None:
+        if not os.environ.get("DISTBB_INPUTS_CHECKED"):  # as a job's were, on the machine that has them
+            super().require_same_source(manifest)
+
+    def create(self) -> None:
+        super().create()
+        with self._reaching():
+            for leftover in set(self._names) - {LOCK}:  # of a run that ended before its manifest was stored
+                self._bucket.delete(leftover)
+
     def lock(self) -> None:
         with self._reaching():
             self._require_no_holder()
@@ -47,7 +62,8 @@ class MirroredDirectory(RunDirectory):
             try:
                 shutil.rmtree(self.path)
                 self.path.mkdir()
-                self._fetch(self._bucket.names())
+                self._names = self._bucket.names()
+                self._fetch(self._names)
                 super().lock()
             except BaseException:
                 lock.has_ended = True
@@ -98,7 +114,7 @@ class MirroredDirectory(RunDirectory):
 
     def _require_empty(self) -> None:
         super()._require_empty()
-        if any(name != LOCK for name in self._names):
+        if not is_free(self._names):
             raise InputError(f"{self.shown}: a run directory must be new or empty")
 
     def _fetch(self, names: list[str]) -> None:

@@ -68,6 +68,25 @@ def test_the_slurm_script_solves_and_then_resumes(tmp_path):
     assert resuming == f"resume {tmp_path} {options} --address first:20007\n"
 
 
+@pytest.mark.parametrize(
+    ("given", "used"),
+    [
+        ({"TMPDIR": "/scratch/7"}, "/scratch/7"),
+        ({"TMPDIR": "/scratch/" + "a" * 40}, "/tmp"),
+        ({"TMPDIR": "/" + "é" * 20}, "/tmp"),
+        ({"TMPDIR": "/" + "a" * 40, "RAY_TMPDIR": "/local"}, "/local"),
+    ],
+)
+def test_the_slurm_script_gives_ray_a_folder_that_is_short_enough_for_sockets(tmp_path, given, used):
+    for name, body in {"srun": "", "ray": "", "hostname": "", "python": "", "distbb": "printenv RAY_TMPDIR"}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    env = {"PATH": f"{tmp_path}:{os.defpath}", "SLURM_JOB_ID": "7", "SLURM_JOB_NUM_NODES": "1", **given}
+    assert (
+        subprocess.check_output(["bash", TEMPLATES / "slurm.sh", tmp_path, "a.json"], env=env, text=True) == f"{used}\n"
+    )
+
+
 def test_the_dockerfile_has_the_manifests_ray():
     _, cluster = yaml.safe_load_all((TEMPLATES / "kuberay.yaml").read_text())
     assert f"FROM rayproject/ray:{cluster['spec']['rayVersion']}-" in (TEMPLATES / "Dockerfile").read_text()

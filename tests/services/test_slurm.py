@@ -65,7 +65,9 @@ def test_a_job_replaces_a_failed_worker_and_is_requeued_at_its_wall_limit(nodes,
     (model, gate), run, log = gated_tree(tmp_path), tmp_path / "run", tmp_path / "job.log"
     limits = "--nodes=2", "--time=2", "--signal=B:USR1@35", f"--output={log}", "--parsable"
     script = ROOT / "cluster/templates/slurm.sh", run, *model, "--time-limit", 900, "-o", "result.json"
-    job = slurm("sbatch", *limits, *script, cwd=tmp_path, env={**os.environ, **nodes[0].env})
+    (scratch := tmp_path / ("long" * 20)).mkdir()  # too long for a socket's path
+    env = {**os.environ, **nodes[0].env, "TMPDIR": str(scratch), "RAY_TMPDIR": ""}
+    job = slurm("sbatch", *limits, *script, cwd=tmp_path, env=env)
 
     def shown(field):
         return re.search(rf"{field}=(\S+)", slurm("scontrol", "show", "job", job))[1]

@@ -165,6 +165,24 @@ def test_a_slow_download_asks_for_little_at_a_time(monkeypatch, tmp_path):
     assert (tmp_path / "file").read_bytes() == bytes(MB)
 
 
+def test_a_run_that_was_cut_off_before_its_manifest_leaves_its_place_free(monkeypatch):
+    store, left = ObjectStore().install(monkeypatch), ("instance.json", "checkpoint-000009-0.arrow", "spill/1.bin")
+    store.objects = {"runs/a/lock": b'{"owner": "other", "time": 0}', **{f"runs/a/{name}": b"" for name in left}}
+    assert distbb.solve(Tree(2), workers=0, run_dir="objects://runs/a").status == "optimal"
+    assert not store.objects.keys() & {f"runs/a/{name}" for name in left}
+
+
+def test_a_run_in_a_store_knows_its_inputs_under_any_temporary_folder(monkeypatch, tmp_path):
+    ObjectStore().install(monkeypatch)
+    (tmp_path / "costs").write_text("1")
+    (problem := Tree(3)).costs = distbb.DataFile(tmp_path / "costs")
+    distbb.solve(problem, workers=0, run_dir="objects://runs/a", node_limit=1)
+    (tmp_path / "costs").write_text("2")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(distbb.InputError, match="has changed"):
+        distbb.resume("objects://runs/a", workers=0)
+
+
 def test_a_store_with_no_move_and_no_folders_holds_a_run(monkeypatch):
     store = ObjectStore().install(monkeypatch)
     assert distbb.solve(Tree(6), workers=0, run_dir="objects://runs/a", node_limit=5).nodes == 5

@@ -1,0 +1,120 @@
+"""The cluster commands against an imitation of a head, of a proxy and of a store. No Ray runs."""
+
+import json
+import os
+import socket
+import threading
+from contextlib import ExitStack
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+import distbb
+from distbb import machine
+from distbb_cluster import line, messages, results
+from distbb_cluster.api import JobsApi
+from distbb_cluster.records import Attempt
+from tests.object_store import ObjectStore
+from tests.support import refusal
+
+JOB = {"type": "SUBMISSION", "status": "SUCCEEDED", "entrypoint": "", "submission_id": "a"}
+
+
+class Head(BaseHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+    def do_GET(self):
+        self.server.seen.append(self.path)
+        answers = {"version": {"ray_version": "2.61.0"}, "a": JOB, "logs": {"logs": self.server.logs}, "": [JOB]}
+        self.send_response(self.server.code)
+        self.end_headers()
+        self.wfile.write(json.dumps(answers[self.path.rpartition("/")[2]]).encode())
+
+
+@pytest.fixture
+def serve(monkeypatch):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "secret")
+
+    def start(code=200):
+        server = stack.enter_context(ThreadingHTTPServer(("127.0.0.1", 0), Head))
+        server.seen, server.code, server.logs, server.url = [], code, "", f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        stack.callback(server.shutdown)
+        return server
+
+    with ExitStack() as stack:
+        yield start
+
+
+@pytest.mark.parametrize("variable", ["http_proxy", "HTTP_PROXY", "all_proxy"])
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost", "LOCALHOST", "127.1"])
+def test_a_request_for_this_machine_never_goes_to_a_proxy(serve, monkeypatch, variable, host):
+    head, proxy = serve(), serve()
+    monkeypatch.setenv(variable, proxy.url)
+    assert len(JobsApi(f"http://{host}:{head.server_port}").all()) == 1
+    assert proxy.seen == []
+
+
+def test_a_head_behind_a_proxy_can_be_followed(serve, monkeypatch, capsys):
+    def resolve(host, *arguments, **options):
+        if host != "127.0.0.1":
+            raise socket.gaierror("only the proxy knows it")
+        return real(host, *arguments, **options)
+
+    proxy, real = serve(), socket.getaddrinfo
+    monkeypatch.setattr(socket, "getaddrinfo", resolve)
+    monkeypatch.setenv("http_proxy", proxy.url)
+    messages.send("result", 7)
+    proxy.logs = capsys.readouterr().err
+    assert list(JobsApi("http://head.invalid:8265").stream("a")) == [("result", 7)]
+    assert proxy.seen[-1] == "http://head.invalid:8265/api/jobs/a/logs"
+
+
+@pytest.mark.parametrize("code", [401, 403])
+def test_a_refused_token_is_named_as_the_cause(serve, code):
+    with pytest.raises(distbb.InputError, match="the token is wrong or missing"):
+        JobsApi(serve(code).url)
+
+
+def test_a_cluster_that_refuses_the_token_is_not_called_down(serve):
+    assert "RAY_AUTH_TOKEN" in refusal("cluster", "status", "--address", serve(403).url)
+
+
+def test_a_batchs_table_comes_from_a_store_that_lists_no_folders(monkeypatch, tmp_path):
+    names = "table.csv", "solutions/a.json", "solutions/.b.json.tmp", "rows.jsonl"
+    ObjectStore().install(monkeypatch).objects = {f"runs/a/{name}": name.encode() for name in names}
+    results._save(None, Attempt("a", "a", 0.0, store="objects://runs/a/", batch=[]), "", tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == "table.csv"
+    assert [path.read_text() for path in (tmp_path / "out-solutions").iterdir()] == ["solutions/a.json"]
+
+
+def test_the_line_heeds_a_containers_quota(monkeypatch, tmp_path):
+    monkeypatch.setenv("DISTBB_HOME", str(tmp_path))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr("ray._private.utils._get_docker_cpus", lambda: 0.5)
+
+    def on_wait(reason):
+        raise TimeoutError(reason)
+
+    with line.turn("a", 1.0, on_wait), pytest.raises(TimeoutError, match="runs 1 at"), line.turn("b", 2.0, on_wait):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("group", "files", "count"),
+    [
+        ("0::/pod/box", {"pod/cpu.max": "250000 100000", "pod/box/cpu.max": "max 100000"}, 3),
+        ("0::/", {"cpu.max": "50000 100000"}, 1),
+        ("3:cpu,cpuacct:/hidden", {"cpu/cpu.cfs_quota_us": "400000", "cpu/cpu.cfs_period_us": "100000"}, 4),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+    ],
+)
+def test_the_count_of_cores_heeds_a_control_groups_quota(monkeypatch, tmp_path, group, files, count):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    for name, text in {"proc/self/cgroup": group, **{f"sys/fs/cgroup/{k}": v for k, v in files.items()}}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert machine.cores(tmp_path) == count
