@@ -1,7 +1,7 @@
 """From a model with marked rows to blocks and a master."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,9 @@ from distbb.milp.arrays import Indices, Mask, Milp, Vector
 
 from . import first_layout
 from .structure import Structure
+
+_Line = tuple[bytes, bytes]
+"""The positions and the values of one row's or column's entries."""
 
 
 @dataclass(frozen=True)
@@ -34,48 +37,34 @@ class Reformulation:
 
     def __init__(self, milp: Milp, structure: Structure, as_first_released: bool = False) -> None:
         self._milp = milp
-        rows, members = structure.rows, structure.members
-        holders = np.bincount(_joined(members), minlength=len(milp.costs))
+        holders = np.bincount(_joined(structure.members), minlength=len(milp.costs))
         in_master = (holders != 1) | structure.shared
         self.own: Indices = np.flatnonzero(in_master)
         shared_rows = milp.matrix[structure.linking].tocsc()
+        groups = _grouped(milp, structure, _lines(shared_rows), in_master, as_first_released)
 
-        found: dict[object, Subproblem] = {}
-        first_tie, marks = 0, max(len(milp.costs), int(holders.sum()))
-        for block_rows, held in zip(rows, members, strict=True):
-            owned = ~in_master[held]
-            stand_ins = np.flatnonzero(~owned)
-            # For the comparison alone, a row marks what each stand-in stands for.
-            marked = first_tie + np.arange(len(stand_ins)) if as_first_released else held[stand_ins]
-            first_tie += len(stand_ins)
-            ties = _entries(np.ones(len(marked)), marked, stand_ins, (marks, len(held)))
-            usage = _stacked(shared_rows[:, held].multiply(owned), ties)
-            # Identical blocks may list their variables in different orders.
-            keys = [(_line(usage, i), milp.costs[v], milp.integer[v], milp.upper[v]) for i, v in enumerate(held)]
-            order = np.array(sorted(range(len(held)), key=keys.__getitem__), np.intp)
-            part = milp.part(block_rows, held[order])
-            part = first_layout.tightened(part) if as_first_released else part
-            block = Subproblem(replace(part, costs=part.costs * owned[order]), usage[:, order], [], owned[order])
-            found.setdefault(_signature(block), block).copies.append(held[order])
-
-        groups = list(found.values())
-        tied = [np.sort(block.copies[0][~block.owned]) for block in groups]
+        tied = [np.sort(copies[0][in_master[copies[0]]]) for _, copies in groups]
         starts, count = np.cumsum([0, *map(len, tied)]), sum(map(len, tied))
+        # The columns of the model's variables, and then those of the stand-ins.
+        usage = sparse.csc_array(sparse.block_diag([shared_rows, sparse.eye_array(count)]))
         self.blocks = []
-        for block, variables, start in zip(groups, tied, starts, strict=False):
-            stand_ins = np.flatnonzero(~block.owned)
-            at = start + np.searchsorted(variables, block.copies[0][stand_ins])
-            ties = _entries(np.ones(len(at)), at, stand_ins, (count, len(block.owned)))
-            self.blocks.append(replace(block, usage=_stacked(block.usage[: len(structure.linking)], ties)))
-        copies = np.repeat([float(len(block.copies)) for block in groups], np.diff(starts))
+        for (part, places), variables, start in zip(groups, tied, starts, strict=False):
+            owned = ~in_master[places[0]]
+            columns = np.where(owned, places[0], len(milp.costs) + start + np.searchsorted(variables, places[0]))
+            self.blocks.append(Subproblem(part, usage[:, columns], places, owned))
+        copies = np.repeat([float(len(block.copies)) for block in self.blocks], np.diff(starts))
         at = np.searchsorted(self.own, _joined(tied))
-        self._own_usage = _stacked(
-            shared_rows[:, self.own], _entries(-copies, np.arange(count), at, (count, len(self.own)))
-        )
+        ties = sparse.csc_array((-copies, (np.arange(count), at)), shape=(count, len(self.own)))
+        self._own_usage = sparse.csc_array(sparse.vstack([shared_rows[:, self.own], ties]))
         self._priority = np.ones(len(self.own))
         self._priority[at[copies > 1]] = 2
         self.row_lower = np.append(milp.row_lower[structure.linking], np.zeros(count))
         self.row_upper = np.append(milp.row_upper[structure.linking], np.zeros(count))
+
+    @property
+    def members(self) -> list[Indices]:
+        """Where each copy of each block has its variables."""
+        return [positions for block in self.blocks for positions in block.copies]
 
     def master(self, sign: float, offset: float) -> distbb.Master:
         own = self._milp.part(np.zeros(0, np.intp), self.own)
@@ -98,8 +87,7 @@ class Reformulation:
     def limits(self, node: distbb.ColumnNode) -> tuple[Vector, Vector]:
         """The limits of the model's variables in a node that has a region for each copy."""
         lower, upper = np.full(len(self._milp.costs), -np.inf), np.full(len(self._milp.costs), np.inf)
-        places = [positions for block in self.blocks for positions in block.copies]
-        for positions, region in zip([*places, self.own], [*node.regions, node.variables], strict=True):
+        for positions, region in zip([*self.members, self.own], [*node.regions, node.variables], strict=True):
             lower[positions] = np.maximum(lower[positions], region.lower)
             upper[positions] = np.minimum(upper[positions], region.upper)
         return lower, upper
@@ -133,38 +121,56 @@ class Reformulation:
         values[self.own] = own
         return values
 
+    def spread(self, totals: list[Vector], own: Vector) -> Vector:
+        """The model's variables, where identical blocks share their total equally."""
+        pairs = zip(self.blocks, totals, strict=True)
+        return self.assemble([[total / len(block.copies)] * len(block.copies) for block, total in pairs], own)
+
 
 def _joined(parts: list[Indices]) -> Indices:
     return np.concatenate([np.zeros(0, np.intp), *parts])
 
 
-def _entries(values: Vector, rows: Indices, columns: Indices, shape: tuple[int, int]) -> sparse.csc_array:
-    return sparse.csc_array((values, (rows, columns)), shape=shape)
+def _grouped(
+    milp: Milp, structure: Structure, usage: list[_Line], in_master: Mask, as_first_released: bool
+) -> list[tuple[Milp, list[Indices]]]:
+    """Each distinct block, and where its copies' variables are. A block takes time by its own size alone."""
+    found: dict[object, tuple[Milp, list[Indices]]] = {}
+    keys = list(zip(usage, milp.costs.tolist(), milp.integer.tolist(), milp.upper.tolist(), strict=True))
+    place, first_tie = np.zeros(len(milp.costs), np.intp), 0
+    for rows, held in zip(structure.rows, structure.members, strict=True):
+        # For the comparison alone, a row marks what each stand-in stands for.
+        stand_ins = held[in_master[held]]
+        marks = first_tie + np.arange(len(stand_ins)) if as_first_released else stand_ins
+        first_tie += len(stand_ins)
+        for variable, mark in zip(stand_ins, len(structure.linking) + marks.astype(np.int64), strict=True):
+            keys[variable] = (mark.tobytes(), np.float64(1).tobytes()), *keys[variable][1:]
+        # Identical blocks may list their variables in different orders.
+        order = sorted(held.tolist(), key=keys.__getitem__)
+        variables = np.array(order, np.intp)
+        place[variables] = np.arange(len(order))
+        entries = milp.matrix[rows]
+        matrix = sparse.csr_array((entries.data, place[entries.indices], entries.indptr), (len(rows), len(order)))
+        matrix.sort_indices()
+        columns = (values[variables] for values in (milp.lower, milp.upper, milp.integer))
+        costs = milp.costs[variables] * ~in_master[variables]
+        part = Milp(costs, *columns, matrix, milp.row_lower[rows], milp.row_upper[rows])
+        part = first_layout.tightened(part) if as_first_released else part
+        found.setdefault(_signature(part, [keys[each][0] for each in order]), (part, []))[1].append(variables)
+    return list(found.values())
 
 
-def _stacked(top: Any, bottom: sparse.csc_array) -> sparse.csc_array:
-    matrix = sparse.csc_array(sparse.vstack([top, bottom]))
-    matrix.eliminate_zeros()
-    matrix.sort_indices()
-    return matrix
+def _lines(matrix: sparse.csr_array | sparse.csc_array) -> list[_Line]:
+    indices, data = matrix.indices.astype(np.int64).tobytes(), matrix.data.tobytes()
+    return [(indices[start:end], data[start:end]) for start, end in pairwise((8 * matrix.indptr).tolist())]
 
 
-def _line(matrix: sparse.csr_array | sparse.csc_array, index: int) -> tuple[bytes, bytes]:
-    """One row or column, as the matrix stores it."""
-    span = slice(matrix.indptr[index], matrix.indptr[index + 1])
-    return matrix.indices[span].astype(np.int64).tobytes(), matrix.data[span].tobytes()
-
-
-def _signature(block: Subproblem) -> object:
+def _signature(block: Milp, usage: list[_Line]) -> object:
     """Equal for identical blocks. Unbounded ones stay apart, since a ray belongs to no particular copy."""
-    milp = block.milp
-    if not milp.is_boxed:
+    if not block.is_boxed:
         return object()
-    rows = frozenset(
-        (_line(milp.matrix, i), *sides) for i, sides in enumerate(zip(milp.row_lower, milp.row_upper, strict=True))
-    )
-    columns = tuple(_line(block.usage, index) for index in range(len(milp.costs)))
-    return rows, columns, *(values.tobytes() for values in (milp.costs, milp.lower, milp.upper, milp.integer))
+    rows = frozenset(zip(_lines(block.matrix), block.row_lower, block.row_upper, strict=True))
+    return rows, *usage, *(values.tobytes() for values in (block.costs, block.lower, block.upper, block.integer))
 
 
 def _as_block(milp: Milp, sign: float, usage: sparse.csc_array, copies: int, priority: ArrayLike) -> distbb.Block:
