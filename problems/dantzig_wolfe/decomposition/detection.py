@@ -9,7 +9,7 @@ from distbb.milp.arrays import Indices, Milp
 from distbb.milp.records import as_milp
 
 from .classes import linking_candidates, row_classes
-from .layouts import MASTER, Layout, Layouts
+from .layouts import MASTER, Layout, Layouts, contracted
 
 _USEFUL = 0.15
 _BEAM, _LARGE = 2, 500_000
@@ -51,7 +51,8 @@ def _grown(layouts: Layouts, classes: Indices, width: int) -> Iterator[Layout]:
     while beam:
         grown: dict[frozenset[int], tuple[float, list[int]]] = {}
         for taken, free in beam:
-            found = {each: layouts.of(np.isin(every, [*taken, each])[classes]) for each in free}
+            start = contracted(layouts.apart, np.isin(every, [*taken])[classes])
+            found = {each: layouts.of(np.isin(every, [*taken, each])[classes], start) for each in free}
             viable = {each: layout for each, layout in found.items() if layout is not None}
             for each, layout in viable.items():
                 yield layout

@@ -1,6 +1,6 @@
 """The blocks that follow from a choice of rows for them, and how much they promise."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +26,17 @@ class Layout(NamedTuple):
     """Each row's, or `MASTER`."""
 
 
+class Contraction(NamedTuple):
+    """The model with each component of some rows' variables as one node. Further rows then cost only their edges."""
+
+    count: int
+    nodes: Indices
+    """Each row's first."""
+    rows: Indices
+    ends: Indices
+    """For each entry that lies in another node than its row's first: the row, and that node."""
+
+
 class Layouts:
     """Those of one model, with these variables, if any, shared by blocks. Each takes time linear in the entries."""
 
@@ -33,34 +44,28 @@ class Layouts:
         self._milp, self._has_linking = milp, linking is not None
         lengths, unit, one_signed = np.diff(milp.matrix.indptr), is_unit(milp), is_one_signed(milp)
         kept = np.ones(milp.matrix.nnz, bool) if linking is None else ~linking[milp.matrix.indices]
-        self._columns = milp.matrix.indices[kept].astype(np.int32)
         self._lengths = milp.row_sums(kept).astype(np.intp)
+        columns, rows = milp.matrix.indices[kept].astype(np.int32), milp.entry_rows[kept].astype(np.int32)
+        firsts = np.append(columns, np.int32(0))[np.cumsum(self._lengths) - self._lengths]
+        self.apart = _contraction(len(milp.costs), firsts, rows, columns)
+        """That of no rows."""
         self._unit, self._counts_choices = unit, unit & one_signed
         self._is_difference = (lengths <= 1) | (unit & ~one_signed & (lengths == 2))
         whole = milp.integer[milp.matrix.indices]
         self._wholeness = np.maximum(milp.row_sums(whole & kept) > 0, _SECOND_HAND * (milp.row_sums(whole) > 0))
         self._known: dict[bytes, Layout | None] = {}
 
-    def of(self, chosen: Mask) -> Layout | None:
-        """None if these rows hang together, as any more then do."""
-        if (key := np.packbits(chosen).tobytes()) not in self._known:
-            self._known[key] = self._judge(self._components(chosen))
-        return self._known[key]
+    def of(self, chosen: Mask, start: Contraction | None = None) -> Layout | None:
+        """None if these rows hang together, as any more then do. `start` is a contraction of some of them.
 
-    def _components(self, chosen: Mask) -> Indices:
-        """Of each row. One that was not chosen joins a component that holds all its variables."""
-        rows, variables = len(chosen), len(self._milp.costs)
-        ends = np.cumsum(np.concatenate([np.zeros(variables + 1, np.intp), self._lengths * chosen]), dtype=np.int32)
-        targets = self._columns[taken := np.repeat(chosen, self._lengths)]
-        graph = sparse.csr_array((np.ones(len(targets)), targets, ends), shape=(rows + variables,) * 2)
-        labels = connected_components(graph, connection="weak")[1]
-        blocks = np.where(chosen & (self._lengths > 0), labels[variables:], np.int32(MASTER))
-        if len(others := np.flatnonzero(~chosen & (self._lengths > 0))):
-            held, starts = labels[self._columns[~taken]], np.cumsum(self._lengths[others]) - self._lengths[others]
-            first = held[starts]
-            is_split = np.logical_or.reduceat(held != np.repeat(first, self._lengths[others]), starts)
-            blocks[others] = np.where(is_split, MASTER, first)
-        return blocks
+        A row that was not chosen joins a component that holds all its variables.
+        """
+        if (key := np.packbits(chosen).tobytes()) not in self._known:
+            joined = contracted(start or self.apart, chosen)
+            blocks = np.where(self._lengths > 0, joined.nodes, np.int32(MASTER))
+            blocks[joined.rows] = MASTER
+            self._known[key] = self._judge(blocks)
+        return self._known[key]
 
     def _judge(self, blocks: Indices) -> Layout | None:
         inside = np.flatnonzero(blocks != MASTER)
@@ -86,3 +91,16 @@ class Layouts:
         else:
             promise *= 1 + _CHOICE_BONUS * (float(self._counts_choices[master].mean()) if master.any() else 1.0)
         return Layout(promise * (np.count_nonzero(strength) > 1), tidiness, blocks)
+
+
+def contracted(start: Contraction, chosen: Mask) -> Contraction:
+    taken = chosen[start.rows]
+    edges = start.nodes[start.rows[taken]], start.ends[taken]
+    graph = sparse.coo_array((np.ones(len(edges[0])), edges), shape=(start.count,) * 2)
+    count, labels = connected_components(graph, directed=False)
+    return _contraction(count, labels[start.nodes], start.rows[~taken], labels[start.ends[~taken]])
+
+
+def _contraction(count: int, nodes: Any, rows: Any, ends: Any) -> Contraction:
+    crosses = nodes[rows] != ends
+    return Contraction(count, nodes, rows[crosses], ends[crosses])
