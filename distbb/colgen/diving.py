@@ -52,14 +52,17 @@ def _fix_heaviest(
     if rank >= len(fractional):
         return _round_variable(model, node, solution, rank - len(fractional))
     whole = [entry for entry in candidates if fraction(entry[0]) <= INTEGRAL and entry[0] < -0.5 and rank == 0]
+    quotas_of: list[list[frozenset[int]]] = [[] for _ in node.regions]
+    for members in node._quotas:
+        for position in members:
+            quotas_of[position].append(members)
     for weight, position, index in [*whole, fractional[rank]]:
         region, copies = node.regions[position], max(1, math.floor(INTEGRAL - weight))
         integer, point = model.parts[region.block].integer, shares[position].points[index]
         # The copies leave their quotas for a region of their own, which may overlap the old one.
-        node._quotas = {
-            members: (max(0, least - copies), most - copies) if position in members else (least, most)
-            for members, (least, most) in node._quotas.items()
-        }
+        for members in quotas_of[position]:
+            least, most = node._quotas[members]
+            node._quotas[members] = max(0, least - copies), most - copies
         node._quotas[frozenset([len(node.regions)])] = copies, copies
         fixed = Region(region.block, np.where(integer, point, region.lower), np.where(integer, point, region.upper))
         node.regions.append(fixed)

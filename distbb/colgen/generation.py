@@ -102,6 +102,8 @@ class Generation:
             is_confined = self._phase == "penalised" and self._reach < self._penalty
             if is_confined and (centre := self._smoothing.centre) is not None:
                 self.master.confine(centre, self._reach)
+            if self._smoothing.centre is not None:
+                self.master.start_at(self._smoothing.centre)
             solution = self.master.solve(context.time_left)
             if isinstance(solution, str):
                 if is_confined:  # a variable without limits needs a dual beyond the box
@@ -199,7 +201,9 @@ class Generation:
             targets = np.array([self._last_best(position, costs) for position in range(len(node.regions))])
         requests = [self._request(position, costs, targets[position]) for position in live]
         answers, seconds = self._bench.pricers.exactly(requests)
-        self._timed_out = any(seconds >= 0.9 * request.seconds for request in requests)
+        self._timed_out = any(
+            seconds >= 0.9 * r.seconds and _is_open(r, a) for r, a in zip(requests, answers, strict=True)
+        )
         self.has_silent_pricer = any(a.bound == -math.inf and not any(c.is_ray for c in a.columns) for a in answers)
         self._last_points = {p: answer.columns[0] for p, answer in zip(live, answers, strict=True) if answer.columns}
         minima = np.full(len(node.regions), math.inf)
@@ -241,3 +245,9 @@ class Generation:
             target=float(target),
             seconds=min(patience, self._bench.context.time_left),
         )
+
+
+def _is_open(request: Pricing, answer: Answer) -> bool:
+    """Whether more time might show a useful point that is cheaper than those found."""
+    least = min([request.target, *answer.costs[:1]])
+    return answer.bound < (least - 10 * SLACK * max(1.0, abs(least)) if least < math.inf else least)

@@ -1,7 +1,9 @@
 """The restricted master: one HiGHS LP per node, which grows by columns and keeps its basis."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 import highspy
@@ -11,13 +13,15 @@ from scipy import sparse
 
 from ..milp.arrays import Milp
 from ..milp.checks import is_ray
+from ..milp.linear import new_highs
 from ..milp.tolerances import NOISE
 from .columns import Column
 from .model import Model
 from .node import ColumnNode, holds, recedes
 from .records import Vector
 
-_STATUS = highspy.HighsModelStatus
+_STATUS, _BASIS = highspy.HighsModelStatus, highspy.HighsBasisStatus
+_MANY = 200
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 
 
@@ -36,7 +40,9 @@ class MasterSolution:
 
 
 class RestrictedMaster:
-    """Its rows are the model's, then the quotas. Its columns: the model's own, the artificials, the generated."""
+    """Its rows are the model's, then the quotas. Its columns: the model's own, any anchors (see `start_at`), the
+    artificials, and the generated.
+    """
 
     def __init__(self, model: Model, node: ColumnNode) -> None:
         self.columns: list[Column] = []
@@ -46,14 +52,17 @@ class RestrictedMaster:
         self._known: set[tuple[int, bool, bytes]] = set()
         self._costs: list[float] = []
         self._weight = 1.0
+        self._solved_columns = 0
         self._is_whole = True
         """False once HiGHS has refused a column."""
-        self._membership = np.zeros((len(node.regions), len(node._quotas)))
-        for index, members in enumerate(node._quotas):
-            self._membership[list(members), index] = 1.0
-        self._lp = lp = highspy.Highs()
-        # No number of threads: HiGHS refuses any but the one that this process first used, perhaps in the user's code.
-        self._set(output_flag=False, presolve="off", simplex_strategy=_DUAL_SIMPLEX)
+        self._quota_rows: list[list[int]] = [[] for _ in node.regions]
+        for row, members in enumerate(node._quotas, model.rows):
+            for position in members:
+                self._quota_rows[position].append(row)
+        pairs = [(position, row) for position, rows in enumerate(self._quota_rows) for row in rows]
+        self._memberships = np.array(pairs, np.intp).reshape(-1, 2).T
+        self._lp = lp = new_highs()
+        self._set(presolve="off", simplex_strategy=_DUAL_SIMPLEX)
         self._set(primal_feasibility_tolerance=1e-8, dual_feasibility_tolerance=1e-8, small_matrix_value=1e-12)
 
         least, most = np.array(list(node._quotas.values()), np.float64).reshape(-1, 2).T
@@ -64,10 +73,13 @@ class RestrictedMaster:
         self._append(
             own.costs, node.variables.lower, node.variables.upper, usage.indptr[:-1], usage.indices, usage.data
         )
+        self._anchors = slice(own.size, own.size + model.rows * (len(node.regions) >= max(_MANY, 2 * model.rows)))
+        each = np.arange(self._anchors.stop - own.size)
+        self._append(0.0 * each, 0.0 * each, 0.0 * each, each, each, np.ones(len(each)))
         short, over = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(model.upper))
         zeros, signs = np.zeros(len(short) + len(over)), np.repeat([1.0, -1.0], [len(short), len(over)])
         self._append(zeros, zeros, zeros, np.arange(len(zeros)), np.append(short, over), signs)
-        self._artificials = slice(own.size, own.size + len(zeros))
+        self._artificials = slice(self._anchors.stop, self._anchors.stop + len(zeros))
         self._relieved, self._relief_signs = np.append(short, over), signs
 
     def set_objective(self, weight: float, penalty: float | None) -> None:
@@ -75,7 +87,14 @@ class RestrictedMaster:
         self._weight = weight
         own, artificials = self._model.parts[self._model.own], np.arange(self._artificials.stop)[self._artificials]
         count = len(artificials)
-        costs = np.concatenate([weight * own.costs, np.full(count, penalty or 0.0), weight * np.array(self._costs)])
+        costs = np.concatenate(
+            [
+                weight * own.costs,
+                np.zeros(self._anchors.stop - own.size),
+                np.full(count, penalty or 0.0),
+                weight * np.array(self._costs),
+            ]
+        )
         self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         upper = np.full(count, 0.0 if penalty is None else np.inf)
         self._lp.changeColsBounds(count, artificials.astype(np.int32), np.zeros(count), upper)
@@ -85,6 +104,32 @@ class RestrictedMaster:
         which = np.flatnonzero(self._relieved < self._model.rows)
         costs = self._relief_signs[which] * centre[self._relieved[which]] + reach
         self._lp.changeColsCost(len(which), (self._artificials.start + which).astype(np.int32), costs)
+
+    def start_at(self, duals: Vector) -> None:
+        """Where the columns added since the last solve are many, let the dual simplex method start from these duals.
+
+        Each region's cheapest column is basic, and for each row a variable that is fixed at 0 and costs its dual. The
+        pivots then follow the regions whose cheapest column changes. From any other basis, each region takes several.
+        """
+        model, first, regions = self._model, self._artificials.stop, len(self._node.regions)
+        if min(regions, len(self.columns) - self._solved_columns) < max(_MANY, 2 * model.rows):
+            return
+        costs = model.reduced_costs(duals, self._weight).parts
+        values = [math.inf if column.is_ray else costs[column.block] @ column.values for column in self.columns]
+        cheapest = {self.positions[index]: index for index in np.argsort(values)[::-1] if values[index] < math.inf}
+        columns = [_BASIS.kNonbasic] * (first + len(self.columns))
+        columns[self._anchors] = [_BASIS.kBasic] * model.rows
+        rows = [_BASIS.kNonbasic] * model.rows
+        for members in self._node._quotas:
+            key = cheapest.get(min(members)) if len(members) == 1 else None
+            rows.append(_BASIS.kBasic if key is None else _BASIS.kNonbasic)
+            if key is not None:
+                columns[first + key] = _BASIS.kBasic
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = columns, rows
+        self._lp.changeColsCost(model.rows, np.arange(first, dtype=np.int32)[self._anchors], duals)
+        self._lp.setBasis(basis)
+        self._set(simplex_strategy=_DUAL_SIMPLEX)
 
     def inherit(self, columns: Iterable[Column]) -> None:
         """Add those of `columns` that belong to a region."""
@@ -118,11 +163,16 @@ class RestrictedMaster:
             self.positions += [position] * len(columns)
         cost = np.concatenate(costs)
         self._costs += cost.tolist()
-        is_point = np.array([[not column.is_ray] for column in self.columns[-len(cost) :]])
-        matrix = np.hstack([np.hstack(usages).T, self._membership[self.positions[-len(cost) :]] * is_point])
+        matrix = np.hstack(usages).T
         which, rows = np.nonzero(matrix)
-        starts, zeros = np.searchsorted(which, np.arange(len(cost))), np.zeros(len(cost))
-        self._append(self._weight * cost, zeros, zeros + np.inf, starts, rows, matrix[which, rows])
+        added = zip(self.positions[-len(cost) :], self.columns[-len(cost) :], strict=True)
+        quotas = [[] if column.is_ray else self._quota_rows[position] for position, column in added]
+        owners = np.append(which, np.repeat(np.arange(len(cost)), [*map(len, quotas)]))
+        order, zeros = np.argsort(owners, kind="stable"), np.zeros(len(cost))
+        data = np.append(matrix[which, rows], np.ones(len(owners) - len(which)))[order]
+        rows = np.append(rows, np.fromiter(chain.from_iterable(quotas), np.intp))[order]
+        starts = np.searchsorted(owners[order], np.arange(len(cost)))
+        self._append(self._weight * cost, zeros, zeros + np.inf, starts, rows, data)
         return len(cost)
 
     def solve(self, seconds: float) -> MasterSolution | Literal["infeasible", "unbounded", "failed"]:
@@ -131,6 +181,7 @@ class RestrictedMaster:
         lp = self._lp
         lp.setOptionValue("time_limit", lp.getRunTime() + seconds)
         lp.run()
+        self._solved_columns = len(self.columns)
         self._set(simplex_strategy=_PRIMAL_SIMPLEX)  # from now on there is a feasible basis to start from
         if lp.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kModelEmpty, _STATUS.kTimeLimit):
             self._solve_afresh()
@@ -176,7 +227,7 @@ class RestrictedMaster:
         if not found:
             return False
         weights = np.where(np.abs(weights) > NOISE * np.abs(weights).max(), weights, 0.0)
-        steps = [np.zeros(part.size) for part in model.parts[: model.own]] + [weights[: self._artificials.start]]
+        steps = [np.zeros(part.size) for part in model.parts[: model.own]] + [weights[: self._anchors.start]]
         for column, weight in zip(self.columns, weights[self._artificials.stop :], strict=True):
             if column.is_ray and weight > 0:
                 steps[column.block] += weight * column.values
@@ -190,17 +241,17 @@ class RestrictedMaster:
 
     def _solution(self) -> MasterSolution:
         solution, rows, first = self._lp.getSolution(), self._model.rows, self._artificials.stop
-        values, duals = np.array(solution.col_value), np.zeros(rows + self._membership.shape[1])
+        values, duals = np.array(solution.col_value), np.zeros(self._lp.getNumRow())
         if solution.dual_valid:
             duals[:] = solution.row_dual
             duals[np.abs(duals) <= NOISE * min(1.0, np.abs(duals).max(initial=0.0))] = 0.0
         return MasterSolution(
             value=self._lp.getObjectiveValue() + self._weight * self._model.offset,
             weights=values[first:],
-            variables=values[: self._artificials.start],
+            variables=values[: self._anchors.start],
             infeasibility=float(values[self._artificials].sum()),
             duals=self._model.signed(duals[:rows]),
-            targets=self._membership @ duals[rows:],
+            targets=np.bincount(self._memberships[0], duals[self._memberships[1]], len(self._quota_rows)) + 0.0,
             reduced_costs=np.array(solution.col_dual)[first:],
         )
 

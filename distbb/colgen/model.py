@@ -12,7 +12,7 @@ from ..errors import InputError
 from .records import Block, Master, Vector
 
 INTEGRAL = 1e-6
-_MAX_DENSE = 50_000
+_MAX_DENSE, _MAX_DENSE_IN_ALL = 50_000, 4_000_000
 _INAUDIBLE = 1e-10
 
 
@@ -64,6 +64,7 @@ class Model:
             raise InputError("master: has neither blocks nor variables")
         self.rows = int(np.shape((master.variables or master.blocks[0]).usage)[0])
         own = master.variables or Block(costs=[], usage=sparse.coo_array((self.rows, 0)))
+        self._is_small = self.rows * sum(np.size(block.costs) for block in master.blocks) <= _MAX_DENSE_IN_ALL
         self.parts = [self._part(block, sign, f"blocks[{index}]") for index, block in enumerate(master.blocks)]
         self.own = len(self.parts)
         """The index in `parts` of the master's own variables, which come last."""
@@ -98,7 +99,7 @@ class Model:
             model._magnitudes = abs(model._transposed)
             usages = (sparse.coo_array(model._transposed[span].T) for span in self._slices)
             model.parts = [
-                replace(part, usage=usage, multiplier=_multiplier(usage))
+                replace(part, usage=usage, multiplier=self._multiplier(usage))
                 for part, usage in zip(self.parts, usages, strict=True)
             ]
             self._extended = rows, model
@@ -122,7 +123,7 @@ class Model:
         costs = sign * checked_vector(block.costs, np.size(block.costs), f"{name}.costs")
         if np.shape(block.usage) != (self.rows, len(costs)):
             raise InputError(f"master: {name}.usage: has shape {np.shape(block.usage)}, not {self.rows, len(costs)}")
-        usage = sparse.coo_array(block.usage, dtype=np.float64, copy=True)
+        usage = sparse.csc_array(block.usage, dtype=np.float64, copy=True)
         usage.sum_duplicates()
         usage.eliminate_zeros()
         if not (np.isfinite(costs).all() and np.isfinite(usage.data).all()):
@@ -135,19 +136,18 @@ class Model:
         )
         return Part(
             costs=costs,
-            usage=usage,
+            usage=usage.tocoo(copy=False),
             lower=np.where(integer, np.ceil(lower - INTEGRAL), lower),
             upper=np.where(integer, np.floor(upper + INTEGRAL), upper),
             integer=integer.astype(bool),
             priority=priority,
             copies=int(block.copies),
             optional=block.optional,
-            multiplier=_multiplier(usage),
+            multiplier=self._multiplier(usage),
         )
 
-
-def _multiplier(usage: sparse.coo_array) -> Any:
-    return usage.toarray() if usage.shape[0] * usage.shape[1] <= _MAX_DENSE else usage.tocsr()
+    def _multiplier(self, usage: sparse.coo_array | sparse.csc_array) -> Any:
+        return usage.toarray() if self._is_small and usage.shape[0] * usage.shape[1] <= _MAX_DENSE else usage.tocsc()
 
 
 def checked_vector(values: ArrayLike, size: int, name: str) -> Vector:
