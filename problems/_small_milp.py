@@ -67,8 +67,14 @@ class Room:
 
     def __init__(self, cells: int = _STACK_CELLS) -> None:
         self._cells = np.empty(cells)
+        self._stacks: dict[tuple[int, int], Stack] = {}
 
     def stack(self, rows: int, size: int) -> Stack:
+        if (rows, size) not in self._stacks:
+            self._stacks[rows, size] = self._new_stack(rows, size)
+        return self._stacks[rows, size]
+
+    def _new_stack(self, rows: int, size: int) -> Stack:
         depth = min(4 * size + 64, len(self._cells) // max(1, rows * size))
         tables = self._cells[: depth * rows * size].reshape(depth, rows, size)
         numbers, places = np.empty((depth, 4, rows + size)), np.empty((depth, rows + size), np.intp)

@@ -22,6 +22,8 @@ _LARGE, _ROUNDING = 20_000, 1.0
 """With that many variables SCIP needs seconds to start, and rounding the LP gets that long first."""
 _URGENT, _FIRST_SOLUTION = 0.75, 15.0
 """SCIP's least share while there is no solution, for up to that many seconds of its own."""
+_WAIT_PER_ENTRY, _CLOSE = 1e-4, 0.01
+"""With many blocks SCIP needs gigabytes, for little. It waits that many seconds, and while the gap is small."""
 
 
 class Solutions(Protocol):
@@ -37,7 +39,15 @@ class Solutions(Protocol):
 class Portfolio:
     """Minimises. One worker of a crew runs SCIP with the whole crew's share; any may search neighbourhoods."""
 
-    def __init__(self, milp: Milp, blocks: Sequence[Indices], share: float, offset: float, solutions: Solutions):
+    def __init__(
+        self,
+        milp: Milp,
+        blocks: Sequence[Indices],
+        share: float,
+        offset: float,
+        solutions: Solutions,
+        has_many_blocks: bool,
+    ) -> None:
         self._solutions, self._rota, self._shares = solutions, Rota(offset), Shares(share)
         self._compact, self._neighbourhoods = CompactSearch(milp), NeighbourhoodSearch(milp, blocks)
         self._born = self._since = time.monotonic()
@@ -46,7 +56,9 @@ class Portfolio:
         self._head_start: float | None = None
         self._incumbent: tuple[float, Vector | None] = math.inf, None
         self._hinted = math.inf
-        self._unrounded = milp if len(milp.costs) >= _LARGE else None
+        self._unrounded = milp if len(milp.costs) >= _LARGE and not has_many_blocks else None
+        self._scip_from = self._born + _WAIT_PER_ENTRY * milp.matrix.nnz if has_many_blocks else None
+        self._offset, self._node_bound = offset, -math.inf
 
     @property
     def bound(self) -> float:
@@ -58,7 +70,7 @@ class Portfolio:
 
     def before_node(self, bound: float, context: distbb.Context) -> None:
         """Take the turns that the nodes since the last call have earned. `bound` is this node's."""
-        self._last_node = time.monotonic()
+        self._last_node, self._node_bound = time.monotonic(), bound
         seconds = min(self._last_node - self._since, _LONGEST)
         self._shares.observe_node(seconds, bound - self.bound > FEASIBLE * max(1.0, abs(bound)))
         self._exchange(context)
@@ -110,6 +122,8 @@ class Portfolio:
         """Of this worker's time, for SCIP."""
         if not (self._rota.is_mine and self._compact.has_work(self._solutions.cutoff(context))):
             return 0.0
+        if self._scip_from is not None and (time.monotonic() < self._scip_from or self._is_close(context)):
+            return 0.0
         others = self._rota.others
         opinions = [call.share for call in others if call.share is not None]
         if not opinions or time.monotonic() - self._last_node < 2 * _LONGEST:
@@ -117,6 +131,11 @@ class Portfolio:
         if self._solutions.cutoff(context) == math.inf and self._compact.seconds < _FIRST_SOLUTION:
             opinions = [max(*opinions, _URGENT * (time.monotonic() - self._born > _QUIET_START / 2))]
         return min(sum(opinions) / len(opinions) * (1 + len(others)), _NEARLY_ALL)
+
+    def _is_close(self, context: distbb.Context) -> bool:
+        """A worker that has had no node cannot tell, and leaves SCIP to one that has."""
+        bound = self._node_bound
+        return bound == -math.inf or self._solutions.cutoff(context) - bound <= _CLOSE * abs(bound + self._offset)
 
     def _run_scip(self, seconds: float, context: distbb.Context, goes_on: Callable[[], bool], rival: float) -> float:
         """Returns how long SCIP has run. While it halves the gap in a turn, it gets another."""

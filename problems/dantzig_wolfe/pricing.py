@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import distbb
-from distbb.milp.arrays import Answer, Milp
+from distbb.milp.arrays import Answer, Milp, Vector
 from distbb.milp.repeated import RepeatedSolver
 
 from .._small_milp import Room, SmallMilp
@@ -13,7 +14,11 @@ from .knapsack import KnapsackPricer
 from .small_blocks import search
 
 _POINTS = 5
-_SMALL_SECONDS = 0.4
+_SMALL_SECONDS, _GLANCE = 0.4, 0.001
+_SCIP_SECONDS = 0.01
+"""In less than this, SCIP cannot even take a block in."""
+_MOST_SCIPS = 300
+"""Each takes a megabyte or more. Any further block gets a new one for each request."""
 
 
 class Pricers:
@@ -21,28 +26,63 @@ class Pricers:
 
     def __init__(self, blocks: Sequence[Milp]) -> None:
         self._blocks = blocks
-        self._pricers: dict[int, KnapsackPricer | RepeatedSolver] = {}
+        self._knapsacks: dict[int, KnapsackPricer | None] = {}
+        self._brief: dict[int, _BriefPricer] = {}
+        self._solvers: dict[int, RepeatedSolver] = {}
         self._small: dict[int, SmallMilp] = {}
+        self._with_scip: set[int] = set()
         self._room = Room()
         self._solved = self._given_up = 0
 
     def price(self, request: distbb.Pricing) -> distbb.Priced:
-        if (pricer := self._pricers.get(request.block)) is None:
-            block, shortcut = self._blocks[request.block], partial(self._search_small, request.block)
-            pricer = self._pricers[request.block] = KnapsackPricer.recognise(block) or RepeatedSolver(block, shortcut)
-        if isinstance(pricer, KnapsackPricer):
-            return pricer.price(request)
-        points, bound, ray = pricer.solve(
+        index, block = request.block, self._blocks[request.block]
+        if request.seconds <= 0:
+            return distbb.Priced([], -math.inf)
+        if index not in self._knapsacks:
+            self._knapsacks[index] = KnapsackPricer.recognise(block)
+        if (knapsack := self._knapsacks[index]) is not None:
+            return knapsack.price(request)
+        if request.seconds < _SCIP_SECONDS and SmallMilp.fits(block):
+            if index not in self._brief:
+                self._brief[index] = _BriefPricer(block, self._room)
+            return self._brief[index].price(request)
+        if index not in self._solvers:
+            self._solvers[index] = RepeatedSolver(block, partial(self._search_small, index))
+        points, bound, ray = self._solvers[index].solve(
             request.costs, request.lower, request.upper, request.seconds, request.target, _POINTS
         )
+        if len(self._with_scip) > _MOST_SCIPS:
+            self._with_scip.remove(index)
+            del self._solvers[index]
         return distbb.Priced(points, bound, [] if ray is None else [ray])
 
     def _search_small(self, block: int, posed: Milp, seconds: float, cutoff: float) -> Answer | None:
-        if self._given_up > 2 + self._solved / 2 or not SmallMilp.fits(posed):
-            return None
-        if block not in self._small:
-            self._small[block] = SmallMilp(posed, search, self._room)
-        points, bound, is_finished = self._small[block].solve(posed, min(seconds, _SMALL_SECONDS), cutoff)
-        self._solved += is_finished
-        self._given_up += not is_finished
-        return Answer(points, bound) if is_finished and bound > -math.inf else None
+        """While it fails too often it gets only a glance at each request, by which it can win its place back."""
+        if SmallMilp.fits(posed):
+            if block not in self._small:
+                self._small[block] = SmallMilp(posed, search, self._room)
+            is_in_favour = self._given_up <= 2 + self._solved / 2
+            seconds = min(seconds, _SMALL_SECONDS if is_in_favour else _GLANCE)
+            points, bound, is_finished = self._small[block].solve(posed, seconds, cutoff)
+            self._solved += is_finished
+            self._given_up += is_in_favour and not is_finished
+            if is_finished and bound > -math.inf:
+                return Answer(points, bound)
+        self._with_scip.add(block)
+        return None
+
+
+class _BriefPricer:
+    """The compiled search alone, on the block as it is. Its bound is proved wherever it stops."""
+
+    def __init__(self, block: Milp, room: Room) -> None:
+        self._block, self._search = block, SmallMilp(block, search, room)
+        self._latest: list[Vector] = []
+
+    def price(self, request: distbb.Pricing) -> distbb.Priced:
+        posed = replace(self._block, costs=request.costs, lower=request.lower, upper=request.upper)
+        known = [point for point in self._latest if ((posed.lower <= point) & (point <= posed.upper)).all()]
+        cutoff = float(posed.costs @ known[0]) if known else math.inf
+        points, bound, _ = self._search.solve(posed, request.seconds, cutoff)
+        self._latest = (points or known)[:1]
+        return distbb.Priced(self._latest + [p for p in points[1:_POINTS] if posed.costs @ p < request.target], bound)

@@ -18,6 +18,7 @@ from distbb.milp.preparing import Prepared, prepare
 
 from .._models.original import Original, Values
 from .instance import Instance, Options
+from .many_blocks import has_many_blocks, rough_relaxation, rounded
 from .portfolio import Portfolio
 from .pricing import Pricers
 from .reformulation import Reformulation
@@ -26,10 +27,17 @@ from .structure import as_given, with_tame_blocks
 
 _RELAXATION_SECONDS = 1.5
 _FIRST_NODE_SECONDS = 0.3
+_NODE_SECONDS_PER_ENTRY = 8e-6
+"""With many blocks. A node builds its master anew after each pause, so it needs time for a few rounds."""
+_UNRELAXED = "unrelaxed"
+"""A root whose LP relaxation is still to be solved."""
 
 
 class _Decomposed(distbb.ColumnProblem):
     """The search works on the prepared model, and its solutions are judged in the original."""
+
+    _has_many_blocks = False
+    _seconds_left = math.inf
 
     def __init__(self, original: Original, prepared: Prepared, reformulation: Reformulation, share: float) -> None:
         self.sense = "min" if original.sign > 0 else "max"
@@ -42,29 +50,38 @@ class _Decomposed(distbb.ColumnProblem):
         self._relaxed_bound = -math.inf
 
     def setup(self) -> None:
-        blocks = self._reformulation.blocks
-        members = [positions for block in blocks for positions in block.copies]
-        self._pricers = Pricers([block.milp for block in blocks])
-        self._portfolio = Portfolio(self._prepared.milp, members, self._compact_share, self._offset, self._solutions)
+        milp, members, share = self._prepared.milp, self._reformulation.members, self._compact_share
+        self._pricers = Pricers([block.milp for block in self._reformulation.blocks])
+        self._portfolio = Portfolio(milp, members, share, self._offset, self._solutions, self._has_many_blocks)
         self._started = time.monotonic()
 
     def master(self) -> distbb.Master:
         return self._reformulation.master(self._sign, self._offset)
 
     def initial_duals(self) -> Vector | None:
-        self._relaxed_bound, _, duals = solve_relaxation(self._reformulation.compact(), _RELAXATION_SECONDS)
+        if self._has_many_blocks:
+            self._relaxed_bound, _, duals = rough_relaxation(self._reformulation.compact(), self._seconds_left)
+        else:
+            self._relaxed_bound, _, duals = solve_relaxation(self._reformulation.compact(), _RELAXATION_SECONDS)
         return None if duals is None else self._sign * duals[: len(self._reformulation.row_lower)]
 
     def price(self, request: distbb.Pricing) -> distbb.Priced:
         return self._pricers.price(request)
 
     def propagate(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
-        age = time.monotonic() - self._started
-        self.node_seconds = min(max(_FIRST_NODE_SECONDS, age / 3), distbb.ColumnProblem.node_seconds)
+        if not self._has_many_blocks:
+            age = time.monotonic() - self._started
+            self.node_seconds = min(max(_FIRST_NODE_SECONDS, age / 3), distbb.ColumnProblem.node_seconds)
         self._reformulation.align(node)
         if self._compact_share:
             self._portfolio.before_node(self._sign * node.bound - self._offset, context)
         self._strengthen(node, max(self._relaxed_bound, self._portfolio.bound), self._solutions.cutoff(context))
+
+    def heuristics(self, totals: list[Vector], variables: Vector, context: distbb.Context) -> None:
+        if self._has_many_blocks:
+            point, seconds = self._reformulation.spread(totals, variables), min(self.node_seconds, context.time_left)
+            points = rounded(self._prepared.milp, self._reformulation.members, point, seconds, context.rng)
+            self._solutions.offer(points, context)
 
     def work_while_idle(self, context: distbb.Context) -> None:
         if self._compact_share:
@@ -104,21 +121,33 @@ class DantzigWolfe(_Decomposed):
         places = [np.array(block.copies, np.int64) for block in reformulation.blocks]
         arrays = [*places, prepared.origin, prepared.units, np.int64(len(reformulation.row_lower))]
         self._layout = zlib.crc32(b"|".join(array.tobytes() for array in arrays))
+        if has_many_blocks(prepared.milp, len(reformulation.members), len(reformulation.row_lower)):
+            self._has_many_blocks = True
+            self.node_seconds = _NODE_SECONDS_PER_ENTRY * prepared.milp.matrix.nnz
 
     def root(self) -> Any:
-        return self._layout, super().root()
+        """A long relaxation is left to a node, which knows the time limit."""
+        return self._layout, _UNRELAXED if self._has_many_blocks else super().root()
 
     def expand(self, state: Any, context: distbb.Context) -> Iterable[distbb.Child]:
         if not isinstance(state, tuple):
             return self._first_released.expand(state, context)
-        if state[0] != self._layout:
+        if self._is_stale(state):
             raise distbb.SearchError("this node was stored by a release that lays the model's blocks out differently")
+        if state[1] == _UNRELAXED:
+            self._seconds_left = context.time_left
+            root = super().root()
+            return [distbb.Child(self._sign * (self._relaxed_bound + self._offset), (self._layout, root))]
         if not self._reformulation.blocks and self._compact_share and self._portfolio.can_prove_more:
             self._portfolio.instead_of_node(context)
             bound = max(self._relaxed_bound, self._portfolio.bound)
             is_open = bound < self._solutions.cutoff(context)
             return [distbb.Child(self._sign * (bound + self._offset), state)] if is_open else []
         return [distbb.Child(child.bound, (state[0], child.state)) for child in super().expand(state[1], context)]
+
+    def _is_stale(self, state: Any) -> bool:
+        """Whether a stored node refers to another layout. A resumed run then starts its tree anew."""
+        return isinstance(state, tuple) and state[0] != self._layout
 
     @cached_property
     def _first_released(self) -> _Decomposed:

@@ -7,6 +7,7 @@ from distbb.milp.arrays import Milp
 
 from .._small_milp import Room, SmallMilp
 from .knapsack import _solve
+from .repair import repaired
 from .small_blocks import search
 
 
@@ -16,3 +17,4 @@ def warm_up() -> None:
     one = np.ones(1)
     knapsack = Milp(-one, 0 * one, one, one > 0, sparse.csr_array(one[None]), -one, one)
     SmallMilp(knapsack, search, Room()).solve(knapsack, 1.0)
+    repaired(knapsack, one, np.random.default_rng(0))
