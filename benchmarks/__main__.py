@@ -11,6 +11,7 @@ from .processes import in_new_process
 NAMES = (
     *("engine", "bundle", "speed-up", "batch", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe", "large-models"),
     *("detection", "routing", "bilevel", "aggregation", "lotsizing", "time-limits", "scheduling", "fleet", "sparc"),
+    "many-blocks",
 )
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 

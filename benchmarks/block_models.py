@@ -25,7 +25,7 @@ def write_model(
     weights = rng.integers(1, 30, (blocks, _KNAPSACKS, _SIZE))
     capacities = np.floor(tightness * weights.sum(axis=2))
     fits = (weights.cumsum(axis=2) <= 0.8 * capacities[:, :, None]).all(axis=1)
-    rows = (rng.integers(_LINKS, size=(count, 1)) + np.arange(density)) % _LINKS
+    rows = rng.random((count, _LINKS), np.float32).argsort(axis=1)[:, :density]
     entries = rng.integers(1, 10, rows.size), (rows.ravel(), np.repeat(np.arange(count), density))
     linking = sparse.csr_array(entries, shape=(_LINKS, count))
     sides, profits = linking @ fits.ravel(), rng.integers(1, 100, count)
