@@ -10,7 +10,7 @@ import distbb
 
 from .translation import Translation, not_linear
 
-_HAS_VIEWS = not hasattr(pulp.LpProblem, "assignStatus")
+_HAS_VIEWS = hasattr(pulp.LpProblem, "has_sos")
 _STATUSES = {
     "optimal": ("LpStatusOptimal", "LpSolutionOptimal"),
     "feasible": ("LpStatusNotSolved", "LpSolutionIntegerFeasible"),
@@ -51,7 +51,7 @@ class FromPulp(Translation):
         return self._claimed[id(constraint)][1] if id(constraint) in self._claimed else id(constraint)
 
     def assign(self, result: distbb.Result) -> None:
-        if not _HAS_VIEWS:
+        if hasattr(self._problem, "assignStatus"):
             self._problem.assignStatus(*(getattr(pulp, name) for name in _STATUSES[result.status]))
         for name, variable in self.variables.items():
             variable.varValue = None if result.solution is None else float(result.solution["values"].get(name, 0))

@@ -3,8 +3,9 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -15,7 +16,7 @@ _INFINITE = 1e20
 
 class Translation(ABC):
     def __init__(self) -> None:
-        self.fields: dict[str, Any] = {"variables": [], "rows": []}
+        self.fields: dict[str, Any] = {"sense": "min", "variables": [], "rows": []}
         self.variables: dict[str, Any] = {}
         """The library's objects, by their names in a solution."""
         self._positions: dict[Hashable, int] = {}
@@ -35,20 +36,24 @@ class Translation(ABC):
         """Give the library's variables their values."""
 
     def solve(
-        self, kind: distbb.Kind, instance: Any, settings: Any, options: dict[str, Any], started: float
+        self,
+        kind: distbb.Kind,
+        make_instance: Callable[[], Any],
+        settings: Any,
+        options: dict[str, Any],
+        started: float,
     ) -> distbb.Result:
-        """A time limit counts from `started`, by `time.monotonic`. As in `distbb.solve`, compiling is left out."""
-        before_compiling = time.monotonic()
-        kind._compile_kernels()
-        started += time.monotonic() - before_compiling
-        problem = kind.build(instance, settings)
+        """A time limit counts from `started`, by `time.monotonic`, and may end `make_instance` and the building."""
         if isinstance(limit := options.get("time_limit"), Real) and float(limit) > 0:
             options = {**options, "time_limit": max(0.0, started + float(limit) - time.monotonic())}
-        result = distbb.solve(problem, **options)
+        instance = cache(make_instance)
+        result = distbb.solve(lambda: kind.build(instance(), settings), **options)
+        if result.sense != self.fields["sense"]:  # it stopped before there was a problem to ask
+            result = replace(result, sense=self.fields["sense"], bound=-result.bound)
         self.assign(result)
         if result.solution is None:
             return result
-        return replace(result, description=kind.describe(instance, kind.solution_type(**result.solution), settings))
+        return replace(result, description=kind.describe(instance(), kind.solution_type(**result.solution), settings))
 
     def rows_of(self, item: Any, place: str) -> Iterator[dict[str, Any]]:
         """The fields of a constraint, or of all in a container. `place` is where the user gave it."""

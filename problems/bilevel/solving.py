@@ -42,10 +42,14 @@ def solve_model(
         fields["follower_cost"] = pair[1]
     for row in translation.rows_of(follower_rows, "follower_rows"):
         row["follower"] = True
+    fields = {**translation.fields, "follower_sense": follower_sense, "mode": mode}
+    return translation.solve(KIND, lambda: _instance(fields), Options(), options, started)
+
+
+def _instance(fields: dict[str, Any]) -> Instance:
     try:
-        instance = Instance(**translation.fields, follower_sense=follower_sense, mode=mode)
+        return Instance(**fields)
     except ValidationError as failure:
         error = failure.errors()[0]
         cause = error["msg"].removeprefix("Value error, ")
         raise distbb.InputError(": ".join(["solve_model", *map(str, error["loc"][-1:]), cause])) from None
-    return translation.solve(KIND, instance, Options(), options, started)

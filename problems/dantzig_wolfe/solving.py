@@ -23,13 +23,17 @@ def solve_model(model: Any, blocks: Any = None, **options: Any) -> distbb.Result
     """
     started = time.monotonic()
     translation = translate(model)
+    return translation.solve(KIND, lambda: _instance(translation, blocks), Options(), options, started)
+
+
+def _instance(translation: Translation, blocks: Any) -> Instance:
     if blocks is None:
         from .decomposition.detection import mark_detected
 
         log.info("solve_model %s", mark_detected(translation.fields))
     else:
         _mark_blocks(translation, blocks)
-    return translation.solve(KIND, Instance(**translation.fields), Options(), options, started)
+    return Instance(**translation.fields)
 
 
 def _mark_blocks(translation: Translation, blocks: Any) -> None:

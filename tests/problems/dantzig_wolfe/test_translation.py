@@ -12,9 +12,11 @@ from pyomo import dae, gdp, mpec
 from pyscipopt import scip
 
 import distbb
+from distbb.runtime import loading
 from distbb_problems import bilevel
 from distbb_problems._models import libraries
 from distbb_problems.dantzig_wolfe import solve_model
+from distbb_problems.dantzig_wolfe.kind import KIND
 
 before_pulp_4 = pytest.mark.skipif(not hasattr(pulp, "LpConstraintVar"), reason="PuLP 4 has no such thing")
 
@@ -261,3 +263,12 @@ def test_the_time_limit_includes_the_translation(monkeypatch, is_bilevel):
     solve, arguments = (bilevel.solve_model, ([(x, 1)], [])) if is_bilevel else (solve_model, ())
     result = solve(model, *arguments, workers=0, time_limit=0.3)
     assert (result.stop_reason, result.nodes) == ("time_limit", 0)
+
+
+def test_the_time_limit_ends_the_building_and_claims_nothing(monkeypatch):
+    monkeypatch.setattr(loading, "LEAST", 0.1)
+    monkeypatch.setattr(type(KIND), "build", lambda *_: time.sleep(60))
+    model, _ = in_scip()
+    model.setMaximize()
+    result = solve_model(model, [], workers=0, time_limit=0.2)
+    assert (result.status, result.stop_reason, result.sense, result.bound) == ("unknown", "time_limit", "max", np.inf)
