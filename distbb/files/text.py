@@ -77,6 +77,18 @@ def peek(path: Path, size: int = _START) -> str:
         return ""
 
 
+def packed(data: bytes, path: Path) -> bytes:
+    """The content for a file of this name: packed if its ending asks for that."""
+    if path == unpacked(path):
+        return data
+    from smart_open.compression import compression_wrapper
+
+    content = io.BytesIO()
+    with compression_wrapper(content, "wb", path.suffix.lower()) as stream:
+        stream.write(data)
+    return content.getvalue()
+
+
 def _chunks(path: Path, size: int) -> Iterator[bytes]:
     with path.open("rb") as file:
         stream: IO[bytes] = file

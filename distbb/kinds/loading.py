@@ -1,6 +1,8 @@
 """From a file and settings to a problem. Every kind is read through here."""
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -31,6 +33,19 @@ def load_file(path: Path, kind: str | None, settings: Mapping[str, Any]) -> Prob
     return remember(problem, Origin(path.name, path, case, inputs))
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A large instance is millions of new objects and no garbage. The collector would search them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collecting()
 def read_case(path: Path, kind_name: str | None, settings: Mapping[str, Any]) -> Case:
     """A setting is one of the kind's options, or else replaces a field of the instance."""
     is_table = suffix(path) in tables.SUFFIXES

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -18,6 +19,7 @@ MAX_COEFFICIENT = 1e15
 log = logging.getLogger("distbb")
 
 
+@lru_cache(maxsize=4096)  # a large model repeats a few numbers
 def to_number(word: str) -> float:
     """NaN for what is no number. Python alone would take `1_0` and digits of other scripts, and not Fortran's `1D3`."""
     if "_" in word or not word.isascii():

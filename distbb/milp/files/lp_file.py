@@ -21,8 +21,6 @@ _TRUNCATED = "the file ends without End; it may be truncated"
 def parse(path: Path, lines: list[str], writer: Writer) -> Draft:
     draft = Draft(path, writer)
     try:
-        if writer.spaces_terms:
-            require_whole_names(draft, lines)
         _Parser(draft, lines).parse()
     except InputError:
         refuse_lp_solve(draft, lines)
@@ -45,6 +43,8 @@ class _Parser:
         self._text = Words(lines)
         self._words = self._text.all
         self._at = 0
+        if self._writer.spaces_terms:
+            require_whole_names(draft, lines, self._text.chunks)
 
     def parse(self) -> None:
         if not any(word.lower() == "end" for word in reversed(self._words)):

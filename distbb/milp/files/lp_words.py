@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect
+from itertools import chain
 
 COMPARISONS = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
 SIGNS = {"+": 1.0, "-": -1.0}
@@ -46,8 +47,12 @@ def is_name(word: str) -> bool:
     return word[0] not in _NO_NAME and not is_number(word) and word.lower() not in ("inf", "infinity", "nan")
 
 
-def split(text: str) -> list[str]:
-    return _WORD.findall(text)
+class Chunks(dict[str, tuple[str, ...]]):
+    """The words of each stretch of text without a space. Most come many times, and are taken apart once."""
+
+    def __missing__(self, chunk: str) -> tuple[str, ...]:
+        words = self[chunk] = tuple(_WORD.findall(chunk))
+        return words
 
 
 class Words:
@@ -55,6 +60,8 @@ class Words:
         self._lines = lines
         self._starts: list[int] = []
         self.all: list[str] = []
+        self.chunks = Chunks()
+        split = self.chunks.__getitem__
         for line in lines:
             self._starts.append(len(self.all))
             if "\\" in line:
@@ -62,7 +69,7 @@ class Words:
             if ":" in line and (label := _LABEL.match(line)):  # PuLP leaves operators and leading digits in labels
                 self.all += label[1], ":"
                 line = line[label.end() :]
-            self.all += split(line)
+            self.all += chain.from_iterable(map(split, line.split()))
         self.all += [END_OF_FILE] * 3  # room to look ahead
 
     def line(self, at: int) -> int:

@@ -3,7 +3,7 @@
 import re
 
 from .draft import Draft, is_text
-from .lp_words import is_name, split
+from .lp_words import Chunks, is_name
 
 _DOUBTFUL = re.compile(r"[\d.]|[^+-]+[+-]")
 _CONSTANT = re.compile(r"\s*\\\* constant term = (\S+) \*\\\s*")
@@ -24,16 +24,19 @@ def refuse_lp_solve(draft: Draft, lines: list[str]) -> None:
         draft.fail(opening, f"{cause}; convert it with: lp_solve MODEL.lp -wfmps MODEL.mps")
 
 
-def require_whole_names(draft: Draft, lines: list[str]) -> None:
+def require_whole_names(draft: Draft, lines: list[str], chunks: Chunks) -> None:
     """Some programs space their terms, so their `2b` or `a-b` is one name, which the format would take apart."""
-    chunks = set(" ".join(line.partition("\\")[0] for line in lines).split())
-    parts = {chunk: split(chunk) for chunk in chunks if _DOUBTFUL.match(chunk) and is_text(chunk) and ":" not in chunk}
-    glued = {chunk: words for chunk, words in parts.items() if len(words) > 1 and any(map(is_name, words))}
+    glued = {
+        chunk: words
+        for chunk, words in chunks.items()
+        if len(words) > 1 and ":" not in words and _DOUBTFUL.match(chunk) and is_text(chunk)
+        if any(map(is_name, words))
+    }
     if not glued:
         return
     for count, line in enumerate(lines, 1):
         for chunk in filter(glued.__contains__, line.partition("\\")[0].split()):
-            if not chunks.issuperset(word for word in glued[chunk] if is_name(word)):
+            if not all(word in chunks for word in glued[chunk] if is_name(word)):
                 advice = "if it is a name, rename it or save the model as MPS, and if not, add spaces"
                 draft.fail(count, f"'{chunk:.100}' cannot be a name in an LP file; {advice}")
             draft.doubt("glued", count, f"'{chunk:.100}' is read as '{' '.join(glued[chunk]):.100}', not as one name")

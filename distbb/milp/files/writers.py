@@ -58,7 +58,7 @@ _WRITERS = (
         r"\\Problem name:|OBJROW:| N +OBJROW *$",
         lists_unused=True,
         frees_below=True,
-        lost_sense="Cbc writes no sense to MPS, so the model is minimised unless --set sense=max is given",
+        lost_sense="Cbc writes no sense to MPS; its costs, maybe negated, are minimised unless --set sense=max is given",
     ),
     Writer("pulp", r"\A\\\*|\*SENSE:", spaces_terms=True),
     Writer("none", ""),

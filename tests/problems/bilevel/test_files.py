@@ -127,3 +127,60 @@ def test_a_batch_takes_each_program_once(tmp_path):
     assert [float(row["objective"]) for row in csv.DictReader((tmp_path / "all.csv").read_text().splitlines())] == [
         -22
     ] * 2
+
+
+def with_range(rows, bounds="", aux="LR band", count=1):
+    """The follower wants y low, the leader wants it high, and 2 <= y - x <= 5 is the follower's: so y = x + 2."""
+    model = f"min\n obj: x - 2 y\nst\n {rows}\nbounds\n x <= 3\n y <= 10\n {bounds}\ngeneral\n x y\nend\n"
+    return f"N 1 M {count} LC y LO 1 {aux}", model
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        with_range("band: 2 <= y - x <= 5"),
+        with_range("band: y - x + Rgband = 5", "Rgband <= 3"),
+        with_range("band: y - x- Rgband = 5", "-3 <= Rgband <= 0"),
+        with_range("_eband: y - x - Rg_eband = 2", "0 <= Rg_eband <= 3", "LR eband"),
+        with_range("band: - ~r_1 + y - x = 2", "0 <= ~r_1 <= 3", "LR 0"),
+        with_range("band: y - x <= 5\n y - x >= 2"),
+        with_range("band: y - x <= 5\n band_low: y - x >= 2", aux="LR 0"),
+        with_range("band_rhs: y - x <= 5\n band_lhs: y - x >= 2"),
+        with_range("bandlo: y - x >= 2\n bandup: y - x <= 5"),
+        with_range("r_l_band_: y - x >= 2\n r_u_band_: y - x <= 5"),
+        with_range("band: y - x <= 5\n y - x >= 2", aux="LR 0 LR 1", count=2),
+    ],
+)
+def test_a_ranged_row_stays_the_follower_s_however_it_is_written(tmp_path, program):
+    result = distbb.solve(distbb.load(written(tmp_path, *program)), workers=0)
+    assert (result.objective, result.solution["values"]) == (-7, {"x": 3, "y": 5})
+
+
+def test_the_slack_of_a_leader_s_range_does_not_bind_the_follower_s_reply(tmp_path):
+    program = with_range("band: y - x >= 2\n own: y + Rgown = 0.3", "Rgown <= 0.1")
+    row = read_case(written(tmp_path, *program), None, {}).instance.rows[1]
+    assert (row.variables, row.lower, row.upper, row.follower) == ([1], 0.2, 0.3, False)
+
+
+@pytest.mark.parametrize(
+    ("program", "warning"),
+    [
+        (with_range("band: y - x <= 5\n y - x >= 2"), "the row after 'band' is taken for the other half"),
+        (with_range("a_lhs: y - x >= 2\n a_rhs: y - x <= 5", aux="LR a_rhs"), "only one is the follower's"),
+        (
+            with_range("a: x <= 3\n x >= 1\n band: y - x >= 2", aux="LR 2"),
+            "LR counts both halves of the ranged row 'a'",
+        ),
+        (("N 1 M 1 LC 2 LO 1 LR b", "min\n x\nst\n a: x + Rga = 3\n b: y >= 1\nend"), "LC counts 'Rga', the slack"),
+        (("N 1 M 1 LC y LO 1 LR b", "min\n x\nst\n b: y - x + C2 = 3\nend"), "'C2' is the leader's, but looks like"),
+    ],
+)
+def test_a_range_that_may_be_misread_gets_a_warning(tmp_path, caplog, program, warning):
+    read_case(written(tmp_path, *program), None, {})
+    assert warning in caplog.text
+
+
+def test_two_rows_with_names_of_their_own_may_be_of_different_levels(tmp_path, caplog):
+    path = written(tmp_path, *with_range("band: y - x <= 5\n floor: y - x >= 2"))
+    assert [row.follower for row in read_case(path, None, {}).instance.rows] == [True, False]
+    assert not caplog.text
