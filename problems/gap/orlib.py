@@ -52,6 +52,8 @@ class _Numbers:
             if not _WHOLE.fullmatch(word := match[0]):
                 raise self.error(len(self.values), f"expected a whole number, but found {word[:40]!r}")
             self.values.append(int(word.partition(".")[0]))
+            if len(self.values) == 3 and size_error(*self.values[:2]) and size_error(*self.values[1:]):
+                break  # with or without a count of instances, the file is refused for its dimensions
 
     def row(self, name: str, start: int, length: int, least: int, most: int) -> list[int]:
         row = self.values[start : start + length]

@@ -78,6 +78,7 @@ def test_lp_solve_s_fixed_layout_is_a_maximisation_with_negated_costs(read):
     ("head", "bounds", "expected"),
     [
         ("\\" + ORTOOLS, "y <= 4", (None, 4)),
+        ("\\ My remark\n \\" + ORTOOLS.replace(" ", "\xa0"), "y <= 4", (None, 4)),
         ("\\" + ORTOOLS, "y <= -4", (None, -4)),
         ("\\" + ORTOOLS, "0 <= y <= 4", (0, 4)),
         ("\\" + ORTOOLS, "1 <= y\n y <= 4", (1, 4)),
