@@ -23,14 +23,12 @@ _SHARES = "calls", "heuristics", "busy"
 
 def follow_directory(directory: RunDirectory) -> Iterator[dict[str, Any]]:
     """The run's status each time it changes, and then its result if it has one."""
-    if (
-        not directory.is_running() and not (directory.path / BATCH).exists()
-    ):  # a run that is just starting has no manifest yet
-        directory.read_manifest()
     shown = None
     while True:
         running = directory.is_running()
         directory.refresh()
+        if not running and not (directory.path / BATCH).exists():  # a run that is just starting has no manifest yet
+            directory.read_manifest()
         if (status := directory.read_optional(STATUS)) not in (None, shown):
             assert status is not None
             yield (shown := status)

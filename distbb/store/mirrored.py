@@ -13,7 +13,7 @@ from pathlib import Path
 from ..errors import InputError
 from .bucket import Bucket, without_secrets
 from .directory import BATCH, LOCK, MANIFEST, RESULT, STATUS, Manifest, RunDirectory, is_free
-from .uploader import BEAT, SILENCE, StoreLock, Uploader, parse_lock
+from .uploader import BEAT, SILENCE, StoreLock, Superseded, Uploader, parse_lock
 
 log = logging.getLogger("distbb")
 
@@ -50,10 +50,14 @@ class MirroredDirectory(RunDirectory):
             super().require_same_source(manifest)
 
     def create(self) -> None:
-        super().create()
-        with self._reaching():
-            for leftover in set(self._names) - {LOCK}:  # of a run that ended before its manifest was stored
-                self._bucket.delete(leftover)
+        try:
+            super().create()
+            with self._reaching():
+                for leftover in set(self._names) - {LOCK}:  # of a run that ended before its manifest was stored
+                    self._bucket.delete(leftover)
+        except BaseException:
+            self.unlock()  # or its thread would renew the lock for as long as this process lives
+            raise
 
     def lock(self) -> None:
         with self._reaching():
@@ -91,9 +95,15 @@ class MirroredDirectory(RunDirectory):
         with self._reaching():
             return time.time() - parse_lock(self._bucket.read(LOCK))[1] < 2 * SILENCE
 
+    def read_manifest(self) -> Manifest:
+        if self._names and is_free(self._names) and not (self.path / MANIFEST).exists():
+            raise InputError(f"{self.shown}: its run has not been saved; if that has ended, solve may use it again")
+        return super().read_manifest()
+
     def refresh(self) -> None:
         with self._reaching():
-            for name in STATUS, RESULT:
+            is_known = (self.path / MANIFEST).exists() or (self.path / BATCH).exists()
+            for name in (STATUS, RESULT) if is_known else (MANIFEST, BATCH, STATUS, RESULT):
                 if (data := self._bucket.read(name)) is None:
                     (self.path / name).unlink(missing_ok=True)
                 else:
@@ -110,7 +120,7 @@ class MirroredDirectory(RunDirectory):
             if (latest := self._bucket.read(LOCK)) is None:
                 return
             if latest != first:
-                raise InputError(f"{self.shown}: another run is using this directory")
+                raise Superseded
 
     def _require_empty(self) -> None:
         super()._require_empty()
@@ -129,6 +139,8 @@ class MirroredDirectory(RunDirectory):
     def _reaching(self) -> Iterator[None]:
         try:
             yield
+        except Superseded:
+            raise InputError(f"{self.shown}: another run is using this directory") from None
         except OSError as error:
             cause = " ".join(str(error).replace(self._uri, self.shown).split())
             raise InputError(f"{self.shown}: the store cannot be used: {cause}") from None

@@ -28,7 +28,7 @@ _Version = tuple[int, int, int]
 
 
 class Superseded(Exception):
-    """Another run took the lock while this one could not reach the store."""
+    """Another run took the lock: at the same moment, or while this one could not reach the store."""
 
 
 class StoreLock:
@@ -42,6 +42,8 @@ class StoreLock:
         self.has_ended = False
         """Once set, this run writes no more to the store."""
         self._write()
+        time.sleep(time.monotonic() - self.renewed)  # a store cannot test and set: a rival's write may be on its way
+        self.require()
         self._thread = threading.Thread(target=self._keep_renewing, daemon=True)
         self._thread.start()
 
@@ -53,11 +55,17 @@ class StoreLock:
         ):
             raise Superseded
 
-    def release(self) -> None:
+    def require_recent(self) -> None:
+        """Asks the store only if the renewals are late, as in a process that was stopped."""
+        if self.has_ended or time.monotonic() - self.renewed > 2 * BEAT:
+            self.require()
+
+    def release(self, delete: bool) -> None:
         self._releasing.set()
         self._thread.join()
-        self.require()
-        self._bucket.delete(LOCK)
+        if delete and self._bucket.read(LOCK) is not None:  # an earlier try may have lost only its answer
+            self.require()
+            self._bucket.delete(LOCK)
 
     def attempt(self, step: Callable[[], None]) -> bool:
         """Whether a step that writes to the store succeeded. The user hears once of each time that the store fails."""
@@ -87,9 +95,10 @@ class StoreLock:
         self._write()
 
     def _write(self) -> None:
+        began = time.monotonic()
         # Always of one length: a reader asks for the length first, and the content later.
         self._bucket.write_small(LOCK, json.dumps({"owner": self._owner, "time": time.time()}).ljust(64).encode())
-        self.renewed = time.monotonic()
+        self.renewed = began
 
 
 class Uploader:
@@ -158,9 +167,16 @@ class Uploader:
     def _finish(self) -> None:
         self._push_live()
         self._push()
-        self._lock.release()
+        self._push_live()
+        self._lock.release(delete=self._holds_run())
+
+    def _holds_run(self) -> bool:
+        """Until then, the store's folder stays one that `is_free` accepts: it has a lock, and no incumbent."""
+        return MANIFEST in self._stored or BATCH in self._stored
 
     def _push_live(self) -> None:
+        if not self._holds_run():
+            return
         versions = _versions(self._folder, STATUS, INCUMBENT, "telemetry/*/*")
         if changed := [name for name, version in versions.items() if self._stored.get(name) != version]:
             self._lock.require()
@@ -186,23 +202,28 @@ class Uploader:
 
     def _upload(self, copy: Path, versions: dict[str, _Version]) -> None:
         self._lock.require()
-        for name in sorted(versions, key=_turn):
+        for name in sorted(versions, key=self._turn):
             if self._stored.get(name) != versions[name]:
                 with (copy / name).open("rb") as file:
                     self._write(name, file, versions[name][2], versions[name])
         stale = [name for name in list(self._stored) if name not in versions and not _is_live(name)]
         if stale:
             self._lock.require()
-        for name in sorted(stale, key=_turn, reverse=True):
+        for name in sorted(stale, key=self._turn, reverse=True):
+            self._lock.require_recent()
             self._bucket.delete(name)
             del self._stored[name]
             self._progressed = time.monotonic()
 
     def _write(self, name: str, file: IO[bytes], size: int, version: _Version) -> None:
-        if self._lock.has_ended:
-            raise Superseded
+        self._lock.require_recent()
         self._bucket.write(name, file, size)
         self._stored[name], self._progressed = version, time.monotonic()
+
+    def _turn(self, name: str) -> tuple[int, str]:
+        """Each file follows those that it needs. A manifest that is rewritten gives the format of what follows it."""
+        turns = {BATCH: -1, MANIFEST: -1 if MANIFEST in self._stored else 2, RESULT: 3}
+        return 0 if "/" in name else turns.get(name, 1), name
 
 
 def parse_lock(content: bytes | None) -> tuple[str | None, float]:
@@ -216,11 +237,6 @@ def parse_lock(content: bytes | None) -> tuple[str | None, float]:
 def _is_live(name: str) -> bool:
     """These have a thread of their own, so that they never wait behind a large checkpoint."""
     return name in (STATUS, INCUMBENT) or name.startswith("telemetry/")
-
-
-def _turn(name: str) -> tuple[int, str]:
-    """Spilled nodes and solutions come before the files that refer to them."""
-    return 0 if "/" in name else {MANIFEST: 2, BATCH: 2, RESULT: 3}.get(name, 1), name
 
 
 def _versions(folder: Path, *patterns: str) -> dict[str, _Version]:

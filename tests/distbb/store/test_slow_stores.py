@@ -96,6 +96,7 @@ def test_a_slow_last_upload_is_awaited_and_its_run_keeps_the_lock(s3, name, size
     arrived, released, threads = threading.Event(), threading.Event(), pa.io_thread_count()
     s3.accepts = lambda key, part: key != f"a/{name}" or arrived.set() or released.wait()
     (holder := run_directory(s3.uri)).create()
+    (holder.path / "manifest.json").touch()
     (holder.path / name).write_bytes(bytes(size))
     other = run_directory(s3.uri)
     pa.set_io_thread_count(1)  # the upload takes them all
