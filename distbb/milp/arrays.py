@@ -67,6 +67,8 @@ class Milp:
 
     def with_entries(self, entries: Vector) -> sparse.csr_array:
         """The matrix with other values, of which the zeros are left out."""
+        if np.array_equal(entries, self.matrix.data):
+            return self.matrix
         matrix = sparse.csr_array((entries, self.matrix.indices, self.matrix.indptr), self.matrix.shape, copy=True)
         matrix.eliminate_zeros()
         return matrix

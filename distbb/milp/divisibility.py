@@ -19,12 +19,13 @@ def with_reachable_sides(milp: Milp) -> Milp:
     wide = (milp.integer & (milp.upper - milp.lower > WIDE))[milp.matrix.indices]
     if not wide.any():
         return milp
-    for stepped in wide, milp.integer[milp.matrix.indices] & (milp.row_sums(wide) > 0)[milp.entry_rows]:
+    whole = milp.integer[milp.matrix.indices] & (milp.row_sums(wide) > 0)[milp.entry_rows]
+    for stepped in [whole] if np.array_equal(wide, whole) else [wide, whole]:
         steps = _steps(milp, stepped)
         lower = -_reachable(milp, -milp.matrix.data, -milp.row_lower, stepped, steps)
         upper = _reachable(milp, milp.matrix.data, milp.row_upper, stepped, steps)
         milp = replace(milp, row_lower=lower, row_upper=upper).uncrossed()
-    is_whole = (steps > 0) & (milp.row_sums(~stepped) == 0)
+    is_whole = (steps > 0) & (milp.row_sums(~whole) == 0)
     equations = np.flatnonzero(is_whole & (milp.row_upper - milp.row_lower < steps / 2))
     if len(equations) > 1 and not milp.is_crossed and _are_unsolvable(milp, equations, steps[equations]):
         return replace(milp, row_lower=np.ones(len(steps)), row_upper=np.zeros(len(steps)))

@@ -20,6 +20,8 @@ def variable_units(milp: Milp, cancelled: Vector) -> Vector:
     stand-ins for infinity are always too large, so huge evidence counts only where there is no other. A side that
     is small beside the terms `cancelled` into it may be noise, and tells nothing.
     """
+    if milp.integer.all():
+        return np.ones(len(milp.costs))
     weights, columns, rows = np.abs(milp.matrix.data), milp.matrix.indices, milp.entry_rows
     sides = np.fmin(*(_evidence(side, SOLVER * cancelled) for side in (milp.row_lower, milp.row_upper)))
     limits = np.concatenate([_evidence(milp.lower, 0.0), _evidence(milp.upper, 0.0)])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Milp, Vector
-from .tolerances import FEASIBLE
+from .tolerances import FEASIBLE, WHOLE
 
 _FAR = 2.0**10
 
@@ -29,7 +29,9 @@ def shifted(milp: Milp, origin: Vector) -> tuple[Milp, Vector, Vector]:
     moved, sizes = milp.row_sums(terms), milp.row_sums(np.abs(terms))
     # A limit with decimals keeps its rounding error when it moves, though it is then small.
     is_rounded = (origin != 0) & ((milp.lower != np.rint(milp.lower)) | (milp.upper != np.rint(milp.upper)))
-    exact = (milp.row_sums((terms != np.rint(terms)) | is_rounded[columns]) == 0) & (sizes < 2.0**53)
+    is_rounded |= origin != np.rint(origin)
+    # The factors must be whole: a large product of decimals may merely round to a whole number.
+    exact = (milp.row_sums(((terms != 0) & (weights != np.rint(weights))) | is_rounded[columns]) == 0) & (sizes < WHOLE)
     exact &= (milp.row_lower == np.rint(milp.row_lower)) & (milp.row_upper == np.rint(milp.row_upper))
     sides = []
     for sign, side in ((-1.0, milp.row_lower), (1.0, milp.row_upper)):

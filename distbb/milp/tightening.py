@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Indices, Milp, Vector
-from .tolerances import FEASIBLE, ROOM, ROUNDING, SLACK
+from .arrays import Milp, Vector
+from .tolerances import FEASIBLE, ROOM, ROUNDING, SLACK, WHOLE
 
 _PASSES = 10
 _LARGEST = 1e18
@@ -23,30 +23,35 @@ class _Inequalities:
         rows, count = milp.entry_rows, len(milp.row_lower)
         sides, row = np.append(milp.row_upper, -milp.row_lower), np.append(rows, rows + count)
         kept = np.isfinite(sides)[row]
-        self.row: Indices = row[kept]
-        self.column: Indices = np.tile(milp.matrix.indices, 2)[kept].astype(np.intp)
-        self.weight: Vector = np.append(milp.matrix.data, -milp.matrix.data)[kept]
-        self.rising = self.weight > 0
-        self._place = self.column + len(milp.costs) * ~self.rising
+        weight = np.append(milp.matrix.data, -milp.matrix.data)[kept]
+        self._row, self._weight = row[kept], np.abs(weight)
+        self._place = np.tile(milp.matrix.indices, 2)[kept] + len(milp.costs) * (weight < 0)
+        """An entry below 0 belongs to the negated variable. Those are numbered after the variables themselves."""
         self._sides, self._lean = np.where(np.isfinite(sides), sides, 0.0), lean
         self._cancelled = np.tile(np.broadcast_to(cancelled, count), 2)
         self._rounding = np.tile(4 * milp.row_rounding(), 2)
 
-    def crossings(self, at_rising: Vector, at_falling: Vector, sign: float) -> Vector:
-        """For each entry, the value at which its variable meets the side while the others are at the given limits.
+    def crossings(self, start: Vector, end: Vector, sign: float) -> tuple[Vector, Vector]:
+        """How far down and up each variable can go, while the others' terms are as at `start` or, if negative, `end`.
 
-        NaN where one of those is infinite. The side moves up with a `sign` of 1, and down with -1.
+        With a `sign` of 1 the sides are loosened, and a row with an infinite term stops nothing. With -1 they are
+        tightened, and such a row allows nothing.
         """
-        row, count, lean = self.row, len(self._sides), sign * self._lean
-        terms = self.weight * np.append(at_rising, at_falling)[self._place]
+        row, count, lean = self._row, len(self._sides), sign * self._lean
+        terms = self._weight * np.append(start, -end)[self._place]
         open_ended = np.isinf(terms)
         terms[open_ended] = 0.0
         own = np.abs(terms)
         sizes = np.bincount(row, own, count)
         margins = lean * (sizes + np.abs(self._sides) + self._cancelled) + sign * self._rounding * sizes
-        values = ((self._sides - np.bincount(row, terms, count) + margins)[row] + terms - lean * own) / self.weight
-        known = (np.bincount(row[open_ended], minlength=count)[row] == open_ended) & (np.abs(values) < _LARGEST)
-        return np.where(known, values, np.nan)
+        values = ((self._sides - np.bincount(row, terms, count) + margins)[row] + terms - lean * own) / self._weight
+        unknown = np.abs(values) >= _LARGEST
+        if open_ended.any():
+            unknown |= np.bincount(row[open_ended], minlength=count)[row] != open_ended
+        values[unknown] = sign * np.inf
+        reach = np.full(2 * len(start), np.inf)
+        np.fmin.at(reach, self._place, values)
+        return -reach[len(start) :], reach[: len(start)]
 
 
 def implied_limits(milp: Milp, keep_all: bool) -> tuple[Vector, Vector]:
@@ -84,10 +89,8 @@ def _propagated(milp: Milp, rows: _Inequalities, keep_all: bool) -> tuple[Vector
     lower = np.where(integer, np.ceil(milp.lower - FEASIBLE), milp.lower)
     upper = np.where(integer, np.floor(milp.upper + FEASIBLE), milp.upper)
     for _ in range(_PASSES):
-        before, values = (lower, upper), rows.crossings(lower, upper, 1.0)
-        lower, upper = lower.copy(), upper.copy()
-        np.fmin.at(upper, rows.column[rows.rising], values[rows.rising])
-        np.fmax.at(lower, rows.column[~rows.rising], values[~rows.rising])
+        before, (least, most) = (lower, upper), rows.crossings(lower, upper, 1.0)
+        lower, upper = np.maximum(lower, least), np.minimum(upper, most)
         lower = np.where(integer, np.ceil(lower - FEASIBLE), lower)
         upper = np.where(integer, np.floor(upper + FEASIBLE), upper)
         if (lower > upper).any():
@@ -101,15 +104,10 @@ def _propagated(milp: Milp, rows: _Inequalities, keep_all: bool) -> tuple[Vector
 
 def _worth_reaching(milp: Milp, rows: _Inequalities, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """A variable that costs something need not pass the value at which all its rows hold, whatever the others do."""
-    values = rows.crossings(upper, lower, -1.0)
-    values = np.where(np.isnan(values), np.where(rows.rising, -np.inf, np.inf), values)
-    enough = lower.copy()
-    np.maximum.at(enough, rows.column[~rows.rising], values[~rows.rising])
-    enough = np.where(milp.integer, np.ceil(enough), enough)
+    least, most = rows.crossings(upper, lower, -1.0)
+    enough = np.maximum(lower, np.where(milp.integer, np.ceil(least), least))
     upper = np.where((milp.costs >= 0) & np.isfinite(enough), np.minimum(upper, enough), upper)
-    enough = upper.copy()
-    np.minimum.at(enough, rows.column[rows.rising], values[rows.rising])
-    enough = np.where(milp.integer, np.floor(enough), enough)
+    enough = np.minimum(upper, np.where(milp.integer, np.floor(most), most))
     return np.where((milp.costs <= 0) & np.isfinite(enough), np.maximum(lower, enough), lower), upper
 
 
@@ -144,12 +142,12 @@ def tighter_rows(milp: Milp) -> Milp:
             # The row asks for a weighted distance of `excess` from its worst corner: no step need count for more.
             span = slice(milp.matrix.indptr[row], milp.matrix.indptr[row + 1])
             held, excess = columns[span], math.fsum([*terms[span], -sign * side[row]])
-            noise = rounding[row] * np.abs(terms[span]).sum()
+            noise = rounding[row] * (size := np.abs(terms[span]).sum())
             # A side that is as good as implied must not be magnified into one that cuts the corner off.
-            if excess <= max(4 * noise, FEASIBLE * np.abs(weights[span]).min()):
+            if excess <= max(4 * noise, FEASIBLE * np.abs(weights[span]).min(initial=1.0)):
                 continue
-            if (terms[span] % 1).any() or side[row] % 1:  # the big M's rounding would be large in the row that is left
-                excess -= noise
+            if (terms[span] % 1).any() or largest[row] % 1 or side[row] % 1 or size >= WHOLE:
+                excess -= noise  # the big M's rounding would be large in the row that is left
             corner = np.where(sign * weights[span] > 0, milp.upper[held], milp.lower[held])
             weights[span] = np.where(milp.integer[held], weights[span].clip(-excess, excess), weights[span])
             parts = np.append(weights[span] * corner, -sign * excess)

@@ -15,6 +15,9 @@ NOISE = 1e-12
 ROUNDING = 1e-15
 """The share of its terms that rounding can add to a sum."""
 
+WHOLE = 2.0**53
+"""Sums and products of whole numbers are exact below this."""
+
 ROOM = 2.0**-10
 """The share of a sum's terms by which a deduction errs on the safe side where `SLACK` would leave a narrow range."""
 

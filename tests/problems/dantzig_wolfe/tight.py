@@ -184,8 +184,14 @@ def tight(seed):
     for change in redundant_row, shortfall, penalty, far_origin, other_units, scaled_rows, huge_limits:
         if rng.random() < chance:
             change(draft)
+    return solved(draft)
+
+
+def solved(draft, implied=()):
+    """`implied` rows cut off no optimum, and shorten the search in rationals."""
+    rng = draft.rng
     columns = ([variable[key] for variable in draft.variables] for key in ("cost", "lower", "upper", "integer"))
-    least = minimum(*columns, [(row["terms"], row["lower"], row["upper"]) for row in draft.rows])
+    least = minimum(*columns, [*implied, *((row["terms"], row["lower"], row["upper"]) for row in draft.rows)])
     sign, error = rng.choice([1, -1]), rng.choice([0, 0, 0, 2e-16])
 
     def sides(item):
@@ -214,10 +220,11 @@ def is_proved_by(case, has_blocks, share):
     )
 
 
-def main(seeds):
+def main(generate):
+    seeds = range(int(sys.argv[1]), int(sys.argv[1]) + int(sys.argv[2]))
     tally = collections.Counter()
     for seed in seeds:
-        case = tight(seed)
+        case = generate(seed)
         for way in WAYS:
             try:
                 outcome, cause = "proved" if is_proved_by(case, *way) else "open", ""
@@ -231,4 +238,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    sys.exit(bool(main(range(int(sys.argv[1]), int(sys.argv[1]) + int(sys.argv[2])))))
+    sys.exit(bool(main(tight)))
