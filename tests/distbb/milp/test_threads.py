@@ -1,12 +1,18 @@
 """HiGHS refuses a number of threads other than the one that it was first given."""
 
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
 import highspy
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import OptimizeWarning, linprog
 
+from distbb import machine
 from distbb.milp.arrays import Milp
 from distbb.milp.linear import new_highs, solve_relaxation
+from distbb.newsvendor.completion import complete
 
 
 @pytest.fixture(autouse=True)
@@ -39,3 +45,17 @@ def test_our_solves_and_the_users_alternate_with_any_numbers_of_threads(at_least
     for threads in 3, 2, 1, 4:
         assert least_of_a_unit_variable(at_least) == pytest.approx(least)
         assert users_solve_works(threads)
+
+
+def test_the_newsvendors_lp_leaves_scipys_highs_to_the_user():
+    """SciPy has a HiGHS of its own, whose pool cannot be reset. Like any other, it belongs to the calling thread."""
+
+    def ours_then_the_users():
+        part = SimpleNamespace(costs=np.ones(1), multiplier=np.ones((1, 1)), size=1)
+        one = np.ones(1)
+        points, _ = complete([part], lambda _, costs: (one * (costs < 0), min(0, costs[0])), one / 2, 9 * one, one)
+        with pytest.warns(OptimizeWarning, match="threads"):
+            return points[0][0], linprog([1], options={"threads": machine.cores() + 1}).success
+
+    with ThreadPoolExecutor(1) as thread:
+        assert thread.submit(ours_then_the_users).result() == (pytest.approx(0.5), True)

@@ -4,11 +4,13 @@ import itertools
 import math
 
 import numpy as np
+import pyscipopt
 import pytest
 
 import distbb
 from distbb_problems.aggregation.network import network_of
 from distbb_problems.aggregation.pricing import Prices, slot_cost
+from distbb_problems.aggregation.scip_pricing import price_by_scip
 from distbb_problems.aggregation.spreading import price_exactly
 from tests.problems.aggregation.test_solve import random_instance
 
@@ -37,3 +39,16 @@ def test_the_parts_find_the_cheapest_set_and_bound_it_when_time_is_up(monkeypatc
         found = min(slot_cost(network, prices, chosen) for chosen in outcome.sets)
         assert (found, outcome.bound) == pytest.approx((least, least))
     assert len(parts) > 300
+
+
+def test_an_error_of_scips_leaves_a_true_bound(monkeypatch):
+    class Failing(pyscipopt.Model):
+        def optimizeNogil(self):
+            raise Exception("SCIP: error in LP solver!")
+
+    network = network_of(random_instance(1))
+    links = np.arange(len(network.sender))
+    prices = Prices(np.full(len(links), -2.0), np.zeros(len(network.gain)), 0.1, links[:0], links)
+    least = min(slot_cost(network, prices, chosen) for chosen in price_by_scip(network, prices, 60.0)[0])
+    monkeypatch.setattr("distbb.milp.scip.Model", Failing)
+    assert -math.inf < price_by_scip(network, prices, 60.0)[1] <= least < 0
