@@ -112,6 +112,8 @@ class _Decomposed(distbb.ColumnProblem):
 class DantzigWolfe(_Decomposed):
     """A state is a checksum of the layout that it refers to, and the node. The first release's have no checksum."""
 
+    _least_stale = math.inf, b""
+
     def __init__(self, instance: Instance, options: Options) -> None:
         original = Original(instance)
         prepared = prepare(original.milp)
@@ -132,8 +134,8 @@ class DantzigWolfe(_Decomposed):
     def expand(self, state: Any, context: distbb.Context) -> Iterable[distbb.Child]:
         if not isinstance(state, tuple):
             return self._first_released.expand(state, context)
-        if self._is_stale(state):
-            raise distbb.SearchError("this node was stored by a release that lays the model's blocks out differently")
+        if state[0] != self._layout:
+            return self._instead_of_stale(state[1], context)
         if state[1] == _UNRELAXED:
             self._seconds_left = context.time_left
             root = super().root()
@@ -145,9 +147,18 @@ class DantzigWolfe(_Decomposed):
             return [distbb.Child(self._sign * (bound + self._offset), state)] if is_open else []
         return [distbb.Child(child.bound, (state[0], child.state)) for child in super().expand(state[1], context)]
 
-    def _is_stale(self, state: Any) -> bool:
-        """Whether a stored node refers to another layout. A resumed run then starts its tree anew."""
-        return isinstance(state, tuple) and state[0] != self._layout
+    def _instead_of_stale(self, node: Any, context: distbb.Context) -> list[distbb.Child]:
+        """A node of another layout cannot be read, so a new root, which holds every solution, takes its place.
+
+        One root is enough if it has the least of their bounds. So a node is dropped if one that is strictly less, in
+        an order that all workers share, has been seen. The least of all is then never dropped, whatever work is lost.
+        """
+        limits = [*node["lower"], *node["upper"]] if isinstance(node, dict) else []
+        rank = self._sign * context.bound, b"".join(array.tobytes() for array in limits)
+        if rank > self._least_stale:
+            return []
+        self._least_stale = rank
+        return [distbb.Child(context.bound, self.root())]
 
     @cached_property
     def _first_released(self) -> _Decomposed:
