@@ -124,7 +124,7 @@ class Explorer:
         max_nodes, max_open, inf = lease.max_nodes, lease.max_open, math.inf
         last_tie, expanded, floor = -lease.id * _TIES_PER_LEASE, 0, math.inf
         heap: list[Node] = []
-        snapshots, atoms = self._snapshots, ATOMS
+        snapshots, atoms, only_atoms = self._snapshots, ATOMS, ATOMS.issuperset
 
         def bound_of_others() -> float:
             unopened = (bundle.bound for bundle in lease.bundles[report.opened :])
@@ -154,14 +154,15 @@ class Explorer:
                         given, kept = child.bound, child.state
                     except AttributeError:
                         given, kept = _NO_CHILD, child
-                    if (cls := type(kept)) not in atoms:
-                        if cls is tuple and len(kept) <= FEW:
-                            for item in kept:
-                                if type(item) not in atoms:
-                                    kept = snapshots.take(kept, state)
-                                    break
-                        else:
-                            kept = snapshots.take(kept, state)
+                    if (cls := type(kept)) in atoms:
+                        pass
+                    elif cls is not tuple:
+                        kept = snapshots.take(kept, state)
+                    elif len(kept) <= FEW or not only_atoms(map(type, kept)):
+                        for item in kept:
+                            if (cls := type(item)) not in atoms and not (cls is tuple and only_atoms(map(type, item))):
+                                kept = snapshots.take(kept, state)
+                                break
                     yielded.append((given, kept))
                 context.in_expand = False
                 if context.was_broken_into:
