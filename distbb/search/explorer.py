@@ -20,7 +20,7 @@ from .messages import Incumbent, Lease, Report
 from .nodes import Node, NodeBundle, name_node, split, unpack
 from .pruning import Pruning
 from .selection import PLUNGING, Selection, ranking
-from .snapshots import ATOMS, FEW, Snapshots
+from .snapshots import FEW, Snapshots
 
 # Each lease numbers its new nodes downwards in a range of its own. So ties are unique, the newest node wins
 # them, and the order does not depend on where slices happen to end.
@@ -31,6 +31,7 @@ _CREDIT_BEFORE_INCUMBENT, _CREDIT_AFTER_INCUMBENT, _MAX_DEBT = 1.0, 0.1, 5000.0
 
 _COLLECT_AFTER = 10_000
 _MAX_BUNDLE = 4096
+_MAX_COPIED_BYTES = 1 << 26
 _IDLE_TURN = 1.0
 _NO_CHILD: Any = object()
 
@@ -82,7 +83,6 @@ class Explorer:
         self._rank = ranking(rules.selection, self.context.sign)
         self._plunges = rules.selection == "best-first"
         self._credit = 0.0
-        self._snapshots = Snapshots()
 
     def run(self, lease: Lease, time_left: float, supply: Supply | None = None) -> Report:
         """Expand nodes until the slice ends. `supply` stands in for the lease's own bundles."""
@@ -124,7 +124,8 @@ class Explorer:
         max_nodes, max_open, inf = lease.max_nodes, lease.max_open, math.inf
         last_tie, expanded, floor = -lease.id * _TIES_PER_LEASE, 0, math.inf
         heap: list[Node] = []
-        snapshots, atoms, only_atoms = self._snapshots, ATOMS, ATOMS.issuperset
+        snapshots = Snapshots()
+        take, unsettled, atoms, only_atoms = snapshots.take, snapshots.unsettled, snapshots.atoms, snapshots.only_atoms
 
         def bound_of_others() -> float:
             unopened = (bundle.bound for bundle in lease.bundles[report.opened :])
@@ -144,6 +145,12 @@ class Explorer:
                     floor = bound
                 continue
 
+            if unsettled:
+                state = snapshots.settled(state)
+                unsettled.pop(id(node[4]), None)
+                node = (*node[:4], state)
+                if snapshots.copied_bytes > _MAX_COPIED_BYTES:
+                    max_nodes = 0
             context.bound = sign * bound
             context.depth = depth
             yielded: list[tuple[Any, Any]] = []
@@ -157,11 +164,13 @@ class Explorer:
                     if (cls := type(kept)) in atoms:
                         pass
                     elif cls is not tuple:
-                        kept = snapshots.take(kept, state)
+                        kept = take(kept, state)
                     elif len(kept) <= FEW or not only_atoms(map(type, kept)):
                         for item in kept:
-                            if (cls := type(item)) not in atoms and not (cls is tuple and only_atoms(map(type, item))):
-                                kept = snapshots.take(kept, state)
+                            if (cls := type(item)) in atoms or item is state:
+                                continue
+                            if not ((cls is tuple or cls is frozenset) and only_atoms(map(type, item))):
+                                kept = take(kept, state)
                                 break
                     yielded.append((given, kept))
                 context.in_expand = False
@@ -176,8 +185,6 @@ class Explorer:
                 self._handle(error, node, report)
                 yielded = []
             expanded += 1
-            if snapshots.unsettled:
-                snapshots.settle(yielded)
 
             plunging = False
             if plunges:
@@ -202,7 +209,10 @@ class Explorer:
                         if child_bound != child_bound:
                             raise SearchError(f"{name_node(depth, state)} gave a child a bound that is NaN")
                         child_bound = bound
-                    priority = child_bound if rank is None else rank(kept, child_bound, depth + 1)
+                    if rank is None:
+                        priority = child_bound
+                    else:
+                        priority = rank(snapshots.settled(kept) if unsettled else kept, child_bound, depth + 1)
                     node = (priority, tie, child_bound, depth + 1, kept)
                     tie += 1
                     if best is None:
@@ -219,7 +229,7 @@ class Explorer:
         if ahead is not None:
             heap.append(ahead)
         self._credit, report.nodes, report.floor = credit, expanded, floor
-        return heap
+        return [(*node[:4], snapshots.settled(node[4])) for node in heap] if unsettled else heap
 
     def _open_next(self, heap: list[Node], supply: Supply, report: Report) -> int:
         """Unpack the next bundle into the heap, and return its size."""

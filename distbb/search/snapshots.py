@@ -1,265 +1,348 @@
 """A child's state as it was at its `yield`, whatever `expand` does to it afterwards.
 
-A state is copied, unless its exact types are known to be immutable. A partial copy can break the references among
-objects, so a state that holds any gives way to its copy only if it has in fact changed by the end of the node.
+A state is copied, unless its exact types are known to be immutable. An object may be a part of the instance, and be
+compared by identity. So when the state is used, each object in it that has not changed since takes its copy's place.
 """
 
 import copy
+import marshal
 from collections import deque
+from collections.abc import Iterable
+from decimal import Decimal
+from enum import Enum
+from fractions import Fraction
 from functools import lru_cache
 from operator import is_
 from types import BuiltinFunctionType, FunctionType, MemberDescriptorType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-
-ATOMS = frozenset(
-    {type(None), bool, int, float, complex, str, bytes, range, object, *np.sctypeDict.values()} - {np.void, np.object_}
-)
-"""Types whose values never change."""
 
 FEW = 8
 """Up to this many items, a loop tests their types sooner than a call does."""
 
+_NUMBERS = {bool, int, float, complex, Fraction, Decimal, *np.sctypeDict.values()} - {np.void, np.object_}
 _CODE = (type, FunctionType, BuiltinFunctionType, MethodType, ModuleType)
 _LEVELS = 6  # how far a copy reaches, so that a state linked to all its ancestors costs no more than any other
 _SHARED_BYTES = 1024
-_only_atoms = ATOMS.issuperset
+
+_Pair = tuple[Any, Any]
+"""An original and its copy."""
+
+
+class _Layout(NamedTuple):
+    is_plain: bool
+    """The instances are their attributes and no more."""
+    slots: dict[str, Any]
+    has_dict_alone: bool
+    is_frozen: bool
+    is_tuple: bool
+    """A tuple, a named tuple or a frozenset, and no subclass of these."""
 
 
 class Snapshots:
+    """Serves one slice."""
+
     def __init__(self) -> None:
-        self.unsettled = False
-        """`settle` is due at the end of this node."""
-        self._parent: Any = None
-        self._has_objects = False
-        self._copies: dict[int, Any] = {}
+        self.atoms = {type(None), str, bytes, range, object, *_NUMBERS}
+        """Types whose values never change. Enumerations join as they are met."""
+        self.unsettled: dict[int, tuple[Any, Any, list[_Pair]]] = {}
+        """By its id, each copy that is due for `settled`, with its parent and the pairs of an object and its copy."""
+        self.copied_bytes = 0
+        """Roughly. Until it is settled, each state that holds the instance holds a copy of it."""
+        self.only_atoms = self.atoms.issuperset
+        self._immutable: dict[int, Any] = {}
         self._large: dict[int, Any] = {}
-        self._originals: dict[int, tuple[Any, Any]] = {}
+        self._parent: Any = None
+        self._copies: dict[Any, Any] = {}
+        self._objects: list[_Pair] = []
+        self._unfilled: list[_Pair] = []
+        self._is_partial = False
 
     def take(self, state: Any, parent: Any) -> Any:
-        if (kept := _copy_flat(state, parent)) is None:
-            self._parent, self._has_objects, self._copies = parent, False, {}
-            kept = self._copy(state, _LEVELS)
-            if self._has_objects and kept is not state:
-                self._originals[id(kept)], self.unsettled = (state, kept), True
+        """`parent` is not copied where the state refers to it."""
+        if (kept := self._copy_flat(state, parent)) is None:
+            if parent is not self._parent:
+                self._large.clear()
+            kept = self._copy_all(state, parent, {} if state is parent else {id(parent): parent})
+            # The state itself stays a copy, unless what lies beyond the copy's reach may refer to it.
+            pairs = [pair for pair in self._objects if pair[0] is not state] + [(state, kept)] * self._is_partial
+            if pairs and kept is not state:
+                self.unsettled[id(kept)] = kept, parent, pairs
         return kept
 
-    def settle(self, children: list[tuple[Any, Any]]) -> None:
-        """Among these pairs of bound and state, put back the originals that stayed as they were."""
-        for position, (bound, kept) in enumerate(children):
-            if (pair := self._originals.get(id(kept))) and _is_same(*pair, 4 * _LEVELS + 2):
-                children[position] = bound, pair[0]
-        self._originals.clear()
-        self._large.clear()
-        self.unsettled = False
+    def settled(self, kept: Any) -> Any:
+        """The state to use now."""
+        if (entry := self.unsettled.get(id(kept))) is None:
+            return kept
+        _, parent, pairs = entry
+        comparison = _Comparison(pairs, self.atoms)
+        for pair in reversed(pairs):
+            comparison.compare(pair)
+        originals = {key: pair[0] for key, pair in comparison.unchanged.items()}
+        return self._copy_all(kept, parent, originals | {id(parent): parent}) if originals else kept
 
-    def _copy(self, value: Any, levels: int) -> Any:
-        """`value` itself if nothing in it can change."""
-        cls = type(value)
-        if (cls is tuple or cls is frozenset) and _only_atoms(map(type, value)):
-            return value
-        if (known := self._copies.get(id(value))) is not None:
-            return known
-        if not levels or (value is self._parent and levels < _LEVELS):
-            self._has_objects = True
-            return value
-        kept: Any
-        if cls is list or cls is set:
-            kept = value.copy() if _only_atoms(map(type, value)) else cls(self._items(value, levels))
-        elif cls is tuple or cls is frozenset or _is_named_tuple(cls):
-            items = self._items(value, levels)
-            if all(map(is_, items, value)):
-                return value
-            kept = frozenset(items) if cls is frozenset else tuple.__new__(cls, items)
-        elif cls is np.ndarray and not value.dtype.hasobject:
-            kept = value.copy("K") if value.nbytes < _SHARED_BYTES else self._large_array(value)
-        elif cls is bytearray:
-            kept = value.copy()
-        elif cls is dict:
-            is_flat = _only_atoms(map(type, value)) and _only_atoms(map(type, value.values()))
-            kept = value.copy() if is_flat else dict(self._pairs(value, levels))
+    def _copy_flat(self, state: Any, parent: Any) -> Any:
+        """The usual shapes, at a fraction of the cost: one level of constants, flat lists and small arrays. Or None."""
+        cls, atoms, only_atoms = type(state), self.atoms, self.only_atoms
+        _, _, has_dict_alone, is_frozen, is_tuple = _layout(cls)
+        if has_dict_alone:
+            places: Any = state.__dict__.items()
+        elif cls is dict and only_atoms(map(type, state)):
+            if only_atoms(map(type, state.values())):
+                return state.copy()
+            places = state.items()
+        elif is_tuple or cls is list:
+            if len(state) > FEW and only_atoms(map(type, state)):
+                return state if is_tuple else state[:]
+            places = enumerate(state)
+        elif cls is np.ndarray and state.nbytes < _SHARED_BYTES and not state.dtype.hasobject:
+            return state.copy("K")
         else:
-            self._has_objects = True
-            kept = self._object(value, levels)
-        self._copies[id(value)] = kept
+            return None
+        parts: Any = None
+        for place, item in places:
+            if (kind := type(item)) in atoms or item is parent:
+                continue
+            if kind is list and only_atoms(map(type, item)):
+                item = item[:]
+            elif kind is np.ndarray and item.nbytes < _SHARED_BYTES and not item.dtype.hasobject:
+                item = item.copy("K")
+            elif (kind is tuple or kind is frozenset) and (only_atoms(map(type, item)) or self._is_constant(item)):
+                continue
+            else:
+                return None
+            if parts is None:
+                parts = state.__dict__.copy() if has_dict_alone else [*state] if is_tuple else state.copy()
+            parts[place] = item
+        if parts is None and (is_tuple or is_frozen):
+            return state
+        if not has_dict_alone:
+            return tuple.__new__(cls, parts) if is_tuple else parts or state.copy()
+        kept = object.__new__(cls)
+        kept.__dict__.update(parts or state.__dict__)
+        return kept
+
+    def _is_constant(self, items: Any) -> bool:
+        """Marshal takes exact built-in types alone, and of those only the immutable ones have a hash."""
+        if all(map(self._immutable.__contains__, map(id, items))):
+            return True
+        try:
+            marshal.dumps(items)
+            hash(items)
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    def _copy_all(self, state: Any, parent: Any, copies: dict[Any, Any]) -> Any:
+        """Level by level, so that each part is copied once, and is reached by its shortest way."""
+        self._parent, self._copies, self._objects, self._unfilled, self._is_partial = parent, copies, [], [], False
+        kept = self._copy(state, _LEVELS)
+        for level in range(1, _LEVELS + 1):
+            if not (unfilled := self._unfilled):
+                break
+            self._unfilled = []
+            for value, shallow in unfilled:
+                self._fill(value, shallow, _LEVELS - level)
         return kept
 
     def _items(self, items: Any, levels: int) -> list[Any]:
-        return [item if type(item) in ATOMS else self._copy(item, levels - 1) for item in items]
+        atoms = self.atoms
+        return [item if type(item) in atoms else self._copy(item, levels) for item in items]
 
-    def _pairs(self, mapping: Any, levels: int) -> list[tuple[Any, Any]]:
-        return [*zip(self._items(mapping, levels), self._items(mapping.values(), levels), strict=True)]
+    def _copy(self, value: Any, levels: int) -> Any:
+        """`value` itself if nothing in it can change. A copy that can change gets its parts later, from `_fill`."""
+        cls, only_atoms = type(value), self.only_atoms
+        if (kept := self._copies.get(key := id(value))) is not None:
+            return kept
+        if key in self._immutable or (cls is tuple and only_atoms(map(type, value))):
+            return value
+        if not levels:
+            self._is_partial = True
+            return value
+        if cls is list or cls is set or cls is dict:
+            kept = value.copy()
+            self.copied_bytes += kept.__sizeof__()
+            if not (only_atoms(map(type, value)) and (cls is not dict or only_atoms(map(type, value.values())))):
+                self._unfilled.append((value, kept))
+        elif cls is np.ndarray and not value.dtype.hasobject:
+            kept = value.copy("K") if value.nbytes < _SHARED_BYTES else self._large_array(value)
+        elif (layout := _layout(cls)).is_tuple:
+            if (kept := self._copies.get((key, levels))) is None:
+                items = self._items(value, levels - 1)
+                if all(map(is_, items, value)):
+                    kept = self._unchanging(value, items)
+                else:
+                    kept = frozenset(items) if cls is frozenset else tuple.__new__(cls, items)
+                self._copies[key, levels] = kept
+            return kept
+        elif layout.is_plain:
+            attributes = _attributes(value, layout)
+            if layout.is_frozen and all(map(is_, self._items(parts := attributes.values(), levels - 1), parts)):
+                return self._unchanging(value, parts)
+            if key in self._copies:  # one of its parts has led back to it
+                return self._copies[key]
+            _set_attributes(kept := object.__new__(cls), attributes, layout)
+            self._objects.append((value, kept))
+            if not only_atoms(map(type, attributes.values())):
+                self._unfilled.append((value, kept))
+        else:
+            kept = self._unusual_object(value, levels)
+        self._copies[key] = kept
+        return kept
+
+    def _unchanging(self, value: Any, parts: Any) -> Any:
+        if all(type(part) in self.atoms or id(part) in self._immutable for part in parts):
+            self._immutable[id(value)] = value
+        return value
 
     def _large_array(self, array: Any) -> Any:
         """Siblings that share an array go on sharing one, in memory and in their bundle."""
         kept = self._large.get(id(array))
-        if kept is None or not _is_same(array, kept, 1):
+        if kept is None or not _is_same_array(array, kept):
             self._large[id(array)] = kept = array.copy("K")
-            self.unsettled = True
-        return kept
-
-    def _object(self, value: Any, levels: int) -> Any:
-        cls: Any = type(value)
-        if isinstance(value, _CODE):
-            return value
-        attributes = _attributes(value)
-        if _is_plain(cls):
-            items = self._items(attributes.values(), levels)
-            if _is_frozen(cls) and all(map(is_, items, attributes.values())):
-                return value
-            kept = object.__new__(cls)
-        else:
-            try:
-                kept = self._unusual_object(value, levels)
-            except Exception:  # if it cannot be pickled either, packing says so and names the node
-                return value
-            if kept is value:
-                return value
-            shared = _attributes(kept)
-            attributes = {name: item for name, item in attributes.items() if name in shared and shared[name] is item}
-            items = self._items(attributes.values(), levels)
-        slots = _slots(cls)
-        for name, item in zip(attributes, items, strict=True):
-            if name in slots:
-                slots[name].__set__(kept, item)
-            else:
-                kept.__dict__[name] = item
+            self.copied_bytes += kept.nbytes
         return kept
 
     def _unusual_object(self, value: Any, levels: int) -> Any:
-        """A copy by the class's own rule, with copies of the items. It may still share the attributes."""
-        if isinstance(value, tuple):
-            kept: Any = tuple.__new__(type(value), self._items(value, levels))
-            getattr(kept, "__dict__", {}).update(getattr(value, "__dict__", {}))
-            return kept
-        is_container = isinstance(value, dict | list | deque | set | np.ndarray)
-        if hasattr(value, "__del__") or not (is_container or hasattr(value, "__dict__")):
-            return copy.deepcopy(value, {} if value is self._parent else {id(self._parent): self._parent})
-        kept = copy.copy(value)
-        if kept is value:
+        """A copy by the class's own rule."""
+        if isinstance(value, Enum):
+            self.atoms.add(type(value))
+        if isinstance(value, (Enum, *_CODE)):
             return value
+        is_container = isinstance(value, tuple | dict | list | deque | set | np.ndarray)
+        is_whole = hasattr(value, "__del__") or not (is_container or hasattr(value, "__dict__"))
+        try:
+            if isinstance(value, tuple):
+                kept: Any = tuple.__new__(type(value), self._items(value, levels - 1))
+                getattr(kept, "__dict__", {}).update(getattr(value, "__dict__", {}))
+            else:
+                shared = {} if value is self._parent else {id(self._parent): self._parent}
+                kept = copy.deepcopy(value, shared) if is_whole else copy.copy(value)
+        except Exception:  # if it cannot be pickled either, packing says so and names the node
+            return value
+        if kept is not value:
+            self._objects.append((value, kept))
+            if not is_whole:
+                self._unfilled.append((value, kept))
+        return kept
+
+    def _fill(self, value: Any, kept: Any, levels: int) -> None:
+        """Replace the parts that a shallow copy shares with its original."""
+        cls = type(value)
+        if cls is list:
+            kept[:] = self._items(value, levels)
+            return
         if isinstance(kept, dict):
+            pairs = [*zip(self._items(value, levels), self._items(value.values(), levels), strict=True)]
             kept.clear()
-            for key, item in self._pairs(value, levels):
+            for key, item in pairs:
                 kept[key] = item
         elif isinstance(kept, list | deque | set):
+            items = self._items(value, levels)
             kept.clear()
-            (kept.update if isinstance(kept, set) else kept.extend)(self._items(value, levels))
+            (kept.update if isinstance(kept, set) else kept.extend)(items)
         elif isinstance(kept, np.ndarray) and kept.dtype == object:
             for place, item in zip(np.ndindex(kept.shape), self._items(value.flat, levels), strict=True):
                 kept[place] = item
-        return kept
+        if cls is not dict and cls is not set:
+            shared = _attributes(value, layout := _layout(cls))
+            if not layout.is_plain:
+                own = _attributes(kept, layout)
+                shared = {name: item for name, item in shared.items() if name in own and own[name] is item}
+            _set_attributes(kept, dict(zip(shared, self._items(shared.values(), levels), strict=True)), layout)
 
 
-def _copy_flat(state: Any, parent: Any) -> Any:
-    """The usual shapes, at a fraction of the cost: one level of atoms, flat lists and small arrays. Else None."""
-    cls: Any = type(state)
-    if cls is tuple or cls is list:
-        if len(state) > FEW and _only_atoms(map(type, state)):
-            return state[:]
-        places: Any = enumerate(state)
-    elif cls is np.ndarray:
-        return state.copy("K") if state.nbytes < _SHARED_BYTES and not state.dtype.hasobject else None
-    elif _has_dict_alone(cls):
-        places = state.__dict__.items()
-    elif cls is frozenset or _is_named_tuple(cls):
-        return state if _only_atoms(map(type, state)) else None
-    else:
-        return None
-    parts: Any = None
-    for place, item in places:
-        if (kind := type(item)) in ATOMS or item is parent:
-            continue
-        if kind is list and _only_atoms(map(type, item)):
-            item = item[:]
-        elif kind is np.ndarray and item.nbytes < _SHARED_BYTES and not item.dtype.hasobject:
-            item = item.copy("K")
-        elif (kind is tuple or kind is frozenset) and _only_atoms(map(type, item)):
-            continue
-        else:
+class _Comparison:
+    """Finds the originals that are still as their copies are. In doubt they are not."""
+
+    def __init__(self, objects: list[_Pair], atoms: set[type]) -> None:
+        self.unchanged: dict[int, _Pair] = {}
+        """By the id of the copy."""
+        self._originals = {id(kept): value for value, kept in objects}
+        self._changed: set[int] = set()
+        self._atoms = atoms
+
+    def compare(self, first: _Pair) -> None:
+        seen: dict[int, _Pair] = {}
+        pairs = [first]
+        for pair in pairs:
+            value, kept = pair
+            key = id(kept)
+            if value is kept or ((known := seen.get(key) or self.unchanged.get(key)) and known[0] is value):
+                continue
+            is_other = known or key in self._changed or self._originals.get(key, value) is not value
+            if is_other or (parts := self._parts_to_compare(value, kept)) is None:
+                self._changed.add(id(first[1]))
+                return
+            if type(value) not in self._atoms:
+                seen[key] = pair
+            pairs += parts
+        self.unchanged |= seen
+
+    def _parts_to_compare(self, value: Any, kept: Any) -> Iterable[_Pair] | None:
+        """None if the two differ already."""
+        if (cls := type(value)) is not type(kept):
             return None
-        if parts is None:
-            parts = [*state] if cls is tuple or cls is list else state.__dict__.copy()
-        parts[place] = item
-    if cls is tuple:
-        return state if parts is None else tuple(parts)
-    if cls is list:
-        return parts or state[:]
-    if parts is None and _is_frozen(cls):
-        return state
-    kept = object.__new__(cls)
-    kept.__dict__.update(parts or state.__dict__)
-    return kept
+        if cls is np.ndarray and not value.dtype.hasobject:
+            return () if _is_same_array(value, kept) else None
+        if cls in self._atoms or cls is bytearray:
+            return () if value == kept else None
+        if cls is set or cls is frozenset:
+            value, kept = sorted(value, key=id), sorted(kept, key=lambda item: id(self._originals.get(id(item), item)))
+        elif cls is not list and cls is not tuple:
+            try:
+                value, kept = _parts(value), _parts(kept)
+            except Exception:
+                return None
+        if len(value) != len(kept):
+            return None
+        return () if all(map(is_, value, kept)) else zip(value, kept, strict=True)
 
 
 @lru_cache(maxsize=256)
-def _is_plain(cls: Any) -> bool:
-    """Whether the instances of a class are their attributes and no more."""
-    if hasattr(cls, "__del__"):
-        return False
-    if any(getattr(cls, name) is not getattr(object, name) for name in ("__new__", "__reduce__", "__reduce_ex__")):
-        return False
+def _layout(cls: Any) -> _Layout:
+    own_rules = ("__new__", "__reduce__", "__reduce_ex__")
+    is_plain = not hasattr(cls, "__del__") and all(getattr(cls, name) is getattr(object, name) for name in own_rules)
     try:
-        object.__new__(cls)
+        is_plain = is_plain and object.__new__(cls) is not None
     except TypeError:  # an extension type, such as a lock
-        return False
-    return True
-
-
-@lru_cache(maxsize=256)
-def _slots(cls: Any) -> dict[str, Any]:
+        is_plain = False
     members = (item for base in cls.__mro__ if "__slots__" in vars(base) for item in vars(base).items())
-    return {name: member for name, member in members if isinstance(member, MemberDescriptorType)}
+    slots = {name: member for name, member in members if isinstance(member, MemberDescriptorType)}
+    # By the class's own `__dict__`, since a subclass may have attributes of its own, which can change.
+    is_frozen = bool(getattr(cls.__dict__.get("__dataclass_params__"), "frozen", False))
+    is_tuple = cls is tuple or cls is frozenset or ("_make" in cls.__dict__ and issubclass(cls, tuple))
+    return _Layout(is_plain, slots, is_plain and not slots and bool(cls.__dictoffset__), is_frozen, is_tuple)
 
 
-@lru_cache(maxsize=256)
-def _has_dict_alone(cls: Any) -> bool:
-    return _is_plain(cls) and not _slots(cls) and bool(cls.__dictoffset__)
-
-
-def _attributes(value: Any) -> dict[str, Any]:
+def _attributes(value: Any, layout: _Layout) -> dict[str, Any]:
     attributes: dict[str, Any] = getattr(value, "__dict__", {})
-    slots = _slots(type(value))  # type: ignore[arg-type]
-    return attributes | {name: getattr(value, name) for name in slots if hasattr(value, name)} if slots else attributes
+    if not layout.slots:
+        return attributes
+    return attributes | {name: getattr(value, name) for name in layout.slots if hasattr(value, name)}
 
 
-def _is_frozen(cls: type) -> bool:
-    """A subclass of a frozen dataclass may have attributes of its own, which can change."""
-    return bool(getattr(cls.__dict__.get("__dataclass_params__"), "frozen", False))
+def _set_attributes(value: Any, attributes: dict[str, Any], layout: _Layout) -> None:
+    if layout.has_dict_alone:
+        value.__dict__.update(attributes)
+        return
+    for name, item in attributes.items():
+        if name in layout.slots:
+            layout.slots[name].__set__(value, item)
+        else:
+            value.__dict__[name] = item
 
 
-def _is_named_tuple(cls: type) -> bool:
-    return "_make" in cls.__dict__ and issubclass(cls, tuple)
+def _is_same_array(array: Any, kept: Any) -> bool:
+    return bool((array.shape, array.dtype, array.tobytes()) == (kept.shape, kept.dtype, kept.tobytes()))
 
 
-def _is_same(value: Any, kept: Any, levels: int) -> bool:
-    """Whether `value` is still as its copy is. In doubt it is not."""
-    if value is kept:
-        return True
-    if (cls := type(value)) is not type(kept) or not levels:
-        return False
-    if cls in ATOMS or cls is bytearray:
-        return bool(value == kept)
-    if cls is list or cls is tuple:
-        return len(value) == len(kept) and (
-            all(map(is_, value, kept)) or all(_is_same(*pair, levels - 1) for pair in zip(value, kept, strict=True))
-        )
-    if cls is dict:
-        return _is_same([*value, *value.values()], [*kept, *kept.values()], levels)
-    if cls is set or cls is frozenset:
-        return {*map(id, value)} == {*map(id, kept)}
-    if cls is np.ndarray and not value.dtype.hasobject:
-        return bool((value.shape, value.dtype, value.tobytes()) == (kept.shape, kept.dtype, kept.tobytes()))
-    if _is_plain(cls):
-        return _is_same(_attributes(value), _attributes(kept), levels)
-    try:
-        return _is_same(_as_pickled(value), _as_pickled(kept), levels)
-    except Exception:
-        return False
-
-
-def _as_pickled(value: Any) -> list[Any]:
-    """The arguments, state and items from which pickle would rebuild it."""
+def _parts(value: Any) -> list[Any]:
+    """A dict's items, an object's attributes, or else the arguments, state and items from which pickle rebuilds it."""
+    if (layout := _layout(type(value))).is_plain:
+        value = _attributes(value, layout)
+    if type(value) is dict:
+        return [*value, *value.values()]
     _, *parts = value.__reduce_ex__(4)
     return [*parts[:2], *(list(items or ()) for items in parts[2:4])]

@@ -158,18 +158,81 @@ def test_a_generator_of_random_numbers_is_kept_as_it_was():
 def test_values_of_other_libraries_do_not_count_as_changes():
     snapshots, linked = Snapshots(), Plain([Enum("Side", "left").left, Fraction(1, 3), PurePath("a"), len, Plain])
     linked.cell += [{Plain(linked): deque([linked])}, SimpleNamespace(back=linked), {1, (2, 3)}]
-    children = [(0, snapshots.take(linked, None))]
-    snapshots.settle(children)
-    assert children[0][1] is linked
+    assert snapshots.settled(snapshots.take(linked, None)) is linked
 
 
 def test_what_does_not_change_keeps_its_references_and_its_sharing():
     snapshots, table, linked = Snapshots(), np.zeros(1000), Plain([])
     linked.cell.append(Plain(linked))
-    children = [(0, snapshots.take(state, None)) for state in (linked, (1, table), (2, table))]
-    snapshots.settle(children)
-    assert children[0][1] is linked
-    assert children[1][1][1] is children[2][1][1] is not table
+    children = [snapshots.settled(snapshots.take(state, None)) for state in (linked, (1, table), (2, table))]
+    assert children[0] is linked
+    assert children[1][1] is children[2][1] is not table
+
+
+class TwoLevels(distbb.Problem):
+    """The root has the children 0 and 1. Each of them has one leaf, of which the first is the better."""
+
+    def __init__(self, wrap, unwrap):
+        self.wrap, self.unwrap = wrap, unwrap
+
+    def root(self):
+        return None
+
+    def expand(self, state, context):
+        if context.depth == 2:
+            context.offer(self.unwrap(state))
+        elif context.depth == 1:
+            yield distbb.Child(1, self.wrap(state))
+        else:
+            yield from (distbb.Child(0, number) for number in (0, 1))
+
+    def objective(self, number):
+        return number + 1
+
+
+@pytest.mark.parametrize("selection", ["best-bound", lambda state, bound, depth: depth])
+def test_an_object_that_a_later_node_changes(selection):
+    def wrap(number):
+        box.cell = number
+        return "leaf", box
+
+    box = Plain(None)
+    assert distbb.solve(TwoLevels(wrap, lambda state: state[1].cell), workers=0, selection=selection).objective == 1
+
+
+def test_a_part_is_copied_by_its_shortest_way_and_a_cycle_stays_one():
+    snapshots, ring = Snapshots(), [Plain([0]) for _ in range(12)]
+    for place, link in enumerate(ring):
+        link.following = ring[(place + 1) % 12]
+    kept = snapshots.take(ring, None)
+    for link in ring:
+        link.cell[0] = 1
+    state = snapshots.settled(kept)
+    assert [link.cell for link in state] == [[0]] * 12
+    assert [link.following for link in state] == [*state[1:], state[0]]
+
+
+@pytest.mark.parametrize("container", [list, set])
+def test_the_instances_objects_keep_their_identity_in_a_state_that_changes(container):
+    snapshots, jobs = Snapshots(), [Plain(7) for _ in range(20)]
+    kept = snapshots.take((1, chosen := container(jobs[:10]), holder := Plain(jobs[0])), None)
+    chosen.clear()
+    holder.cell = jobs[1]
+    _, chosen, holder = snapshots.settled(kept)
+    assert (chosen, holder.cell) == (container(jobs[:10]), jobs[0])
+
+
+def test_siblings_that_hold_the_instance_get_lists_of_their_own():
+    snapshots, instance, fixed = Snapshots(), Plain([1, 2]), [0, 0]
+    first, second = (snapshots.settled(snapshots.take(Plain([instance, fixed]), None)).cell for _ in range(2))
+    assert first[0] is second[0] is instance
+    assert first[1] is not second[1]
+
+
+@pytest.mark.parametrize("inner", [[0], bytearray(1), np.zeros(1), Plain([0]), Frozen([0])])
+def test_a_tuple_is_no_constant_for_being_one_of_many(inner):
+    snapshots, state = Snapshots(), (1, ((2, 3), Fixed(), (4, inner))[:: 1 if isinstance(inner, Frozen) else 2])
+    assert all(snapshots.take(state, None)[1][-1][1] is not inner for _ in range(2))
 
 
 @dataclass
