@@ -23,7 +23,7 @@ PACKINGS = {
 _CHUNK = 1 << 22
 _START = 1 << 14
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "latin_1", "utf_16_le", "utf_16_be"]
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "latin_1", "utf_16_le", "utf_16_be"]
 
 
 def unpacked(path: Path) -> Path:
@@ -49,6 +49,7 @@ def read_bytes(path: Path) -> bytes:
                 raise too_large
             content.write(chunk)
     except FileNotFoundError:
+        declare(path)  # the caller may do without it, until it is there
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
@@ -107,23 +108,8 @@ def _chunks(path: Path, size: int) -> Iterator[bytes]:
 
 
 def _decode(data: bytes) -> str:
-    is_plain = data.isascii() and b"\0" not in data  # nearly every file, and every large one
-    text = data.decode("ascii" if is_plain else _encoding(data), errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
-
-
-def _encoding(data: bytes) -> str:
-    """Of those that fit, the one that gives the most ASCII, as numbers and keywords are, and the fewest NULs.
-
-    The library's own ranking is made for prose. It takes UTF-8 with a lone `€` for a code page.
-    """
+    """Latin-1 fits any bytes, and no text is too disorderly, since data is not prose. So there is always a match."""
     from charset_normalizer import from_bytes
 
-    def ascii_share(encoding: str) -> float:
-        start = data[:_START].decode(encoding, errors="ignore")
-        return (len(start.encode("ascii", errors="ignore")) - 2 * start.count("\0")) / (len(start) or 1)
-
-    matches = from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
-    fitting = {name for match in matches for name in match.could_be_from_charset}
-    best = max((name for name in _ENCODINGS if name in fitting), key=ascii_share, default="latin_1")
-    return "cp1252" if best == "latin_1" else best  # Windows' extension of it, which cannot decode every byte
+    text = str(from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best())
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")

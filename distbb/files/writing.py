@@ -1,10 +1,10 @@
 """Files that appear whole or not at all."""
 
-import gzip
 import os
 from pathlib import Path
 
 from ..errors import InputError
+from .text import packed
 
 
 def write_atomically(path: Path, data: bytes | memoryview, *, durable: bool = True) -> None:
@@ -33,9 +33,8 @@ def write_output(path: Path, data: bytes) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    """The same for a text, which is gzipped if the name asks for it."""
-    data = encodable(text).encode()
-    write_output(path, gzip.compress(data) if path.suffix.lower() == ".gz" else data)
+    """The same for a text, which is packed if the name asks for it."""
+    write_output(path, packed(encodable(text).encode(), path))
 
 
 def encodable(text: str) -> str:
