@@ -48,7 +48,7 @@ class SavedProblem:
             kind=case.kind.name if case else None,
             instance=instance,
             source=directory.describe_source(self.origin.path),
-            inputs={directory.path_to(path): found for path, found in self._inputs.items() if found is not None},
+            inputs={directory.path_to(path): found for path, found in self._inputs.items()},
             options=case.options.model_dump(mode="json") if case else {},
             gap=min(rules.pruning.gap, sys.float_info.max),
             seed=rules.seed,

@@ -14,7 +14,7 @@ from typing import IO, Any
 from weakref import WeakSet
 
 from ..errors import InputError
-from ..files.inputs import digest
+from ..files.inputs import Inputs, digest
 from ..files.writing import write_atomically
 from ..problem import Sense
 from ..search.codec import decode
@@ -46,8 +46,9 @@ class Manifest:
     """The `file` in this folder that holds the problem, and its `sha256`."""
     source: dict[str, str] | None
     """The `path`, from this folder, of the file that the user gave, and its `sha256`."""
-    inputs: dict[str, str] = field(default_factory=dict)
-    """The SHA-256 of each file that went into the problem, by its path from this folder. Before format 3, none."""
+    inputs: dict[str, str | None] = field(default_factory=dict)
+    """The SHA-256 of each file that went into the problem, by its path from this folder; None for one that was looked
+    for and missing. Empty before format 3."""
     options: dict[str, Any]
     """The kind's options."""
     gap: float
@@ -156,7 +157,7 @@ class RunDirectory:
             return None
         return {"path": self.path_to(source), "sha256": found}
 
-    def inputs(self, manifest: Manifest) -> dict[Path, str]:
+    def inputs(self, manifest: Manifest) -> Inputs:
         """The files that went into the problem, with the SHA-256 that each had then."""
         source = {manifest.source["path"]: manifest.source["sha256"]} if manifest.source else {}
         home = self.path.resolve()
@@ -166,8 +167,9 @@ class RunDirectory:
         """The run has its own copy, but whoever edited the original would take the result for the new one's."""
         for path, then in self.inputs(manifest).items():
             if digest(path) not in (then, None):
+                change = "the file has been added" if then is None else "the instance has changed"
                 raise InputError(
-                    f"{path}: the instance has changed since the run in {self.shown} began. Start a new run, "
+                    f"{path}: {change} since the run in {self.shown} began. Start a new run, "
                     "or move this file away to carry on with the run's own copy"
                 )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import distbb
 from distbb.milp.files import reading
-from distbb.milp.files.neighbours import MODELS, Folder, is_aux, model_named_in, suffix
+from distbb.milp.files.neighbours import MODELS, Folder, declare_no_aux, is_aux, model_named_in, suffix
 
 from . import aux_file, ranges
 from .instance import Options
@@ -35,6 +35,7 @@ def read(path: Path, options: Options) -> dict[str, Any]:
 
 
 def _aux_of(model: Path) -> Path:
+    declare_no_aux(model)
     folder = Folder(model.parent)
     if len(found := folder.aux_files(model)) > 1:
         listed = f"{found[0].name}, {found[1].name}{', ...' * bool(found[2:])}"

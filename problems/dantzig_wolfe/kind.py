@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import distbb
 from distbb.milp.files import reading
-from distbb.milp.files.neighbours import MODELS, Folder
+from distbb.milp.files.neighbours import MODELS, Folder, declare_no_aux
 
 from .._models.check import check
 from .._models.fields import Solution
@@ -53,6 +53,7 @@ class DantzigWolfeKind(ModelKind):
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
         fields = reading.read(path, options.writer)
+        declare_no_aux(path)
         if warning := Folder(path.parent).one_level_warning(path):
             log.warning("%s", warning)
         source.mark(path, fields, options.decomposition)

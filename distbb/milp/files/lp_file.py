@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from pathlib import Path
 from typing import NoReturn
 
@@ -105,6 +106,7 @@ class _Parser:
             remark = "Cbc leaves out the objective's constant, and writes a maximisation with negated costs"
             draft.doubt("sense", self._text.line(start), remark, logging.INFO)
         draft.offset = self._read_terms(row, is_objective=True)
+        self._doubt_repeats(row)
         for position, cost in zip(row.variables, row.coefficients, strict=True):
             draft.variables[position].cost += cost
         if abs(draft.offset) >= MAX_COEFFICIENT:
@@ -114,6 +116,7 @@ class _Parser:
         words, row = self._words, Row(self._label())
         left = self._left_limit()
         self._read_terms(row, is_objective=False)
+        self._doubt_repeats(row)
         right = self._right_limit("+, - or a comparison")
         if words[self._at] == "->":
             self._fail(f"constraint '{row.name:.100}' is an indicator constraint, but the model must be linear")
@@ -124,6 +127,13 @@ class _Parser:
         row.lower = -math.inf if lower is None else lower
         row.upper = math.inf if upper is None else upper
         self._draft.rows.append(row)
+
+    def _doubt_repeats(self, row: Row) -> None:
+        """A program writes each variable once in a sum, but may not mind if two have one name."""
+        if self._writer.name != "none" and len(set(row.variables)) < len(row.variables):
+            name = self._draft.variables[Counter(row.variables).most_common(1)[0][0]].name
+            remark = f"'{name:.100}' comes twice in a sum, and is read as one variable; if it is two, rename one"
+            self._draft.doubt("twice", self._text.line(self._at - 1), remark)
 
     def _read_terms(self, row: Row, is_objective: bool) -> float:
         """Add a sum's terms to `row`, and return its constant, which only the objective may have."""
@@ -192,6 +202,10 @@ class _Parser:
             lower = -math.inf
             remark = f"'{name:.100}' has no lower bound, as OR-Tools means this line; with --set writer=none it is 0"
             draft.doubt("lower", line, remark, logging.INFO)
+        is_constant = name == "Constant" and self._writer.name in ("gurobi", "ortools") and lower == upper == 1
+        if is_constant and any(position in row.variables for row in draft.rows):
+            remark = "'Constant' is fixed at 1, as the file's writer does for the objective's constant"
+            draft.doubt("constant", line, f"{remark}; if your own variable has this name too, rename it")
         draft.bound(line, variable, lower, upper, advice)
 
     def _read_integer(self, is_binary: bool) -> None:
@@ -258,7 +272,8 @@ class _Parser:
             return False
         content = heading[1]
         goes_on = self._words[content] in SIGNS or self._text.heading(content) is not None
-        return self._text.starts_line(at) or not goes_on
+        is_content = not self._text.starts_line(at) or (self._writer.indents_content and self._text.indent(at))
+        return not (goes_on and is_content)
 
     def _ends_rows(self) -> bool:
         if not (heading := self._text.heading(self._at)):

@@ -217,6 +217,9 @@ class _Parser:
             position = self._draft.add_unused(self._line, name, "has a bound")
         variable = self._draft.variables[position]
         variable.integer |= kind in ("BV", "LI", "UI")
+        if kind == "BV" and variable.lower in (0, 1) and variable.lower == variable.upper:
+            remark = f"binary '{name:.100}' stays fixed, as Gurobi and Xpress mean it; to free it, put BV alone"
+            return self._draft.doubt("fixed", self._line, remark, logging.INFO)
         self._draft.bound(self._line, variable, lower, upper)
 
     def _require_one_set(self, name: str) -> None:

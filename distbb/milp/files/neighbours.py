@@ -8,9 +8,10 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
+from ...files.inputs import declare
 from ...files.text import peek, suffix, unpacked
 
-__all__ = ["DECOMPOSITIONS", "MODELS", "Folder", "is_aux", "model_named_in", "suffix"]
+__all__ = ["DECOMPOSITIONS", "MODELS", "Folder", "declare_no_aux", "is_aux", "model_named_in", "suffix"]
 
 MODELS = ".mps", ".lp"
 DECOMPOSITIONS = ".dec", ".blk", ".block"
@@ -27,6 +28,12 @@ _MODEL_NAME = re.compile(r"(?i)(?<!\S)@(?:MPS|LP)\s++(?:#.*+\s++)*+([^@\s].*?)(?
 def is_aux(path: Path) -> bool:
     """By its extension, or else by its first words."""
     return suffix(path) == ".aux" or (suffix(path) not in MODELS and _starts_as_aux(path))
+
+
+def declare_no_aux(model: Path) -> None:
+    """A result of this model is outdated once an aux file with its stem is added."""
+    if not os.path.lexists(aux := model.parent / f"{_stem(model)}.aux"):
+        declare(aux)
 
 
 def model_named_in(aux: Path) -> str | None:

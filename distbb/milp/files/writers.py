@@ -44,7 +44,7 @@ _WRITERS = (
     Writer("pyomo", r"\\?\* Source:? +Pyomo", spaces_terms=True),
     Writer("highs", r"\\ File written by HiGHS", lists_unused=True, spaces_terms=True, indents_content=True),
     Writer("scip", r"[\\*] SCIP STATISTICS", lists_unused=True, spaces_terms=True, indents_content=True),
-    Writer("gurobi", r"\\ LP format - for model browsing", spaces_terms=True),
+    Writer("gurobi", r"\\ LP format - for model browsing", spaces_terms=True, indents_content=True),
     Writer("xpress", r"[\\*] ?FICO Xpress", lists_unused=True),
     Writer(
         "cplex",
@@ -58,7 +58,7 @@ _WRITERS = (
         r"\\Problem name:|OBJROW:|N OBJROW$",
         lists_unused=True,
         frees_below=True,
-        lost_sense="Cbc writes no sense to MPS; its costs, maybe negated, are minimised unless --set sense=max is given",
+        lost_sense="Cbc writes no sense to MPS; costs, maybe negated, are minimised unless --set sense=max is given",
     ),
     Writer("pulp", r"\A\\\*|\*SENSE:", spaces_terms=True),
     Writer("none", ""),

@@ -87,6 +87,26 @@ def test_each_file_that_a_kind_has_read_counts(tmp_path, monkeypatch, files, set
     assert distbb.resume("run", workers=0).objective == 4
 
 
+@pytest.mark.parametrize("files", [{"m.lp": MODEL}, {"m.lp": MODEL, "other.aux": AUX + "@LP\nm.lp\n"}])
+def test_an_aux_file_that_is_added_counts(tmp_path, files):
+    write(tmp_path, files)
+    distbb.solve(distbb.load(tmp_path / "m.lp"), workers=0, node_limit=0, run_dir=tmp_path / "run")
+    write(tmp_path, {"m.aux": AUX})
+    with pytest.raises(distbb.InputError, match=r"m\.aux: the file has been added since the run"):
+        distbb.resume(tmp_path / "run", workers=0)
+    (tmp_path / "m.aux").unlink()
+    assert distbb.resume(tmp_path / "run", workers=0).objective == 4
+
+
+def test_a_file_that_a_script_did_without_counts_once_it_is_there(project):
+    optional = "try: distbb.read_text('extra.txt')\nexcept distbb.InputError: pass\n"
+    write(project, {"costing.py": SCRIPT + optional})
+    distbb.solve(run_script(project / "costing.py", "build", {}), workers=0, node_limit=0, run_dir="run")
+    write(project, {"extra.txt": "1"})
+    with pytest.raises(distbb.InputError, match=r"extra\.txt: the file has been added"):
+        distbb.resume("run", workers=0)
+
+
 def test_a_scripts_modules_data_files_and_named_files_count_and_its_other_neighbours_do_not(project):
     distbb.solve(
         run_script(project / "costing.py", "build", {"base": "base.txt"}), workers=0, node_limit=0, run_dir="run"

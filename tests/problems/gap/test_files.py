@@ -46,6 +46,7 @@ def test_index_counts_from_one(tmp_path):
         (TEXT.replace("5", "9" * 12), r"line 3: cost\[1\]\[1\]: should be from"),
         (TEXT.replace("2 2 0", "2 -2 0"), r"line 5: use\[1\]\[1\]: should be from 0"),
         ("0 3", "line 1: the number of agents"),
+        ("1000 10000 99999 unread", "line 1: .* more than the limit"),
         ("1000 10000 1", "line 1: .* more than the limit"),
     ],
 )

@@ -92,7 +92,7 @@ def test_other_files_are_no_followers_and_no_inputs(write, caplog):
     write({"m.txt": "N is the number", "paper.aux": "\\relax", "n.lp": MODEL, "n.aux": AUX, "log.txt": "\0"})
     with recording() as inputs:
         assert kind_of("m.lp") == "dantzig-wolfe"
-    assert ([path.name for path in inputs], caplog.text) == (["m.lp"], "")
+    assert ([path.name for path in inputs if inputs[path]], caplog.text) == (["m.lp"], "")
 
 
 def test_a_model_with_several_followers_is_several_programs(write):

@@ -166,3 +166,33 @@ def test_both_kinds_take_the_writer(tmp_path, kind):
     assert read_case(tmp_path / "m.mps", kind, {"writer": "glpk"}).instance.offset == 40
     with pytest.raises(distbb.InputError, match="--set: writer: should be 'cbc', "):
         read_case(tmp_path / "m.mps", kind, {"writer": "glpsol"})
+
+
+@pytest.mark.parametrize(
+    ("earlier", "expected"), [("FX bnd y 1", (1, 1)), ("FX bnd y 0", (0, 0)), ("UP bnd y 4", (0, 1))]
+)
+def test_a_fixed_binary_stays_fixed(read, caplog, earlier, expected):
+    _, y = variables = read(MPS.replace("UP bnd y 4", f"{earlier}\n BV bnd y"))["variables"]
+    assert (limits(variables)["y"], y["integer"]) == (expected, True)
+    assert ("stays fixed" in caplog.text) == earlier.startswith("FX")
+
+
+@pytest.mark.parametrize("name", ["gen", "st", "bin", "max"])
+def test_gurobi_s_objective_may_start_with_a_keyword(read, name):
+    fields = read(f"{GUROBI}Minimize\n  {name} + 3 y\nSubject To\n c: {name} + y >= 1\nEnd\n")
+    assert {variable["name"]: variable["cost"] for variable in fields["variables"]} == {name: 1, "y": 3}
+
+
+@pytest.mark.parametrize(
+    ("head", "objective", "row", "warning"),
+    [
+        (GUROBI, "x + 8 Constant", "x", ""),
+        (GUROBI, "x + 8 Constant", "x - Constant", "if your own variable has this name too"),
+        ("\\" + ORTOOLS, "+8 Constant +9 Constant +1 x", "x", "'Constant' comes twice"),
+        ("\\ SCIP STATISTICS\n", "x + 8 Constant", "x + 2 x", "'x' comes twice"),
+        ("", "x + x + 8 Constant", "x - Constant", ""),
+    ],
+)
+def test_two_variables_with_one_name_get_a_warning(read, caplog, head, objective, row, warning):
+    read(f"{head}Minimize\n {objective}\nSubject To\n c: {row} >= 1\nBounds\n Constant = 1\nEnd\n")
+    assert warning in caplog.text if warning else not caplog.text
