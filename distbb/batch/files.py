@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import tables
-from ..files.text import suffix, unpacked
+from ..files.text import peek, suffix, unpacked
 from ..kinds.registry import all_kinds, find_kind
 from ..kinds.script import split_script
 from ..milp.files.neighbours import DECOMPOSITIONS, MODELS, Folder, is_aux
@@ -98,7 +98,7 @@ def _instances_in(folder: Path, kind: str | None, output: Path | None, folders: 
         if (stands := _stands_for_program(path, kind, folders(path.parent))) is not None:
             found += [str(path)] * stands
             continue
-        if output is not None and path.name == output.name and path.resolve() == output.resolve():
+        if output and path.name == output.name and path.resolve() == output.resolve() and _is_batch_table(path):
             continue
         if suffix(path) not in unfit if kind else suffix(path) in known:
             found.append(str(path))
@@ -112,6 +112,16 @@ def _instances_in(folder: Path, kind: str | None, output: Path | None, folders: 
             "Left out %s%s: no instance.%s", skipped[0], f" and {len(skipped) - 1} more" * bool(skipped[1:]), hint
         )
     return found
+
+
+def _is_batch_table(path: Path) -> bool:
+    import pyarrow.parquet as pq
+
+    try:
+        names = pq.read_schema(path).names
+    except (OSError, ValueError):
+        names = peek(path).partition("\n")[0].split(",")
+    return {"file", "status", "objective", "bound"} <= set(names)
 
 
 def _stands_for_program(path: Path, kind: str | None, folder: Folder) -> bool | None:

@@ -98,6 +98,10 @@ def latest_rows(folder: Path) -> list[Row]:
     return list({_title(row): row for _, row in _read(folder)}.values())
 
 
+def files_read(folder: Path) -> set[Path]:
+    return {Path(name) for row in latest_rows(folder) for name in row.get("inputs", ())}
+
+
 def _current_rows(folder: Path, plan: Plan) -> dict[str, int]:
     """By key, the place of each row that still answers for its files. An error is no answer: its cause may be gone."""
     digest_now = cache(digest)

@@ -56,22 +56,26 @@ def batch(
     from ..actors.loopback import restore_home
     from ..batch.conduct import Batch, Means
     from ..batch.files import find_inputs
+    from ..batch.journal import files_read
     from ..batch.plan import Common, Plan
     from ..batch.table import CSV, PARQUET, as_text
+    from ..files.inputs import files_named_in
     from ..files.writing import write_output
     from ..store.directory import RunDirectory, new_folder, run_directory
     from .output import INTERRUPTED, stdout_to_stderr
     from .saving import require_writable
 
     table = output and {".csv": CSV, ".parquet": PARQUET}.get(output.suffix.lower())
-    if output is not None:
-        if not table:
-            raise InputError(f"-o {output}: the name should end in .csv or .parquet")
-        require_writable(output, *map(Path, files))
+    if output is not None and not table:
+        raise InputError(f"-o {output}: the name should end in .csv or .parquet")
     common = Common(
         kind, arg.parse_settings(settings), workers, time_limit, node_limit, DEFAULT_GAP if gap is None else gap, seed
     )
-    plan = Plan(find_inputs(files, kind, output), common, _parse_varied(vary or []))
+    varied = _parse_varied(vary or [])
+    plan = Plan(inputs := find_inputs(files, kind, output, {*common.settings, *varied}), common, varied)
+    if output is not None:
+        named = map(Path, files_named_in([common.settings, varied]))
+        require_writable(output, *named, *(path for each in inputs for path in each.paths))
     if dry_run:
         for run in plan:
             print(run.input.name, *(f"{key}={as_text(value)}" for key, value in run.varied.items()))
@@ -88,6 +92,7 @@ def batch(
         print(json.dumps(result | {"run_dir": directory.shown}) if as_json else result["summary"], flush=True)
     finally:
         if output is not None and table:
+            require_writable(output, *files_read(directory.path))  # a script's are known only now
             write_output(output, (directory.path / table).read_bytes())
             print(f"Wrote {output}.", file=sys.stderr)
     if result["stop_reason"] == "interrupted":

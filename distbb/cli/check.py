@@ -24,19 +24,23 @@ def check(
     output: arg.Output = None,
 ) -> None:
     """Recompute a solution's feasibility and value. Exits with 1 if either is wrong."""
+    from ..files.inputs import recording
     from ..files.plain import to_json
     from ..kinds.loading import read_case
     from ..kinds.script import split_script
     from .saving import Destination
 
-    case = None if split_script(file) else read_case(Path(file), kind, arg.parse_settings(settings))
-    destination = None if output is None else Destination(output, case, Path(file), result)
+    with recording() as inputs:
+        if split_script(file):
+            case, problem = None, arg.open_problem(file, kind, settings)
+        else:
+            case = read_case(Path(file), kind, arg.parse_settings(settings))
+    destination = None if output is None else Destination(output, case, result, *inputs)
     solution, claimed = _read_result(result, case)
     try:
         if case is not None:
             value = case.check(solution, f"{result}: solution")
         else:
-            problem = arg.open_problem(file, kind, settings)
             problem.setup()
             value = float(problem.objective(solution))
     except Infeasible as reason:

@@ -16,13 +16,15 @@ def export(
     settings: arg.Settings = None,
 ) -> None:
     """Write an instance as a MILP for another solver."""
+    from ..files.inputs import recording
     from ..files.writing import write_output
     from ..kinds.loading import read_case
     from .saving import require_writable
 
     if output.suffix.lower() not in (".mps", ".lp"):
         raise InputError(f"-o {output}: the name should end in .mps or .lp")
-    require_writable(output, file)
-    case = read_case(file, kind, arg.parse_settings(settings))
+    with recording() as inputs:
+        case = read_case(file, kind, arg.parse_settings(settings))
+    require_writable(output, *inputs)
     write_output(output, case.kind.export(case.instance, case.options, output.suffix.lower()).encode())
     print(f"Wrote {output}.")

@@ -42,9 +42,11 @@ class Destination:
 
 
 def require_writable(path: Path, *inputs: Path | None) -> None:
+    """An input that is a folder stands for the files in it."""
     if path.is_dir():
         raise InputError(f"-o {path}: is a folder")
     if not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"-o {path}: cannot be written: its folder is missing, or it is read-only")
-    if path.exists() and any(source is not None and source.exists() and source.samefile(path) for source in inputs):
-        raise InputError(f"-o {path}: would overwrite the input")
+    for source in filter(None, inputs if path.exists() else ()):
+        if source.exists() and (source.samefile(path) or path.resolve().is_relative_to(source.resolve())):
+            raise InputError(f"-o {path}: would overwrite the input {source}")

@@ -9,7 +9,11 @@ import pandas as pd
 import pytest
 
 import distbb
+from distbb.batch.files import find_inputs
+from distbb.batch.table import write_tables
+from distbb.cli.late_destination import LateDestination
 from distbb.files.table_writing import to_csv
+from tests.distbb.store.test_inputs import write
 from tests.support import DISTBB, ROOT, cli, refusal, run_script
 from tests.toys import Tree
 
@@ -48,6 +52,59 @@ def test_a_name_that_will_not_do_is_refused_before_the_search(orders, tmp_path):
     assert "its folder is missing" in refusal("solve", *orders, "-o", tmp_path / "nowhere/plan.csv")
     assert "would overwrite the input" in refusal("solve", *orders, "-o", orders[0])
     assert "should end in .json\n" in refusal("solve", ROOT / "examples/knapsack.py", "-o", tmp_path / "plan.csv")
+
+
+READER = """
+import distbb
+class Lone(distbb.Problem):
+    def root(self): return 0
+    def objective(self, solution): return 1
+    def expand(self, state, context): context.offer(0)
+def build(named):
+    distbb.read_text("read.json"), distbb.DataFile("data")
+    return Lone()
+"""
+READ = "named.json", "read.json", "data/inner.json", "data/inner.csv"
+
+
+@pytest.fixture
+def reader(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path, {"reader.py": READER, "result.json": '{"solution": 0}', **dict.fromkeys(READ, "[1]")})
+    yield "reader.py", "--set", "named=named.json"
+    assert {(tmp_path / name).read_text() for name in READ} == {"[1]"}
+
+
+@pytest.mark.parametrize("name", [*(pytest.param(name, marks=pytest.mark.long) for name in READ[:2]), READ[2]])
+def test_no_input_of_a_script_is_overwritten(reader, name):
+    assert "would overwrite the input" in refusal("solve", *reader, "-o", name)
+    assert "would overwrite the input" in refusal("check", *reader, "result.json", "-o", name)
+
+
+@pytest.mark.long
+def test_a_batch_does_not_overwrite_what_its_script_read(reader):
+    assert "would overwrite the input" in cli("batch", *reader, "--cpus=1", "-o", READ[3], code=2).stderr
+
+
+@pytest.mark.parametrize("name", ["t.csv", pytest.param("t.parquet", marks=pytest.mark.long)])
+def test_a_batch_replaces_its_table_in_its_folder_but_no_instance(orders, tmp_path, name):
+    assert "would overwrite the input" in refusal("batch", tmp_path, *orders[1:], "-o", orders[0])
+    write_tables(tmp_path, {}, [])
+    for table in tmp_path.glob("table.*"):
+        table.rename(tmp_path / (name if name.endswith(table.suffix) else ".other"))
+    assert [each.name for each in find_inputs([str(tmp_path)], orders[2], tmp_path / name)] == [str(orders[0])]
+
+
+def test_a_problem_that_was_not_loaded_replaces_only_an_earlier_result(tmp_path):
+    earlier = distbb.solve(Tree(2), workers=0).to_json()
+    write(tmp_path, {"data.json": "[1]", "result.json": earlier})
+    for name in "data.json", "result.json", "new.json":
+        LateDestination(tmp_path / name).save("{}", None)
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {
+        "data.json": "[1]",
+        "result.json": "{}\n",
+        "new.json": "{}\n",
+    }
 
 
 def test_with_no_solution_no_table_is_written(orders, tmp_path):
