@@ -33,6 +33,7 @@ class JobsApi:
         self.address = address
         self._uploads = self._uploaded = 0
         self._proxy = _proxy_for(address)
+        self._shown = address + (f" through the proxy {self._proxy.rpartition('@')[2]}" if self._proxy else "")
         for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS"):  # Ray would prefer these to its argument
             os.environ.pop(name, None)
         from ray.job_submission import JobSubmissionClient
@@ -50,8 +51,11 @@ class JobsApi:
                 print(f"Uploaded part {self._uploaded} of {self._uploads}.", file=sys.stderr)
             return response
 
-        with self._reaching():
-            self._client = type("Client", (JobSubmissionClient,), {"_do_request": request})(address)
+        try:
+            with self._reaching():
+                self._client = type("Client", (JobSubmissionClient,), {"_do_request": request})(address)
+        except (KeyError, TypeError):
+            raise distbb.InputError(f"{self._shown}: is not a Ray dashboard: its answer has no version") from None
 
     def all(self) -> list[Any]:
         """Ray's details of each job."""
@@ -133,9 +137,10 @@ class JobsApi:
 
         try:
             yield
-        except AuthenticationError:  # which is a ConnectionError too
+        # The first is a ConnectionError too. The others come of a token that fits no header, and would show it.
+        except (AuthenticationError, requests.exceptions.InvalidHeader, UnicodeError):
             raise TokenRefused(
-                f"{self.address}: the token is wrong or missing. Put the cluster's in RAY_AUTH_TOKEN, "
+                f"{self._shown}: the token is wrong or missing. Put the cluster's in RAY_AUTH_TOKEN, "
                 "or in the file RAY_AUTH_TOKEN_PATH (default ~/.ray/auth_token)"
             ) from None
         except (ConnectionError, requests.ConnectionError, requests.Timeout, aiohttp.ClientConnectionError) as error:
@@ -143,11 +148,11 @@ class JobsApi:
             if isinstance(error.__context__, requests.exceptions.SSLError):
                 cause = f"no secure connection could be made: {error.__context__}"
             elif self._proxy:
-                cause += f" through the proxy {self._proxy.rpartition('@')[2]}; no_proxy names the hosts that need none"
-            raise distbb.InputError(f"{self.address}: {cause}") from None
+                cause += "; no_proxy names the hosts that need no proxy"
+            raise distbb.InputError(f"{self._shown}: {cause}") from None
         except (OSError, RuntimeError, aiohttp.ClientError) as error:
             cause = " ".join(str(error).split())[:400]
-            raise distbb.InputError(f"{self.address}: the cluster's Jobs API failed: {cause}") from None
+            raise distbb.InputError(f"{self._shown}: the cluster's Jobs API failed: {cause}") from None
 
 
 def _proxy_for(address: str) -> str | None:

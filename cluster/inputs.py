@@ -13,7 +13,7 @@ import distbb
 from .home import home
 
 Hashes = dict[str, str]
-"""The SHA-256 of each file, by its absolute path."""
+"""The SHA-256 of each file or folder, by its absolute path."""
 
 
 def of_run(run: Path) -> list[Path]:
@@ -58,12 +58,25 @@ def named_by(values: Iterable[str]) -> list[str]:
 
 
 def hashes(paths: Iterable[Path]) -> Hashes:
-    """A file that is missing has none."""
+    """One that is missing has none. A folder's changes with its files, also when one comes or goes."""
     found = {}
-    for path in filter(os.path.isfile, paths):
-        with suppress(OSError), path.open("rb") as file:
-            found[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+    for path in paths:
+        with suppress(OSError):
+            if path.is_dir():
+                found[str(path)] = hashlib.sha256(json.dumps(hashes(data_in(path))).encode()).hexdigest()
+            elif path.is_file():
+                with path.open("rb") as file:
+                    found[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
     return found
+
+
+def data_in(folder: Path) -> Iterator[Path]:
+    """Its files, but for what changes by itself: hidden files, bytecode, and run directories, which have a `lock`."""
+    for entry in sorted(folder.glob("[!.]*")):
+        if entry.is_file():
+            yield entry
+        elif entry.name != "__pycache__" and not entry.is_symlink() and not (entry / "lock").is_file():
+            yield from data_in(entry)
 
 
 def remember(run: str, sent: Hashes) -> None:

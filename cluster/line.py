@@ -23,10 +23,10 @@ def turn(name: str, submitted: float, on_wait: Callable[[str], None]) -> Iterato
     ticket, told = folder / f"{submitted:020.6f}-{name}", 0
     with (folder / f".{name}").open("wb") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
+        os.register_at_fork(after_in_child=file.close)  # or a child of the user's code could outlive the job with it
         Path(file.name).rename(ticket)
         try:
-            limit = _limit() if _ahead_of(ticket) else 1  # a job that is alone need not import Ray
-            while (ahead := _ahead_of(ticket)) >= limit:
+            while (ahead := _ahead_of(ticket)) and ahead >= (limit := _limit()):  # one that is alone needs no Ray
                 if ahead != told:
                     on_wait(f"its turn: {(told := ahead)} jobs came first, and the head runs {limit} at once")
                 time.sleep(_POLL)

@@ -54,9 +54,11 @@ def deliver(jobs: Jobs, name: str, as_json: bool, output: Path | None) -> None:
         state, result = attempt.state, jobs.stored_result(attempt.name)
         cause = attempt.status.get("error") or f"To carry on: distbb submit --resume {attempt.run}"
     if result is not None:
-        print(encodable(result["json" if as_json else "text"]), flush=True)
-        if output is not None:
-            _save(jobs, jobs.stored(attempt.name), result["json"], output)
+        try:
+            print(encodable(result["json" if as_json else "text"]), flush=True)
+        finally:
+            if output is not None:
+                _save(jobs, jobs.stored(attempt.name), result["json"], output)
     if state == "failed" or result is None:
         raise distbb.SearchError(f"job {attempt.name}: {state}{'' if result else ', with no result'}. {cause}")
 
@@ -79,7 +81,9 @@ def _save_table(jobs: Jobs, attempt: Attempt, output: Path) -> None:
             jobs.download(attempt.run, FOR_A_TABLE, Path(folder))
         else:
             _download_table(attempt.store, Path(folder))
-        shutil.copyfile(Path(folder, f"table{output.suffix.lower()}"), output)
+        if not (table := Path(folder, f"table{output.suffix.lower()}")).is_file():
+            raise distbb.InputError(f"job '{attempt.run}' has stored no table; `submit --resume` writes it again")
+        shutil.copyfile(table, output)
         if Path(folder, "solutions").is_dir():
             solutions = output.with_name(f"{output.stem}-solutions")
             shutil.copytree(Path(folder, "solutions"), solutions, dirs_exist_ok=True)

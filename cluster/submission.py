@@ -60,14 +60,14 @@ def batch(
     jobs, varied = Jobs(address), inputs.varied(vary)
     values = [pair.partition("=")[2] for pair in problem["set"] or ()] + [v for some in varied.values() for v in some]
     named, is_script = inputs.named_by(values), re.search(r"(?i)\.py(:\w+)?$", file) is not None
-    read, beside = [Path(os.path.abspath(name)) for name in named], []
+    read, beside = [Path(os.path.abspath(name)) for name in named], [path]
     if path.is_dir():
-        read.append(path)
+        read += inputs.data_in(path)  # one by one, since the user may well save the table there
     else:
         choices = list(inputs.choices(varied))  # only a script reads files that depend on what is varied
-        read += _read_for(file, flags(**problem), choices if is_script else choices[:1])
         stem, files = path.name.partition(".")[0], filter(Path.is_file, path.parent.iterdir())
         beside = [each for each in files if each.name.startswith(f"{stem}.") or (is_script and each.suffix == ".py")]
+        read += _read_for(file, flags(**problem), choices if is_script else choices[:1]) or beside
     folder = Path.cwd() if named or is_script else path.parent  # where relative names start
     draft = Attempt("", path.name, 0.0, store=store, batch=[*arguments, "--", os.path.relpath(path, folder)])
     draft.folder, draft.absolute = str(folder), [name for name in named if os.path.isabs(name)]
@@ -132,7 +132,7 @@ def _read_for(file: str, arguments: list[str], choices: list[list[str]]) -> list
 def _upload(
     jobs: Jobs, draft: Attempt, options: Options, root: Path, paths: list[Path] | None, read: list[Path]
 ) -> str:
-    sent = inputs.hashes(inputs.expanded(read))
+    sent = inputs.hashes(read)
     with tempfile.TemporaryDirectory() as folder:
         try:
             packages = payload.split(root, Path(folder), paths)

@@ -1,11 +1,14 @@
-"""The cluster commands against an imitation of a head, of a proxy and of a store. No Ray runs."""
+"""The cluster commands against an imitation of a head, of a proxy and of a store."""
 
 import json
 import os
 import socket
+import subprocess
+import sys
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -15,9 +18,10 @@ from distbb_cluster import line, messages, results
 from distbb_cluster.api import JobsApi
 from distbb_cluster.records import Attempt
 from tests.object_store import ObjectStore
-from tests.support import refusal
+from tests.support import Family, cli, refusal
 
 JOB = {"type": "SUBMISSION", "status": "SUCCEEDED", "entrypoint": "", "submission_id": "a"}
+IDS = "job_id", "submission_id"
 
 
 class Head(BaseHTTPRequestHandler):
@@ -29,7 +33,18 @@ class Head(BaseHTTPRequestHandler):
         answers = {"version": {"ray_version": "2.61.0"}, "a": JOB, "logs": {"logs": self.server.logs}, "": [JOB]}
         self.send_response(self.server.code)
         self.end_headers()
-        self.wfile.write(json.dumps(answers[self.path.rpartition("/")[2]]).encode())
+        self.wfile.write(json.dumps({} if "other" in self.path else answers.get(self.path.split("/")[-1])).encode())
+
+    def do_CONNECT(self):
+        self.server.seen.append(self.path)
+        self.send_error(502)
+
+    def do_POST(self):
+        self.server.seen.append(self.path)
+        self.rfile.read(int(self.headers["Content-Length"]))
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(json.dumps({"stopped": True} if "stop" in self.path else dict.fromkeys(IDS, "a")).encode())
 
 
 @pytest.fixture
@@ -118,3 +133,100 @@ def test_the_count_of_cores_heeds_a_control_groups_quota(monkeypatch, tmp_path, 
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert machine.cores(tmp_path) == count
+
+
+@pytest.mark.parametrize("variable", ["http_proxy", "HTTP_PROXY", "Http_Proxy", "all_proxy", "ALL_PROXY"])
+@pytest.mark.parametrize("exempt", [{}, {"no_proxy": "other.invalid"}, {"NO_PROXY": "other.invalid", "no_proxy": ""}])
+def test_no_step_of_a_submission_to_this_machine_goes_to_a_proxy(serve, monkeypatch, tmp_path, variable, exempt):
+    head, proxy = serve(), serve()
+    for name, value in {variable: proxy.url, **exempt}.items():
+        monkeypatch.setenv(name, value)
+    (package := tmp_path / "package").mkdir()
+    (package / "part").touch()
+    api = JobsApi(f"http://127.0.0.1:{head.server_port}")
+    api.start("a", {}, {}, [str(package)])
+    api.stop("a")
+    assert (api.ending("a"), api.messages("a")) == ("succeeded", [])
+    assert {"/api/jobs/", "/api/jobs/a/stop"} <= set(head.seen)
+    assert proxy.seen == []
+
+
+@pytest.mark.parametrize("token", ["sec\nret", "sec€ret", os.fsdecode(b"sec\xe9ret")])
+def test_a_token_that_no_request_can_carry_is_refused_and_not_shown(serve, monkeypatch, token):
+    monkeypatch.setattr(
+        "ray.dashboard.modules.dashboard_sdk.get_auth_headers_if_auth_enabled", lambda _: {"Authorization": token}
+    )
+    with pytest.raises(distbb.InputError, match="the token is wrong or missing") as refused:
+        JobsApi(serve().url)
+    assert "sec" not in str(refused.value)
+
+
+@pytest.mark.parametrize("code", [403, 502])
+def test_a_proxy_that_may_have_refused_is_named_without_its_password(serve, monkeypatch, code):
+    proxy = serve(code)
+    monkeypatch.setattr("distbb_cluster.api._is_this_machine", lambda _: False)
+    monkeypatch.setenv("http_proxy", proxy.url.replace("//", "//user:hidden@"))
+    with pytest.raises(distbb.InputError, match=f"through the proxy 127.0.0.1:{proxy.server_port}") as refused:
+        JobsApi(serve().url)
+    assert "hidden" not in str(refused.value)
+
+
+def test_a_server_that_is_no_dashboard_is_bad_input(serve):
+    with pytest.raises(distbb.InputError, match="not a Ray dashboard"):
+        JobsApi(f"{serve().url}/other")
+
+
+@pytest.mark.parametrize("error", [BrokenPipeError(), distbb.InputError("standard output: cannot be written")])
+def test_a_result_is_saved_although_it_cannot_be_printed(tmp_path, error):
+    def refuse(_):
+        raise error
+
+    attempt = Attempt("a", "a", 0.0, state="succeeded")
+    jobs = SimpleNamespace(
+        latest=lambda _: (attempt, False), stored=lambda _: attempt, stored_result=lambda _: {"json": "7", "text": "7"}
+    )
+    with redirect_stdout(SimpleNamespace(write=refuse)), pytest.raises(type(error)):
+        results.deliver(jobs, "a", False, tmp_path / "out.json")
+    assert (tmp_path / "out.json").read_text() == "7\n"
+
+
+def test_a_table_that_the_store_lacks_is_not_blamed_on_the_output(monkeypatch, tmp_path):
+    ObjectStore().install(monkeypatch).objects = {"runs/a/batch.json": b""}
+    with pytest.raises(distbb.InputError, match="job 'a' has stored no table"):
+        results._save(None, Attempt("a", "a", 0.0, store="objects://runs/a", batch=[]), "", tmp_path / "out.csv")
+
+
+def test_a_killed_job_leaves_the_line_although_its_forked_child_lives(monkeypatch, tmp_path):
+    program = """if True:
+        import os, sys
+        from distbb_cluster import line
+
+        with line.turn("a", 1.0, print):
+            if not os.fork():
+                print(flush=True)
+                sys.stdin.read()
+            os._exit(0)
+    """
+    monkeypatch.setenv("DISTBB_HOME", str(tmp_path))
+    monkeypatch.setenv(line.LIMIT_VARIABLE, "1")
+    with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as killed:
+        assert killed.stdout.readline()
+        killed.wait()
+        with line.turn("b", 2.0, pytest.fail):
+            assert len(list((tmp_path / "line").iterdir())) == 1
+
+
+@pytest.mark.timeout(300)
+@pytest.mark.long
+def test_a_cluster_on_this_machine_sends_nothing_through_a_proxy(serve, tmp_path):
+    proxy = serve()
+    variables = dict.fromkeys(("http_proxy", "https_proxy", "grpc_proxy"), proxy.url)
+    variables |= {"no_grpc_proxy": "other.invalid", "DISTBB_HOME": str(tmp_path / "home")}
+    shell = {"env": Family().env | variables, "cwd": tmp_path}
+    cli("generate", "order-acceptance", "-o", "a.json", **shell)
+    cli("cluster", "up", "--cpus", 1, **shell)
+    try:
+        cli("submit", "a.json", "-o", "result.json", **shell)
+    finally:
+        cli("cluster", "down", **shell)
+    assert proxy.seen == []

@@ -3,10 +3,14 @@
 import csv
 import os
 import sys
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 
-from distbb_cluster import job, payload
+import distbb
+from distbb.files.inputs import digest
+from distbb_cluster import inputs, job, payload, submission
 from distbb_cluster.records import Attempt
 from tests.support import Family, cli, cli_json, refusal
 
@@ -80,3 +84,43 @@ def test_an_absolute_setting_leads_to_the_jobs_copy_unless_the_head_has_the_same
     gone.unlink()
     job._redirect_settings(attempt)
     assert attempt.batch == [arguments[0], f"--vary=b=../edited,../gone,{gone}.2", arguments[2]]
+
+
+@pytest.mark.parametrize(
+    ("change", "is_refused"),
+    [
+        (lambda data: write(data, {"a.txt": "2"}), True),
+        (lambda data: write(data, {"more/c.txt": "2"}), True),
+        (lambda data: (data / "b.txt").unlink(), True),
+        (lambda data: write(data, {".hidden": "", "__pycache__/a.pyc": "2", "run/lock": "", "run/a": "2"}), False),
+        (lambda data: data.rename(data.with_name("away")), False),
+    ],
+)
+def test_a_folder_of_data_has_changed_for_a_job_when_it_has_for_resume(tmp_path, monkeypatch, change, is_refused):
+    monkeypatch.setenv("DISTBB_HOME", str(tmp_path / "home"))
+    write(data := tmp_path / "data", dict.fromkeys(("a.txt", "b.txt", "__pycache__/a.pyc", "run/lock", "run/a"), "1"))
+    inputs.remember("a", inputs.hashes([data]))
+    then = digest(data)
+    change(data)
+    assert (digest(data) not in (then, None)) == is_refused
+    with pytest.raises(distbb.InputError, match="has changed") if is_refused else nullcontext():
+        inputs.require_unchanged("a")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("edited", ["model.py", "costs.txt", "set/a.json"])
+def test_a_batch_is_tied_to_its_files_although_a_choice_fails(tmp_path, monkeypatch, edited):
+    monkeypatch.setenv("DISTBB_HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(submission, "Jobs", lambda _: SimpleNamespace(submit=lambda *_: "a"))
+    write(tmp_path, {"model.py": "def build(costs, size):\n    raise ValueError", "costs.txt": "1", "set/a.json": "{}"})
+    if edited == "set/a.json":
+        submission.batch(None, "set", {"kind": None, "set": None}, [], [], None)
+    else:
+        problem = {"kind": None, "set": ["costs=costs.txt"]}
+        submission.batch(None, "model.py:build", problem, ["size=1"], ["--set=costs=costs.txt", "--vary=size=1"], None)
+    write(tmp_path, {"set/table.csv": "", "model.csv": ""})
+    inputs.require_unchanged("a")
+    write(tmp_path, {edited: "edited"})
+    with pytest.raises(distbb.InputError, match=f"{edited}: has changed"):
+        inputs.require_unchanged("a")
