@@ -7,7 +7,7 @@ compared by identity. So when the state is used, each object in it that has not 
 import copy
 import marshal
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
@@ -143,7 +143,10 @@ class Snapshots:
                 break
             self._unfilled = []
             for value, shallow in unfilled:
-                self._fill(value, shallow, _LEVELS - level)
+                try:  # noqa: SIM105 - `suppress` costs as much as the call
+                    self._fill(value, shallow, _LEVELS - level)
+                except (TypeError, AttributeError, NotImplementedError):  # a read-only container keeps its parts
+                    pass
         return kept
 
     def _items(self, items: Any, levels: int) -> list[Any]:
@@ -211,7 +214,7 @@ class Snapshots:
         if isinstance(value, (Enum, *_CODE)):
             return value
         is_container = isinstance(value, tuple | dict | list | deque | set | np.ndarray)
-        is_whole = hasattr(value, "__del__") or not (is_container or hasattr(value, "__dict__"))
+        is_whole = hasattr(type(value), "__del__") or not (is_container or hasattr(value, "__dict__"))
         try:
             if isinstance(value, tuple):
                 kept: Any = tuple.__new__(type(value), self._items(value, levels - 1))
@@ -234,14 +237,16 @@ class Snapshots:
             kept[:] = self._items(value, levels)
             return
         if isinstance(kept, dict):
-            pairs = [*zip(self._items(value, levels), self._items(value.values(), levels), strict=True)]
-            kept.clear()
-            for key, item in pairs:
-                kept[key] = item
+            keys, items = self._items(value.keys(), levels), self._items(value.values(), levels)
+            if not all(map(is_, keys, value.keys())):
+                kept.clear()
+            for key, item in zip(keys, items, strict=True):
+                if key not in kept or kept[key] is not item:
+                    kept[key] = item
         elif isinstance(kept, list | deque | set):
-            items = self._items(value, levels)
-            kept.clear()
-            (kept.update if isinstance(kept, set) else kept.extend)(items)
+            if not all(map(is_, items := self._items(value, levels), value)):
+                kept.clear()
+                (kept.update if isinstance(kept, set) else kept.extend)(items)
         elif isinstance(kept, np.ndarray) and kept.dtype == object:
             for place, item in zip(np.ndindex(kept.shape), self._items(value.flat, levels), strict=True):
                 kept[place] = item
@@ -264,6 +269,12 @@ class _Comparison:
         self._atoms = atoms
 
     def compare(self, first: _Pair) -> None:
+        value, kept = first
+        if _layout(type(value)).has_dict_alone:  # the usual case, at a fraction of the cost
+            now, then = value.__dict__, kept.__dict__
+            if len(now) == len(then) and all(map(is_, now.values(), then.values())) and all(map(is_, now, then)):
+                self.unchanged[id(kept)] = first
+                return
         seen: dict[int, _Pair] = {}
         pairs = [first]
         for pair in pairs:
@@ -300,8 +311,7 @@ class _Comparison:
         return () if all(map(is_, value, kept)) else zip(value, kept, strict=True)
 
 
-@lru_cache(maxsize=256)
-def _layout(cls: Any) -> _Layout:
+def _find_layout(cls: Any) -> _Layout:
     own_rules = ("__new__", "__reduce__", "__reduce_ex__")
     is_plain = not hasattr(cls, "__del__") and all(getattr(cls, name) is getattr(object, name) for name in own_rules)
     try:
@@ -314,6 +324,9 @@ def _layout(cls: Any) -> _Layout:
     is_frozen = bool(getattr(cls.__dict__.get("__dataclass_params__"), "frozen", False))
     is_tuple = cls is tuple or cls is frozenset or ("_make" in cls.__dict__ and issubclass(cls, tuple))
     return _Layout(is_plain, slots, is_plain and not slots and bool(cls.__dictoffset__), is_frozen, is_tuple)
+
+
+_layout: Callable[[Any], _Layout] = lru_cache(maxsize=256)(_find_layout)
 
 
 def _attributes(value: Any, layout: _Layout) -> dict[str, Any]:

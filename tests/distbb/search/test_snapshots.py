@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import distbb
 from distbb.search.codec import decode, encode, is_plain
@@ -220,6 +221,30 @@ def test_the_instances_objects_keep_their_identity_in_a_state_that_changes(conta
     holder.cell = jobs[1]
     _, chosen, holder = snapshots.settled(kept)
     assert (chosen, holder.cell) == (container(jobs[:10]), jobs[0])
+
+
+class ReadOnly(dict):
+    def __copy__(self):
+        return ReadOnly(self)
+
+    def __setitem__(self, *_):
+        raise TypeError("read-only")
+
+    clear = __setitem__
+
+
+def test_a_read_only_container_passes():
+    assert Snapshots().take((1, ReadOnly(a=1, b=[2])), None) == (1, {"a": 1, "b": [2]})
+
+
+class Dotted(dict):
+    __getattr__ = dict.__getitem__
+
+
+def test_dicts_with_habits_of_their_own():
+    _, table, dotted = Snapshots().take((1, original := sparse.dok_array(np.eye(3)[:2]), Dotted(a=1)), None)
+    original[0, 0] = 5
+    assert (table[0, 0], dotted.a) == (1, 1)
 
 
 def test_siblings_that_hold_the_instance_get_lists_of_their_own():
