@@ -70,5 +70,6 @@ def bound_beside(request: Pricing, bound: float, point: Vector, origin: str) -> 
     raise SearchError(
         f"{pricer_of(request)} claimed the bound {bound:.10g}, but the point {shown}, {origin}, costs {cost:.10g}. "
         "It must minimise request.costs · x exactly, whatever the sense, and add no cost or dual of its own: while "
-        "a feasible master is sought, request.costs leaves the block's costs out"
+        "a feasible master is sought, request.costs leaves the block's costs out. And each point given must be one "
+        "that `price` allows, so give no artificial columns"
     )

@@ -64,7 +64,7 @@ def require_consistent(earlier: Answer, later: Answer, row_sizes: Vector, sign: 
             f"answer, a solution is worth {sign * _value_at(later.cut, earlier.cut.point):.10g} at the same "
             f"multipliers. It must {'minimise' if sign > 0 else 'maximise'} objective(x) + multipliers · rows(x) "
             "exactly, and return that sum with its constant terms, and rows(x) with the same signs and scale. "
-            "If x may fall short of the optimum, give what is proved as `bound`"
+            "If x may fall short of the optimum, give x's own sum as `value`, and what is proved as `bound`"
         )
 
 

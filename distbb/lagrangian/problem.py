@@ -248,7 +248,7 @@ class LagrangianProblem(Problem):
             raise SearchError(
                 f"the oracle claimed the bound {dual.bound:.10g}, but `objective` gives {value:.10g} for the oracle's "
                 "own solution. Either the two disagree on the costs, or `multiplier_bounds` allows a sign that makes "
-                "a feasible solution look worse"
+                "a feasible solution look worse, or `objective` accepts a solution that breaks a relaxed row"
             )
 
     def __solve_dual(
