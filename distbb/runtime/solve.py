@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Callable
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
 from ..actors.loopback import restore_home
 from ..kinds.registry import kinds_defining
@@ -68,6 +68,7 @@ def solve(
         except NotLoaded as stop:
             launch.say_nothing_to_resume(folder)
             return stop.result
+    problem = cast("Problem", problem)  # `make_rules` refuses anything else
     rules = launch.make_rules(problem, gap, selection, seed)
     if "numba" in sys.modules:  # a problem that was unpickled, or made from its class, has not been through `build`
         for kind in kinds_defining(problem):
@@ -106,7 +107,7 @@ def resume(
 def _observers(
     on_incumbent: Callable[[float, Any], object] | None, progress: bool | Callable[[Progress], object]
 ) -> list[Observer]:
-    callbacks = (calling_back()(function) if callable(function) else None for function in (on_incumbent, progress))
+    callbacks: list[Any] = [calling_back()(given) if callable(given) else None for given in (on_incumbent, progress)]
     observers: list[Observer] = [Callbacks(*callbacks)]
     if progress is True:
         from ..monitor.terminal import ProgressDisplay

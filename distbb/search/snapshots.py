@@ -61,9 +61,10 @@ class Snapshots:
 
     def take(self, state: Any, parent: Any) -> Any:
         """`parent` is not copied where the state refers to it."""
+        if self._large and parent is not self._parent:
+            self._large.clear()
+        self._parent = parent
         if (kept := self._copy_flat(state, parent)) is None:
-            if parent is not self._parent:
-                self._large.clear()
             kept = self._copy_all(state, parent, {} if state is parent else {id(parent): parent})
             # The state itself stays a copy, unless what lies beyond the copy's reach may refer to it.
             pairs = [pair for pair in self._objects if pair[0] is not state] + [(state, kept)] * self._is_partial
@@ -83,7 +84,7 @@ class Snapshots:
         return self._copy_all(kept, parent, originals | {id(parent): parent}) if originals else kept
 
     def _copy_flat(self, state: Any, parent: Any) -> Any:
-        """The usual shapes, at a fraction of the cost: one level of constants, flat lists and small arrays. Or None."""
+        """The usual shapes, at a fraction of the cost: one level of constants, flat lists and arrays. Or None."""
         cls, atoms, only_atoms = type(state), self.atoms, self.only_atoms
         _, _, has_dict_alone, is_frozen, is_tuple = _layout(cls)
         if has_dict_alone:
@@ -106,8 +107,8 @@ class Snapshots:
                 continue
             if kind is list and only_atoms(map(type, item)):
                 item = item[:]
-            elif kind is np.ndarray and item.nbytes < _SHARED_BYTES and not item.dtype.hasobject:
-                item = item.copy("K")
+            elif kind is np.ndarray and not item.dtype.hasobject:
+                item = item.copy("K") if item.nbytes < _SHARED_BYTES else self._large_array(item)
             elif (kind is tuple or kind is frozenset) and (only_atoms(map(type, item)) or self._is_constant(item)):
                 continue
             else:

@@ -42,7 +42,8 @@ class FromPulp(Translation):
 
     def key_of(self, constraint: Any) -> Hashable | None:
         """An expression counts too: it is no container of constraints. PuLP 4 keeps a copy of one that is added."""
-        if isinstance(constraint, getattr(pulp, "LpConstraintVar", ())):  # a row of a model that is built by columns
+        by_columns: Any = getattr(pulp, "LpConstraintVar", ())  # a row of a model that is built by columns
+        if isinstance(constraint, by_columns):
             constraint = constraint.constraint
         if not isinstance(constraint, pulp.LpAffineExpression):
             return _key(constraint) if isinstance(constraint, pulp.LpConstraint) else None
