@@ -21,6 +21,7 @@ from .nodes import Node, NodeBundle, name_node, split, unpack
 from .pruning import Pruning
 from .selection import PLUNGING, Selection, ranking
 from .snapshots import FEW, Snapshots
+from .unresolved import UnresolvedNodes
 
 # Each lease numbers its new nodes downwards in a range of its own. So ties are unique, the newest node wins
 # them, and the order does not depend on where slices happen to end.
@@ -181,6 +182,9 @@ class Explorer:
                 report.interrupted = context.was_broken_into or isinstance(error, KeyboardInterrupt)
                 if report.interrupted or isinstance(error, Relocate):
                     heappush(heap, node)
+                    if take(state, None) is not state:  # `expand` may have left it half changed
+                        least = min(bound_of_others(), context.cutoff_seen, context.best_value)
+                        heap, expanded, report.unresolved = _as_leased(lease, report, least), 0, UnresolvedNodes()
                     break
                 self._handle(error, node, report)
                 yielded = []
@@ -286,6 +290,12 @@ def _mark_next(heap: list[Node], supply: Supply) -> None:
     """Hold the next bundle's place in the heap with a marker: a negative depth, and a bound that prunes."""
     if (bundle := supply.peek()) is not None:
         heappush(heap, (bundle.priority, bundle.tie, math.inf, -1, None))
+
+
+def _as_leased(lease: Lease, report: Report, least: float) -> list[Node]:
+    """The nodes that the slice began with. Of its work they keep only the bound that it proved for them all."""
+    nodes = (node for bundle in lease.bundles[: report.opened] for node in unpack(bundle))
+    return [(priority, tie, max(bound, least), depth, state) for priority, tie, bound, depth, state in nodes]
 
 
 def _bad_child(bound: Any, kept: Any, depth: int, state: Any) -> SearchError:

@@ -110,6 +110,29 @@ def test_also_on_actors(local_ray):
     assert distbb.solve(Backtracking(*SHAPES["object"]), workers=2).objective == -4
 
 
+def test_a_stop_does_not_save_a_state_that_is_half_changed(tmp_path):
+    class Stopped(distbb.Problem):
+        def root(self):
+            return []
+
+        def expand(self, numbers, context):
+            if context.depth == 0:
+                yield distbb.Child(1, [3, 2])
+            while numbers:
+                number = numbers.pop()
+                if not (mark := tmp_path / "stopped").exists():
+                    mark.touch()
+                    raise KeyboardInterrupt
+                context.offer(number)
+
+        def objective(self, number):
+            return number
+
+    assert distbb.solve(Stopped(), workers=0, run_dir=tmp_path / "run").bound == 1
+    result = distbb.resume(tmp_path / "run", workers=0)
+    assert (result.status, result.objective, result.nodes) == ("optimal", 2, 2)
+
+
 def test_a_list_that_first_appears_after_many_immutable_states():
     class Late(distbb.Problem):
         def root(self):
