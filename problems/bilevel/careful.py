@@ -1,51 +1,49 @@
-"""One node by the checked SCIP: where the compiled search fails, or the program is too large or wild for it."""
+"""One node in rational numbers: where the compiled search fails, or the program is too large or wild for it."""
 
 import math
-import time
 
 import numpy as np
 
 import distbb
-from distbb.milp import search
-from distbb.milp.arrays import Vector
-from distbb.milp.tolerances import FEASIBLE
+from distbb.milp.arrays import Mask, Vector
 
-from .follower import OutOfTime
+from .exact import Exact, Rationals
 from .judge import Judge
-from .kernels import HAIR, TIGHT
+from .kernels import HAIR, LEAST_HAIR, TIGHT
 from .relaxation import Box, Clause, Relaxation
+from .repeated import OutOfTime
 
 
 def split(judge: Judge, box: Box, context: distbb.Context) -> tuple[float, list[Box] | None]:
     """The node's bound, and the parts that may hold a better solution; None if it cannot be split."""
-    relaxation, seconds, started = judge.relaxation, judge.seconds(context), time.monotonic()
-    points, bound, ray = search.solve(relaxation.within(box), seconds, judge.cutoff(context))
-    is_late = time.monotonic() - started >= seconds
-    if bound >= judge.cutoff(context):
-        return bound, []
-    point = points[0] if points else None
-    if point is not None:
-        if ray is not None and not judge.counts_links:
-            # What is tight inside a half-line is tight on all of it, so the same duals serve there.
-            # The step is so long that all that the follower feels of it is well above the tolerances.
-            felt = np.abs(ray[(ray != 0) & (judge.levels.replies | judge.levels.links)])
-            point = point + ray / felt.min(initial=np.abs(ray).max()) * max(1.0, float(np.abs(point).max()))
+    relaxation = judge.relaxation
+    try:
+        best = judge.cheapest(relaxation.within(box), context)
+    except OutOfTime as reached:
+        judge.patience *= 2
+        return max(reached.args, default=-math.inf), [box]
+    if best.point is None:
+        return best.claimed, [] if best.claimed >= judge.threshold(context) else None
+    bound = -math.inf if best.ray is not None else min(float(judge.program.costs @ best.point), best.claimed)
+    if judge.counts_links:
+        point = best.point.astype(float)
         clauses = judge.examine(point, True, context)
-        if ray is not None and not clauses:
-            raise distbb.Unbounded
-        if bound >= judge.cutoff(context):
+        if bound >= judge.threshold(context):
             return bound, []
-        for clause in clauses:
-            if _breaks(relaxation, point, box, clause):
-                return bound, parts(relaxation, box, clause)
-    if is_late:
-        raise OutOfTime(bound)
-    cutoff = judge.cutoff(context)
-    if not judge.counts_links or cutoff - bound <= FEASIBLE / 5 * max(1.0, abs(bound + judge.constant)) < math.inf:
-        return bound, None
-    if point is None:
-        point = np.clip(0.0, box.lower, box.upper)[: len(judge.levels.links)]
-    return bound, parts(relaxation, box, judge.settle(point, context))
+        broken = (clause for clause in clauses if _breaks(relaxation, point, box, clause))
+        clause = next(broken, None) or judge.settle(point, context)
+    else:
+        is_tight = _tight(relaxation.exact, best.point, best.ray)[:, : relaxation.follower_cost]
+        if (direction := judge.follower.direction(is_tight, judge.seconds(context))) is None:
+            if best.ray is not None:
+                raise distbb.Unbounded
+            judge.offer(best.point, context)
+            return bound, [] if bound >= judge.threshold(context) else None
+        clause = judge.writer.of_direction(direction)
+    found = parts(relaxation, box, clause)
+    # Floats may be too coarse to tell a part from the whole.
+    is_stuck = any(np.array_equal(part, box) for part in found)
+    return bound, None if is_stuck else found
 
 
 def parts(relaxation: Relaxation, box: Box, clause: Clause) -> list[Box]:
@@ -57,15 +55,22 @@ def parts(relaxation: Relaxation, box: Box, clause: Clause) -> list[Box]:
         if value <= reach + step / 100:
             found.append(rest.copy())
             found[-1].raise_to(quantity, sign, min(value, reach))
-            rest.raise_to(quantity, -sign, (step or HAIR * max(1.0, abs(value))) - value)
+            rest.raise_to(quantity, -sign, (step or HAIR * abs(value) + LEAST_HAIR) - value)
             if rest.lower[quantity] > rest.upper[quantity] + step / 100:
                 break
             rest.lower[quantity] = min(rest.lower[quantity], rest.upper[quantity])
     return found
 
 
+def _tight(model: Exact, point: Rationals, ray: Rationals | None) -> Mask:
+    """The lower and upper limits that hold as equations at the point, and along all of the ray from it."""
+    values = model.quantities(point)
+    is_still = True if ray is None else model.quantities(ray) == 0
+    return np.asarray(np.array([values == model.lower, values == model.upper]) & is_still)
+
+
 def _breaks(relaxation: Relaxation, point: Vector, box: Box, clause: Clause) -> bool:
-    """A way that the box already ensures counts as met, whatever the tolerances have let the point do."""
+    """A way that the box already ensures counts as met, whatever rounding has let the point do."""
     signs, places = clause.signs, clause.quantities
     least = np.where(signs > 0, box.lower[places], -box.upper[places])
     reached = np.maximum(signs * relaxation.quantities(point)[places], least)

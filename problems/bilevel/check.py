@@ -1,155 +1,131 @@
-"""Checks a solution in the original program. HiGHS solves the follower anew, with no code of the search."""
+"""Checks a solution in the original program. The follower is solved anew in rationals, with no solver of the search."""
 
 import math
-from collections.abc import Sequence
-
-import highspy
-import numpy as np
-from numpy.typing import NDArray
+import time
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import distbb
 
 from .._models import check as single_level
+from .._models.check import TERM_NOISE
+from .check_solver import FAR, Constraint, Endless, Model, Unsolved, cheapest, total
 from .instance import Instance, Row
+from .rationals import Rational, magnitude, read_costs, read_number, read_row
 
-_TOLERANCE = single_level.TOLERANCE
-_STATUS = highspy.HighsModelStatus
+_TOLERANCE = Fraction(repr(single_level.TOLERANCE))
+_LINK_TOLERANCE = Fraction(1, 10**9)
+"""The share by which a continuous linking variable may have been rounded."""
+_SECONDS = 600.0
 
 
 def check(instance: Instance, values: dict[str, float]) -> float:
     value = single_level.check(instance, values)
-    point = [values.get(variable.name, 0.0) for variable in instance.variables]
-    point = [round(value) if each.integer else value for each, value in zip(instance.variables, point, strict=True)]
-    if all(variable.follower_cost is None for variable in instance.variables):
-        return value
-    way = 1.0 if instance.follower_sense == "min" else -1.0
-    costs, follower = [way * (each.follower_cost or 0.0) for each in instance.variables], _Follower(instance, point)
-    if (best := follower.cheapest(costs, point)) is None:
-        raise distbb.Infeasible("the follower's problem has no finite optimum")
-    blur = follower.noise(costs, point, best) + _TOLERANCE * math.fsum(
-        abs(cost * level) / (5 if variable.integer else 1)
-        for cost, level, variable in zip(costs, point, instance.variables, strict=True)
-    )
-    if (own := _total(costs, point)) > (least := _total(costs, best)) + blur:
-        raise distbb.Infeasible(f"the follower gets {way * own:.10g}, but has a reply with {way * least:.10g}")
-    if instance.mode == "pessimistic":
-        follower.require(costs, least)
-        _check_ties(instance, point, best, follower)
+    given = (float(values.get(variable.name, 0.0)) for variable in instance.variables)
+    point = [round(at) if each.integer else read_number(at) for each, at in zip(instance.variables, given, strict=True)]
+    if any(variable.follower_cost is not None for variable in instance.variables):
+        try:
+            _check_reply(instance, point, time.monotonic() + _SECONDS)
+        except Unsolved:
+            raise distbb.Infeasible(f"not confirmed: the follower's problem took more than {_SECONDS:.0f} s") from None
     return value
 
 
-def _check_ties(instance: Instance, point: list[float], best: list[float], follower: "_Follower") -> None:
-    way = 1.0 if instance.sense == "min" else -1.0
-    costs = [variable.cost for variable in instance.variables]
-    objective = Row(variables=[*range(len(costs))], coefficients=costs)
-    stated = {"upper" if way > 0 else "lower": _total(costs, point)}
-    for row in (objective.model_copy(update=stated), *(row for row in instance.rows if not row.follower)):
-        name = "the leader's objective" if row.variables is objective.variables else f"row '{row.name}'"
-        weights = np.bincount(np.array(row.variables, np.intp), row.coefficients, len(costs))
-        for sign, side in ((1.0, row.lower), (-1.0, row.upper)):
-            if side is not None and abs(side) < 1e20 and weights[follower.variables].any():
-                if (extreme := follower.cheapest((sign * weights).tolist(), best)) is None:
-                    raise distbb.Infeasible(f"among the follower's optimal replies, {name} has no limit")
-                noise = follower.noise(weights.tolist(), point, extreme)
-                level, place = _total(weights.tolist(), extreme), f"with another optimal reply, {name}"
-                single_level.require(place, level, row.lower, row.upper, noise)
+def _check_reply(instance: Instance, point: list[Rational], deadline: float) -> None:
+    own = [at for at, each in enumerate(instance.variables) if each.follower_cost is not None]
+    way, reply = 1 if instance.follower_sense == "min" else -1, [point[at] for at in own]
+    costs = read_costs([way * (instance.variables[at].follower_cost or 0.0) for at in own])
+    reach = [0 if instance.variables[at].integer else _TOLERANCE * max(1, magnitude(point[at])) for at in own]
+    model = _followers_model(instance, point, own, reach)
+    lower = [max(low, value - step) for low, value, step in zip(model.lower, reply, reach, strict=True)]
+    upper = [min(high, value + step) for high, value, step in zip(model.upper, reply, reach, strict=True)]
+    if (near := cheapest(model._replace(lower=lower, upper=upper), costs, deadline)) is None:
+        raise distbb.Infeasible("the follower's rows and limits allow no reply within the tolerance of this one")
+    try:
+        best = cheapest(model, costs, deadline, near) or near
+    except Endless:
+        raise distbb.Infeasible("the follower's problem has no finite optimum") from None
+    if (least := total(costs, best)) < total(costs, near):
+        got, better = (float(way * total(costs, each)) for each in (reply, best))
+        raise distbb.Infeasible(f"the follower gets {got:.15g}, but has a reply with {better:.15g}")
+    if instance.mode == "pessimistic":
+        ties = model._replace(rows=[*model.rows, Constraint(dict(enumerate(costs)), -FAR, least)])
+        for name, weights, lower_side, upper_side in _leaders_concerns(instance, point):
+            used = [weights.get(at, 0) for at in own]
+            terms = [weight * point[at] for at, weight in weights.items()]
+            for sign, side in ((1, lower_side), (-1, upper_side)):
+                if side is not None and abs(side) < 1e20 and any(used):
+                    try:
+                        extreme = cheapest(ties, [sign * weight for weight in used], deadline, near) or near
+                    except Endless:
+                        raise distbb.Infeasible(f"among the follower's optimal replies, {name} has no limit") from None
+                    # What the tolerance explains of the change from the given reply to the exact one is no fault.
+                    changes = (min(magnitude(a - b), _TOLERANCE) for a, b in zip(near, reply, strict=True))
+                    noise = total([*map(magnitude, used)], [*changes]) + TERM_NOISE * sum(map(magnitude, terms))
+                    level = float(sum(terms) - total(used, reply) + total(used, extreme))
+                    single_level.require(f"with another optimal reply, {name}", level, lower_side, upper_side, noise)
 
 
-def _total(weights: Sequence[float], point: Sequence[float]) -> float:
-    return math.fsum(weight * value for weight, value in zip(weights, point, strict=True))
+def _leaders_concerns(
+    instance: Instance, point: list[Rational]
+) -> Iterator[tuple[str, dict[int, Rational], float | None, float | None]]:
+    """Sums that every optimal reply must keep within their sides."""
+    costs = read_costs([variable.cost for variable in instance.variables])
+    stated = float(total(costs, point))
+    lower, upper = (None, stated) if instance.sense == "min" else (stated, None)
+    yield "the leader's objective", dict(enumerate(costs)), lower, upper
+    for row in instance.rows:
+        if not row.follower:
+            yield f"row '{row.name}'", _constraint(row).weights, row.lower, row.upper
 
 
-class _Follower:
-    """Its problem, once the leader has chosen."""
+def _followers_model(instance: Instance, point: list[Rational], own: list[int], reach: Sequence[Rational]) -> Model:
+    """Its problem, once the leader has chosen.
 
-    def __init__(self, instance: Instance, point: list[float]) -> None:
-        own = {at: each for at, each in enumerate(instance.variables) if each.follower_cost is not None}
-        self.variables, self._continuous = list(own), [at for at, each in own.items() if not each.integer]
-        self._whole = np.array([each.integer for each in own.values()])
-        self._rows: list[tuple[dict[int, float], float, float]] = []
-        self._highs = highs = highspy.Highs()
-        options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
-        for name, setting in (
-            options | {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
-        ).items():
-            highs.setOptionValue(name, setting)
-        for column, each in enumerate(own.values()):
-            lower, upper = _sides(each.lower, each.upper)
-            if each.integer:
-                highs.addVar(np.ceil(lower - _TOLERANCE), np.floor(upper + _TOLERANCE))
-                highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
-            else:
-                highs.addVar(lower, upper)
-        columns = {at: column for column, at in enumerate(own)}
-        for row in (row for row in instance.rows if row.follower):
-            entries: dict[int, float] = {}
-            terms = list(zip(row.variables, row.coefficients, strict=True))
-            for at, weight in terms:
-                if at in own:
-                    entries[columns[at]] = entries.get(columns[at], 0.0) + weight
-            taken = math.fsum(weight * point[at] for at, weight in terms if at not in own)
-            lower, upper = _sides(row.lower, row.upper)
-            # Large entries earn whole variables no more tolerance than the row's side gives them.
-            is_whole = all(instance.variables[at].integer for at, weight in terms if weight)
-            greatest_unit = 8 * max(1.0, min(abs(lower), abs(upper))) if is_whole else math.inf
-            self._add(entries, lower - taken, upper - taken, greatest_unit)
-
-    def noise(self, weights: list[float], point: list[float], other: list[float]) -> float:
-        """What the tolerance on its continuous variables explains of two points' difference in this sum."""
-        return math.fsum(abs(weights[at]) * min(abs(point[at] - other[at]), _TOLERANCE) for at in self._continuous)
-
-    def require(self, costs: list[float], most: float) -> None:
-        self._add({column: costs[at] for column, at in enumerate(self.variables)}, -math.inf, most)
-
-    def cheapest(self, costs: list[float], known: list[float]) -> list[float] | None:
-        """`known` with the cheapest reply that holds in the rows; None if there is no cheapest."""
-        highs, own = self._highs, np.array(costs)[self.variables]
-        if not own.any():
-            return known
-        scaled = own / _unit(own[own != 0])
-        highs.changeColsCost(len(own), np.arange(len(own), dtype=np.int32), scaled)
-        best = known
-        for presolve in ("on", "off"):  # each has been seen to go wrong where the other does not
-            highs.setOptionValue("presolve", presolve)
-            highs.clearSolver()
-            highs.run()
-            if (status := highs.getModelStatus()) == _STATUS.kUnbounded:
-                return None
-            if status == _STATUS.kOptimal:
-                reply = np.array(highs.getSolution().col_value)
-                reply = np.where(self._whole, np.rint(reply), reply)
-                found = np.array(known, float)
-                found[self.variables] = reply
-                if all(_holds(reply, *row) for row in self._rows):
-                    return min(best, found.tolist(), key=lambda each: _total(costs, each))
-        if status == _STATUS.kUnboundedOrInfeasible:
-            return None
-        if status in (_STATUS.kOptimal, _STATUS.kInfeasible):  # the known reply holds only within the tolerance
-            return best
-        raise distbb.Infeasible(f"HiGHS could not solve the follower's problem: {highs.modelStatusToString(status)}")
-
-    def _add(self, entries: dict[int, float], lower: float, upper: float, greatest_unit: float = math.inf) -> None:
-        if entries := {column: weight for column, weight in entries.items() if weight}:
-            unit = _unit(np.array([*entries.values()]), greatest_unit)
-            entries = {column: weight / unit for column, weight in entries.items()}
-            self._rows.append((entries, lower / unit, upper / unit))
-            columns, weights = np.array([*entries], np.int32), np.array([*entries.values()])
-            self._highs.addRow(lower / unit, upper / unit, len(entries), columns, weights)
+    Continuous linking values have been rounded, so the exact problem is not known. Then each limit and side that the
+    reply meets within the tolerances is taken to pass through it.
+    """
+    variables, columns = instance.variables, {at: column for column, at in enumerate(own)}
+    limits = [(_limit(variables[at].lower, -1), _limit(variables[at].upper, 1)) for at in own]
+    integer = [variables[at].integer for at in own]
+    limits = [(math.ceil(a), math.floor(b)) if whole else (a, b) for (a, b), whole in zip(limits, integer, strict=True)]
+    rows, doubts = [], []
+    for weights, lower, upper in (_constraint(row) for row in instance.rows if row.follower):
+        if entries := {columns[at]: weight for at, weight in weights.items() if at in columns}:
+            terms = {at: weight * point[at] for at, weight in weights.items() if at not in columns}
+            taken = sum(terms.values())
+            rows.append(
+                Constraint(entries, *(side if magnitude(side) >= FAR else side - taken for side in (lower, upper)))
+            )
+            loose = [at for at in terms if not variables[at].integer and variables[at].lower != variables[at].upper]
+            is_sided = lower > -FAR or upper < FAR
+            doubts.append(_LINK_TOLERANCE * sum(magnitude(terms[at]) for at in loose) if is_sided else 0)
+    if any(doubts):
+        reply = [point[at] for at in own]
+        limits = [_through(*each) for each in zip(limits, reply, reach, strict=True)]
+        for at, ((entries, lower, upper), doubt) in enumerate(zip(rows, doubts, strict=True)):
+            level = sum(weight * reply[column] for column, weight in entries.items())
+            doubt += sum(magnitude(weight) * reach[column] for column, weight in entries.items())
+            rows[at] = Constraint(entries, *_through((lower, upper), level, doubt))
+    return Model([low for low, _ in limits], [high for _, high in limits], integer, rows)
 
 
-def _sides(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return (
-        -math.inf if lower is None or lower <= -1e20 else lower,
-        math.inf if upper is None or upper >= 1e20 else upper,
-    )
+def _through(sides: tuple[Rational, Rational], level: Rational, tolerance: Rational) -> tuple[Rational, Rational]:
+    lower, upper = (level if magnitude(side - level) <= tolerance else side for side in sides)
+    return lower, upper
 
 
-def _unit(entries: NDArray[np.float64], greatest: float = math.inf) -> float:
-    """HiGHS's tolerances are absolute, so the smallest entry should be near 1 if the largest allows."""
-    return float(2.0 ** np.floor(np.log2(max(min(np.abs(entries).min(), greatest), np.abs(entries).max() / 1e12))))
+def _constraint(row: Row) -> Constraint:
+    sums: dict[int, float] = {}
+    for at, weight in zip(row.variables, row.coefficients, strict=True):
+        sums[at] = sums.get(at, 0.0) + weight
+    columns = sorted(at for at, weight in sums.items() if weight)
+    low = -math.inf if row.lower is None or abs(row.lower) >= 1e20 else row.lower
+    high = math.inf if row.upper is None or abs(row.upper) >= 1e20 else row.upper
+    weights, lower, upper = read_row([sums[at] for at in columns], low, high, row.follower)
+    exact = dict(zip(columns, weights, strict=True))
+    return Constraint(exact, -FAR if lower is None else lower, FAR if upper is None else upper)
 
 
-def _holds(reply: NDArray[np.float64], entries: dict[int, float], lower: float, upper: float) -> bool:
-    terms = [weight * reply[column] for column, weight in entries.items()]
-    allowed = _TOLERANCE / 10 + single_level.TERM_NOISE * math.fsum(map(abs, terms))
-    return lower - allowed <= math.fsum(terms) <= upper + allowed
+def _limit(limit: float | None, way: int) -> Rational:
+    return way * FAR if limit is None or abs(limit) >= 1e20 else read_number(limit)

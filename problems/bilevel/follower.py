@@ -1,158 +1,118 @@
-"""Solves the follower's problem, and finds the extremes among its optimal replies."""
+"""Solves the follower's problem exactly, and finds the extremes among its optimal replies."""
 
-import math
-import time
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-import distbb
-from distbb.milp.arrays import Answer, Milp, Vector
-from distbb.milp.taming import is_huge, is_tame
+from distbb.milp.arrays import Mask, Vector
 from distbb.milp.tightening import implied_limits, within
-from distbb.milp.tolerances import FEASIBLE, ROUNDING
+from distbb.milp.tolerances import FEASIBLE
 
-from .._models.check import TERM_NOISE
-from .._small_milp import Room, SmallMilp
-from .kernels import solve_small
+from .._small_milp import Room
+from .exact import ENDLESS, Exact, Matrix, Rationals, exactly, rationals
 from .levels import Levels
-from .relaxation import Relaxation
+from .presolve import Program
+from .rationals import Rational
+from .repeated import OutOfTime, Repeated
 
-_SMALL_SECONDS, _RAY_SECONDS = 0.5, 5.0
-_REMEMBERED_NUMBERS = 8_000_000
-
-
-class OutOfTime(Exception):
-    """A MILP was not solved in the time given."""
-
-
-class Repeated:
-    """One matrix with other costs and sides: by the compiled search while that finishes, else by the checked SCIP."""
-
-    def __init__(self, milp: Milp, room: Room) -> None:
-        self.milp = milp
-        self._small = SmallMilp(milp, solve_small, room) if SmallMilp.fits(milp) and is_tame(milp) else None
-        self._solved = self._given_up = 0
-
-    def solve(self, costs: Vector, lower: Vector, upper: Vector, seconds: float, known: Vector | None = None) -> Answer:
-        """The proven optimum, or no point, or a ray. `known` is a feasible point."""
-        posed, deadline = replace(self.milp, costs=costs, row_lower=lower, row_upper=upper), time.monotonic() + seconds
-        if posed.is_crossed:
-            return Answer([], math.inf)
-        fallback = [] if known is None else [known]
-        cutoff = math.inf if known is None else float(costs @ known)
-        if (
-            self._small is not None
-            and self._given_up <= 2 + self._solved
-            and not is_huge(np.append(lower, upper)).any()
-        ):
-            points, bound, is_finished = self._small.solve(posed, min(seconds, _SMALL_SECONDS), cutoff)
-            if is_finished and _is_proved(answer := Answer(points[:1] or fallback, bound), costs):
-                self._solved += 1
-                return answer
-            self._given_up += 1
-        from distbb.milp import search
-
-        answer = search.solve(posed, max(0.0, deadline - time.monotonic()))
-        answer = answer._replace(points=sorted([*answer.points, *fallback], key=costs.dot))
-        if (answer.ray is not None and answer.points) or _is_proved(answer, costs):
-            return answer
-        raise OutOfTime if time.monotonic() >= deadline else distbb.Unresolved
-
-
-def _is_proved(answer: Answer, costs: Vector) -> bool:
-    if not answer.points:
-        return answer.bound == math.inf
-    value = float(costs @ answer.points[0])
-    return answer.bound >= value - FEASIBLE / 5 * max(1.0, abs(value))
+_RAY_SECONDS = 5.0
+_REMEMBERED_NUMBERS = 4_000_000
 
 
 class Follower:
-    """Points have all variables, of which it reads the leader's."""
+    """An *answered* point is exact. It holds the linking values and a reply, and 0 for the leader's other variables."""
 
-    def __init__(self, levels: Levels, relaxation: Relaxation) -> None:
-        self._variables, rows = (
-            np.flatnonzero(levels.replies),
-            np.flatnonzero(levels.obeyed & levels.holds(levels.replies)),
-        )
-        milp, leads = levels.milp, ~levels.replies
-        self._tenders = milp.with_entries(milp.matrix.data * leads[milp.matrix.indices])[rows]
+    def __init__(self, levels: Levels, program: Program) -> None:
+        self._replies, self._links = levels.replies, levels.links
+        self._rows = levels.obeyed & levels.holds(levels.replies)
+        self._tenders = program.model.matrix.part(self._rows, levels.links)
+        self._model, self._costs = program.model.part(self._rows, levels.replies), program.follower_costs[self._replies]
         # The leader's rows may limit the leader's variables here, but never the follower's.
-        lower, upper = np.where(leads, levels.limits, (milp.lower, milp.upper))
-        own = replace(milp, lower=lower, upper=upper).part(rows, np.arange(len(leads)))
-        own = within(own, *implied_limits(own, keep_all=True)).part(np.arange(len(rows)), self._variables)
-        self._costs, room = relaxation.follower_costs[self._variables], Room()
-        self._problem = Repeated(own, room)
-        self._ties = Repeated(
-            own.with_rows(sparse.csr_array(self._costs[None]), *np.array([[-np.inf], [np.inf]])), room
-        )
-        self._replies: dict[bytes, Vector | None] = {}
-        strict = rows[(levels.whole_leeway[:, rows] < FEASIBLE).any(axis=0)]
-        self._strict, leeway = milp.matrix[strict], levels.whole_leeway[:, strict]
-        self._strict_sides = milp.row_lower[strict] - leeway[0], milp.row_upper[strict] + leeway[1]
-        self._capacity = _REMEMBERED_NUMBERS // (len(rows) + len(self._variables) + 30)
+        milp = levels.milp
+        lower, upper = np.where(levels.replies, (milp.lower, milp.upper), levels.limits)
+        own = replace(milp, lower=lower, upper=upper).part(np.flatnonzero(self._rows), np.arange(len(lower)))
+        own = within(own, *implied_limits(own, keep_all=True))
+        self._box, self._room = (own.lower[levels.replies], own.upper[levels.replies]), Room()
+        self._problem = Repeated(self._model, self._room, self._box)
+        self._known: dict[tuple[Rational, ...], Rationals | None] = {}
+        self._capacity = _REMEMBERED_NUMBERS // (len(self._model.lower) + 30)
 
     @property
     def has_no_optimum(self) -> bool:
         """A direction in which it gains for ever is the same whatever the leader does."""
-        if self._problem.milp.is_boxed:
+        if np.isfinite(self._box).all():
             return False
-        from distbb.milp.linear import steepest_ray
+        try:
+            return self.direction(np.ones((2, len(self._replies) + len(self._rows)), bool), _RAY_SECONDS) is not None
+        except OutOfTime:
+            return False
 
-        return steepest_ray(replace(self._problem.milp, costs=self._costs), _RAY_SECONDS)[0] is not None
-
-    def reply(self, point: Vector, seconds: float, is_feasible: bool = False) -> Vector | None:
-        """The point with an optimal reply; None if there is none. `is_feasible` vouches for the point's own reply."""
-        if not len(self._variables):
-            return point
-        tenders, problem = self._tenders @ point + 0.0, self._problem
-        if tenders.tobytes() not in self._replies:
-            sides = problem.milp.row_lower - tenders, problem.milp.row_upper - tenders
-            points, _, ray = problem.solve(
-                self._costs, *sides, seconds, point[self._variables] if is_feasible else None
-            )
-            if points and ray is None:
-                self._require_rows(self._with(point, points[0]))
-            self._remember(tenders, points[0] if points and ray is None else None)
-        return None if (reply := self._replies[tenders.tobytes()]) is None else self._with(point, reply)
-
-    def learn(self, answered: Vector) -> None:
-        self._remember(self._tenders @ answered + 0.0, answered[self._variables])
-
-    def is_optimal(self, point: Vector, answered: Vector) -> bool:
-        """A continuous variable's noise excuses only its own term, so a large penalty hides no other."""
-        own, best = point[self._variables], answered[self._variables]
-        noise = np.minimum(np.abs(own - best), FEASIBLE / 2) * ~self._problem.milp.integer
-        return bool(self._costs @ (own - best) <= np.abs(self._costs) @ (noise + 100 * ROUNDING * np.abs(best)))
-
-    def worst(self, answered: Vector, costs: Vector, seconds: float) -> Vector | None:
-        """The point with the optimal reply in which `costs` are greatest; None if they have no end."""
-        if not (costs := costs[self._variables]).any():
-            return answered
-        tenders, known, milp = self._tenders @ answered, answered[self._variables], self._problem.milp
-        most = self._costs @ known + ROUNDING * np.abs(self._costs * known).sum()
-        sides = np.append(milp.row_lower - tenders, -np.inf), np.append(milp.row_upper - tenders, most)
-        points, _, ray = self._ties.solve(-costs, *sides, seconds, known)
-        if ray is not None:
+    def reply(self, point: Vector, seconds: float, is_feasible: bool = False) -> Rationals | None:
+        """The point answered optimally; None if it cannot be. `is_feasible` says that its own reply is worth a try."""
+        answered = np.zeros(len(point), object)
+        answered[self._links] = exactly(point[self._links])
+        if (key := tuple(tenders := self._tenders.times(answered[self._links]))) not in self._known:
+            known = exactly(point[self._replies]) if is_feasible else None
+            best = self._problem.solve(self._model.shifted(tenders), self._costs, seconds, known)
+            self._remember(key, best.point if best.ray is None else None)
+        if (reply := self._known[key]) is None:
             return None
-        self._require_rows(extreme := self._with(answered, points[0]))
+        answered[self._replies] = reply
+        return answered
+
+    def learn(self, answered: Rationals) -> None:
+        self._remember(tuple(self._tenders.times(answered[self._links])), answered[self._replies])
+
+    def direction(self, is_tight: Mask, seconds: float) -> Rationals | None:
+        """One in which a linear follower gains, and which nears none of these lower and upper limits of quantities."""
+        cone, kept = self._cone.model, np.append(self._replies, self._rows)
+        is_tight = is_tight[:, kept] & [self._model.lower > -np.inf, self._model.upper < np.inf]
+        posed = cone.within(np.where(is_tight[0], 0, cone.lower), np.where(is_tight[1], 0, cone.upper))
+        if (found := self._cone.solve(posed, self._costs, seconds, cutoff=0).point) is None:
+            return None
+        direction = np.zeros(len(self._replies), object)
+        direction[self._replies] = found
+        return direction
+
+    def is_near_a_tie(self, point: Vector, answered: Rationals, seconds: float) -> bool:
+        """Whether an optimal reply differs from the point's only by the tolerance on continuous variables."""
+        posed, own = self._tied(answered), point[self._replies]
+        reach, size = FEASIBLE * np.maximum(1.0, np.abs(own)) * ~posed.integer, len(own)
+        lower, upper = posed.lower.copy(), posed.upper.copy()
+        lower[:size] = np.maximum(lower[:size], exactly(own - reach))
+        upper[:size] = np.minimum(upper[:size], exactly(own + reach))
+        known = answered[self._replies]
+        return self._ties.solve(posed.within(lower, upper), 0 * self._costs, seconds, known).point is not None
+
+    def worst(self, answered: Rationals, costs: Rationals, seconds: float) -> Rationals | None:
+        """The point with the optimal reply in which `costs` are greatest; None if they have no end."""
+        if not (costs := costs[self._replies]).any():
+            return answered
+        best = self._ties.solve(self._tied(answered), -costs, seconds, answered[self._replies])
+        if best.ray is not None:
+            return None
+        extreme = answered.copy()
+        extreme[self._replies] = best.point
         return extreme
 
-    def _require_rows(self, answered: Vector) -> None:
-        """A reply that holds only by a solver's tolerance may be better than any true one, and so proves nothing."""
-        if self._strict.shape[0]:
-            used, (lower, upper) = self._strict @ answered, self._strict_sides
-            excess = np.maximum(lower - used, used - upper)
-            if excess.max() > 0 and (excess > TERM_NOISE * (abs(self._strict) @ np.abs(answered))).any():
-                raise distbb.Unresolved
+    @cached_property
+    def _ties(self) -> Repeated:
+        return Repeated(self._model.with_rows(Matrix.of_row(self._costs)), self._room, self._box)
 
-    def _remember(self, tenders: Vector, reply: Vector | None) -> None:
-        if len(self._replies) >= self._capacity:
-            self._replies = dict([*self._replies.items()][self._capacity // 2 + 1 :])
-        self._replies[tenders.tobytes()] = reply
+    @cached_property
+    def _cone(self) -> Repeated:
+        size = len(self._costs)
+        reach = rationals([1] * size + [ENDLESS] * len(self._tenders.units))
+        return Repeated(Exact(self._model.matrix, np.zeros(size, bool), -reach, reach), self._room)
 
-    def _with(self, point: Vector, reply: Vector) -> Vector:
-        point = point.copy()
-        point[self._variables] = reply
-        return point
+    def _tied(self, answered: Rationals) -> Exact:
+        """The model whose points are the replies as good as this one."""
+        posed = self._ties.model.shifted(np.append(self._tenders.times(answered[self._links]), 0))
+        posed.upper[-1] = self._costs @ answered[self._replies]
+        return posed
+
+    def _remember(self, tenders: tuple[Rational, ...], reply: Rationals | None) -> None:
+        if len(self._known) >= self._capacity:
+            self._known = dict([*self._known.items()][self._capacity // 2 + 1 :])
+        self._known[tenders] = reply

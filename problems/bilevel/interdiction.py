@@ -11,11 +11,12 @@ from typing import Self
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Indices, Mask, Milp, Vector
+from distbb.milp.arrays import Indices, Mask, Vector
 from distbb.milp.costs import common_step
 from distbb.milp.tolerances import NOISE
 
 from . import turns
+from .exact import Exact, Rationals
 from .judge import Judge
 from .turns import Game, Trail
 
@@ -25,13 +26,15 @@ _WORK_PER_CALL, _TURN = 2_000_000, 0.05
 
 class Interdiction:
     def __init__(self, judge: Judge, removers: Indices, items: Vector, budget: float, capacity: float) -> None:
-        """`items` holds their profits, weights and prices. A remover is a variable, or -1 with an infinite price."""
-        order = np.lexsort((-items[0], items[1] / np.maximum(items[0], 1e-100)))
-        self._judge, self._removers, count = judge, removers[order], len(order)
-        profits, weights, prices = (np.ascontiguousarray(row) for row in items[:, order])
+        """`items` holds their profits, whole weights and whole prices, in the order of the search.
+
+        A remover is a variable, or -1 with an infinite price.
+        """
+        self._judge, self._removers, count = judge, removers, len(removers)
+        profits, weights, prices = (np.ascontiguousarray(row) for row in items)
         budget, capacity = min(budget, float(prices[prices <= budget].sum())), min(capacity, float(weights.sum()))
         side = max(2, min(math.isqrt(_TABLE_CELLS // (count + 1)), 2 ** min(count, 20)))
-        budget, capacity = budget * (1 + NOISE), capacity * (1 + NOISE)
+        budget, capacity = (budget + 0.5) * (1 + NOISE), (capacity + 0.5) * (1 - NOISE)  # rounding favours the leader
         table = np.zeros((count + 1, side, side))
         cells = (_cell(prices, budget, side), _cell(weights, capacity, side))
         self._game = Game(profits, weights, prices, budget, capacity, *cells, table)
@@ -42,26 +45,31 @@ class Interdiction:
 
     @classmethod
     def recognise(cls, judge: Judge) -> Self | None:
-        levels, milp = judge.levels, judge.levels.milp
+        levels, milp, (model, costs, theirs, _) = judge.levels, judge.levels.milp, judge.program
         items, felt = np.flatnonzero(levels.replies), np.isin(np.arange(len(levels.obeyed)), judge.relaxation.felt)
-        profits, gains = milp.costs[items], -levels.follower_costs[items]
+        profits, gains = costs[items], -theirs[items]
         if not (milp.integer.all() and (milp.lower == 0).all() and (milp.upper == 1).all() and gains.any()):
             return None
         at = gains.argmax()
         if milp.costs[~levels.replies].any() or min(profits.min(), gains.min()) < 0 or not profits[at]:
             return None
-        if not np.allclose(profits * gains[at], gains * profits[at], rtol=1e-15, atol=0):
-            return None
         is_packing = levels.holds(levels.replies)
-        if (is_packing & ~levels.obeyed).any() or (pairs := _conflicts(milp, np.flatnonzero(felt))) is None:
+        if (profits * gains[at] != gains * profits[at]).any() or (is_packing & ~levels.obeyed).any():
             return None
-        packing, paying = _knapsack(milp, is_packing & ~felt), _knapsack(milp, ~is_packing)
-        if packing is None or paying is None:
+        pairs, packing, paying = (
+            _conflicts(model, felt),
+            _knapsack(model, is_packing & ~felt),
+            _knapsack(model, ~is_packing),
+        )
+        if pairs is None or packing is None or paying is None:
             return None
         removers, is_first = np.full(len(milp.costs), -1), levels.replies[pairs[:, 0]]
         removers[np.where(is_first, *pairs.T)] = np.where(is_first, *pairs.T[::-1])
+        # Stored nodes count the items in this order, so its ties go by the floats of the rows.
+        weights = np.abs(milp.matrix[np.flatnonzero(is_packing & ~felt)].sum(axis=0))[items]
+        items = items[np.lexsort((-milp.costs[items], weights / np.maximum(milp.costs[items], 1e-100)))]
         prices = np.where(removers < 0, np.inf, paying[0][removers])
-        return cls(judge, removers[items], np.array([profits, packing[0][items], prices[items]]), paying[1], packing[1])
+        return cls(judge, removers[items], np.array([milp.costs, packing[0], prices])[:, items], paying[1], packing[1])
 
     def search(self, decisions: bytes, context: distbb.Context) -> Iterator[tuple[float, bytes]]:
         """Below the node whose first items are removed (1) or left (0) so. Yields the nodes that remain."""
@@ -93,25 +101,25 @@ def _cell(sizes: Vector, room: float, side: int) -> float:
     return step if step and room / step < side else max(room, 1e-100) / (side - 0.5)
 
 
-def _conflicts(milp: Milp, rows: Indices) -> Indices | None:
+def _conflicts(model: Exact, rows: Mask) -> Indices | None:
     """Each row's two variables, if it only forbids that both are 1, and no variable is in two."""
-    matrix = milp.matrix[rows]
-    if (np.diff(matrix.indptr) != 2).any() or len(np.unique(matrix.indices)) < matrix.nnz:
+    part = model.part(rows, model.integer)
+    matrix, lower, upper = part.matrix, part.lower[len(model.integer) :], part.upper[len(model.integer) :]
+    if (np.diff(matrix.starts) != 2).any() or len(np.unique(matrix.columns)) < len(matrix.columns):
         return None
-    corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) @ matrix.data.reshape(-1, 2).T
-    holds = (corners >= milp.row_lower[rows]) & (corners <= milp.row_upper[rows])
-    return matrix.indices.reshape(-1, 2).astype(np.intp) if holds[:3].all() and not holds[3].any() else None
+    corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]], object) @ matrix.entries.reshape(-1, 2).T
+    holds = (corners >= lower) & (corners <= upper)
+    return matrix.columns.reshape(-1, 2) if holds[:3].all() and not holds[3].any() else None
 
 
-def _knapsack(milp: Milp, rows: Mask) -> tuple[Vector, float] | None:
-    """The weights and the room, if these rows are at most one knapsack."""
+def _knapsack(model: Exact, rows: Mask) -> tuple[Vector, float] | None:
+    """The whole weights and the room, if these rows are at most one knapsack."""
     if not rows.any():
-        return np.zeros(len(milp.costs)), 0.0
-    entries, row = milp.matrix[np.flatnonzero(rows)[:1]].toarray()[0], int(rows.argmax())
-    for way, side, other in (
-        (1, milp.row_upper[row], milp.row_lower[row]),
-        (-1, milp.row_lower[row], milp.row_upper[row]),
-    ):
-        if rows.sum() == 1 and (way * entries >= 0).all() and 0 <= way * side < math.inf and math.isinf(other):
-            return way * entries + 0.0, float(way * side)
+        return np.zeros(len(model.integer)), 0.0
+    row = len(model.integer) + int(rows.argmax())
+    entries: Rationals = model.matrix.weighed(rows.astype(int).astype(object))
+    for way, side, other in ((1, model.upper[row], model.lower[row]), (-1, -model.lower[row], -model.upper[row])):
+        is_packing = (way * entries >= 0).all() and side >= 0 and other == -math.inf
+        if rows.sum() == 1 and is_packing and max(side, *way * entries) < 1e100:
+            return (way * entries // (model.grains[row] or 1)).astype(float), float(side // (model.grains[row] or 1))
     return None

@@ -1,41 +1,51 @@
-"""Holds a point of the relaxation against the follower: offers the solution that follows, and says what was wrong."""
+"""Holds a point of the relaxation against the follower: offers the solution that follows, and says what was wrong.
+
+A point in floats only suggests where to look. Each solution that is offered is the rounding of an exact one.
+"""
 
 import math
 import time
+from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Answer, Vector
+from distbb.milp.arrays import Mask, Vector
 from distbb.milp.checks import broken_rows
-from distbb.milp.tolerances import FEASIBLE, SLACK
+from distbb.milp.tolerances import FEASIBLE, NOISE, SLACK, SOLVER
 
 from .._models.original import Original, Values
+from .._small_milp import Room
 from .clauses import ClauseWriter
-from .follower import Follower, OutOfTime
+from .exact import Exact, Rationals, exactly
+from .follower import Follower
 from .pessimism import Pessimist
-from .presolve import Presolved
+from .presolve import Presolved, Program
 from .relaxation import Clause, Relaxation
+from .repeated import Best, OutOfTime, Repeated
 
-_FIRST_PATIENCE, _FOR_EVER = 2.0, 1e7
+_FIRST_PATIENCE, _CHECKING_SECONDS = 2.0, 600.0
 _WORTH_SHARING = 0.002
 
 
 class Judge:
     """Points and costs are those of the presolved program."""
 
-    def __init__(self, original: Original, presolved: Presolved, is_pessimistic: bool) -> None:
-        self._original, self._presolved = original, presolved
+    def __init__(self, original: Original, presolved: Presolved, program: Program, is_pessimistic: bool) -> None:
+        self._original, self._presolved, self.program = original, presolved, program
         self.levels = levels = presolved.levels
-        self.relaxation = Relaxation(levels, presolved.units)
-        self.writer, self.follower = ClauseWriter(levels, self.relaxation), Follower(levels, self.relaxation)
+        self.relaxation = Relaxation(levels, program)
+        self.writer, self.follower = ClauseWriter(levels, self.relaxation), Follower(levels, program)
         self.constant = original.cost(presolved.fixed)
         self.patience = _FIRST_PATIENCE
         """The seconds for one MILP. SCIP hears no interrupt, so they grow only when they have been too few."""
-        self._pessimist = Pessimist(levels, self.follower) if is_pessimistic and Pessimist.matters(levels) else None
+        matters = is_pessimistic and Pessimist.matters(levels, program)
+        self._pessimist = Pessimist(levels, program, self.follower) if matters else None
         is_linear = not levels.milp.integer[levels.replies].any()
         self.counts_links = self._pessimist is not None or not is_linear or levels.has_finite_links
         """Whether the search goes through the linking values. If not, it goes through the follower's tight rows."""
+        self._offered: Values | None = None
 
     def cutoff(self, context: distbb.Context) -> float:
         return self._original.sign * context.cutoff - self.constant
@@ -50,23 +60,25 @@ class Judge:
 
     def examine(self, point: Vector, is_feasible: bool, context: distbb.Context) -> list[Clause]:
         """The linking variables are whole where they must be. `is_feasible` says that all are, and all rows hold."""
+        if not self.counts_links:
+            return self._examine_tight_rows(point, context)
         started = time.monotonic()
         if (answered := self.follower.reply(point, self.seconds(context), is_feasible)) is None:
-            if not self.counts_links:
-                raise distbb.Unresolved
             return [self.writer.other_than(point)]
-        if self.counts_links and time.monotonic() - started > _WORTH_SHARING:
+        if time.monotonic() - started > _WORTH_SHARING:
             context.share(answered)
-        clauses = [self.writer.of_reply(answered)] if self.counts_links else []
-        if is_feasible and self.follower.is_optimal(point, answered):
-            answered = point
-        elif not self.counts_links:
-            clauses.append(self.writer.of_direction(point, answered))
-        if self._is_promising(answered, context):
-            if self._pessimist is None:
-                self._offer(answered, context)
-            else:
-                clauses.append(self.settle(answered, context))
+        clauses, levels = [self.writer.of_reply(answered)], self.levels
+        candidates = [replied := np.where(levels.replies, answered.astype(float), point)]
+        costs, excess = levels.follower_costs, point - replied
+        if is_feasible and excess.any() and costs @ excess <= SOLVER * (np.abs(costs) @ (1 + np.abs(point))):
+            candidates.insert(0, point)  # it may be a tie
+        for candidate in candidates:
+            if not self._is_promising(candidate, context):
+                continue
+            if self._pessimist is not None:
+                return [*clauses, self.settle(point, context)]
+            exact = exactly(point) if candidate is point else np.where(levels.replies, answered, exactly(point))
+            self._offer_near(exact, self._tied(answered), context)
         return clauses
 
     def heard(self, context: distbb.Context) -> list[Clause]:
@@ -77,51 +89,100 @@ class Judge:
 
     def settle(self, point: Vector, context: distbb.Context) -> Clause:
         """Offer the best solution with this point's linking values. Only then does the clause hold."""
-        seconds = self.seconds(context)
-        if (answered := self.follower.reply(point, seconds)) is not None:
-            solve = self._best_tie if self._pessimist is None else self._pessimist.solve
-            points, bound, ray = solve(answered, seconds)
-            if ray is not None and points:
+        if (answered := self.follower.reply(point, self.seconds(context))) is not None:
+            if self._pessimist is not None:
+                best = self._pessimist.solve(answered, self.seconds(context))
+            elif (found := self.cheapest(self._tied(answered), context)).ray is not None:
                 raise distbb.Unbounded
-            for best in points[:1]:
-                self._offer(best, context)
-            cutoff = self.cutoff(context)
-            if bound < cutoff - (FEASIBLE * max(1.0, abs(cutoff + self.constant)) if cutoff < math.inf else 0.0):
+            else:
+                best = found.point
+            if best is not None and not self.offer(best, context):
                 raise distbb.Unresolved
         return self.writer.other_than(point)
 
+    def cheapest(self, posed: Exact, context: distbb.Context) -> Best:
+        """The best point below the threshold, of the relaxation with other limits."""
+        cutoff = None if (threshold := self.threshold(context)) == math.inf else Fraction(threshold)
+        return self._relaxed.solve(posed, self.program.costs, self.seconds(context), cutoff=cutoff, is_leaders=True)
+
+    def offer(self, solution: Rationals, context: distbb.Context) -> bool:
+        """Whether the cutoff is now as low as this solution's cost. In floats it may be refused, or cost more."""
+        cost = float(self.program.costs @ solution)
+        whole = self._presolved.restored(solution.astype(float))
+        if cost < self.cutoff(context) and not self._original.breaks(whole):
+            self._offered = self._original.named(whole)
+            context.offer(self._offered)
+        return self.cutoff(context) <= cost + SOLVER * max(1.0, abs(cost + self.constant))
+
     def require_reply(self, solution: Values) -> None:
-        """Raises `Infeasible` unless the follower answers so."""
+        """Raises `Infeasible` unless the follower answers so, within the tolerance on continuous variables."""
+        if solution == self._offered:
+            return
         whole = self._original.point(solution)
-        point = whole[self._presolved.kept]
+        point, seconds = whole[self._presolved.kept], _CHECKING_SECONDS
+        if not np.allclose(self._presolved.restored(point), whole, rtol=FEASIBLE, atol=FEASIBLE):
+            raise distbb.Infeasible("the follower has a better reply")
         try:
-            answered = self.follower.reply(point, _FOR_EVER)
-            is_reply = answered is not None and self.follower.is_optimal(point, answered)
-            if not (is_reply and np.allclose(self._presolved.restored(point), whole, rtol=0, atol=FEASIBLE)):
+            if not self.counts_links:
+                reach = np.abs(point) * SLACK + self.levels.replies * FEASIBLE * np.maximum(1.0, np.abs(point))
+                reach *= ~self.levels.milp.integer
+                is_tight = self._tight(point, np.append(reach, abs(self.levels.milp.matrix) @ reach))
+                if self.follower.direction(is_tight, seconds) is not None:
+                    raise distbb.Infeasible("the follower has a better reply")
+            elif (answered := self.follower.reply(point, seconds)) is None:
+                raise distbb.Infeasible("the follower has no optimal reply")
+            elif not self.follower.is_near_a_tie(point, answered, seconds):
                 raise distbb.Infeasible("the follower has a better reply")
-            if self._pessimist is not None and answered is not None:
-                self._pessimist.require_worst(point, answered, _FOR_EVER)
-        except distbb.Unresolved:
-            raise distbb.Infeasible("the follower's problem could not be solved") from None
+            elif self._pessimist is not None:
+                self._pessimist.require_worst(point, answered, seconds)
+        except OutOfTime:
+            raise distbb.Infeasible(f"the follower's problem was not solved in {seconds:.0f} s") from None
 
-    def _best_tie(self, answered: Vector, seconds: float) -> Answer:
-        from distbb.milp import search
+    @cached_property
+    def _relaxed(self) -> Repeated:
+        milp = self.relaxation.milp
+        return Repeated(self.relaxation.exact, Room(), (milp.lower, milp.upper))
 
-        relaxation, links, deadline = self.relaxation, np.flatnonzero(self.levels.links), time.monotonic() + seconds
-        box = relaxation.box.copy()
-        box.lower[links] = box.upper[links] = answered[links]
-        box.upper[relaxation.follower_cost] = self.writer.follower_cost(answered)
-        answer = search.solve(relaxation.within(box), seconds)
-        if time.monotonic() >= deadline:
-            raise OutOfTime
-        return answer
+    def _examine_tight_rows(self, point: Vector, context: distbb.Context) -> list[Clause]:
+        """If the follower cannot gain while these limits and sides are tight, every point where they are is a reply."""
+        is_tight = self._tight(point, SOLVER / 2)
+        if (direction := self.follower.direction(is_tight, self.seconds(context))) is not None:
+            return [self.writer.of_direction(direction)]
+        if self._is_promising(point, context):
+            exact = self.relaxation.exact
+            lower, upper, (low, high) = exact.lower.copy(), exact.upper.copy(), map(np.flatnonzero, is_tight)
+            upper[low], lower[high] = exact.lower[low], exact.upper[high]
+            self._offer_near(exactly(point), exact.within(lower, upper), context)
+        return []
+
+    def _tight(self, point: Vector, tolerance: Vector | float) -> Mask:
+        """The follower's lower and upper limits and sides that this point reaches."""
+        levels, milp = self.levels, self.levels.milp
+        now, sizes = np.append(point, milp.matrix @ point), np.append(point, abs(milp.matrix) @ np.abs(point))
+        room = np.array([now - np.append(milp.lower, milp.row_lower), np.append(milp.upper, milp.row_upper) - now])
+        return np.asarray((room <= tolerance + NOISE * np.abs(sizes)) & np.append(levels.replies, levels.obeyed))
+
+    def _tied(self, answered: Rationals) -> Exact:
+        """The relaxation with these linking values, in which the follower does as well as here."""
+        exact, links, cost = self.relaxation.exact, np.flatnonzero(self.levels.links), self.relaxation.follower_cost
+        lower, upper = exact.lower.copy(), exact.upper.copy()
+        lower[links] = upper[links] = answered[links]
+        span = slice(*exact.matrix.starts[cost - len(answered) :][:2])
+        upper[cost] = exact.matrix.entries[span] @ answered[exact.matrix.columns[span]]
+        return exact.within(lower, upper)
+
+    def _offer_near(self, point: Rationals, solutions: Exact, context: distbb.Context) -> None:
+        """This point if it is one of the `solutions`, and else the best of those with the same whole values."""
+        if solutions.allows(point):
+            self.offer(point, context)
+        elif not solutions.integer.all():
+            lower, upper, whole = solutions.lower.copy(), solutions.upper.copy(), np.flatnonzero(solutions.integer)
+            lower[whole], upper[whole] = np.maximum(lower[whole], point[whole]), np.minimum(upper[whole], point[whole])
+            if (best := self.cheapest(solutions.within(lower, upper), context).point) is not None:
+                self.offer(best, context)
 
     def _is_promising(self, point: Vector, context: distbb.Context) -> bool:
         milp = self.levels.milp
-        if milp.costs @ point >= self.cutoff(context) or (point != np.rint(point))[milp.integer].any():
+        if milp.costs @ point >= self.threshold(context) or (point != np.rint(point))[milp.integer].any():
             return False
         return not broken_rows(milp, point).any()
-
-    def _offer(self, point: Vector, context: distbb.Context) -> None:
-        if not self._original.breaks(whole := self._presolved.restored(point)):
-            context.offer(self._original.named(whole))

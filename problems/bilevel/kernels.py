@@ -18,8 +18,11 @@ PAUSED, ASKS_POINT, ASKS_LINKS, STUCK, TOO_DEEP = range(5)
 TOP, NODES, CLAUSES, LASTING, HAS_ASKED = range(5)
 TIGHT = 1e-10
 """The share by which a quantity may miss its value in a clause."""
-HAIR = 1e-13
-"""A limit this much short of a value says that another node holds the points that reach it."""
+HAIR, LEAST_HAIR = 3e-16, 1e-100
+"""A limit this share short of a value says that another node holds the points that reach it.
+
+That is its last digit, which every proven bound allows for, so no point is lost between the two.
+"""
 
 
 class Rules(NamedTuple):
@@ -36,11 +39,6 @@ class Rules(NamedTuple):
     reach: NDArray[np.float64]
     """Room for each quantity's least and greatest value in the node."""
     counters: Indices
-
-
-@plain_kernel
-def solve_small(job: Job, stack: Stack, cutoff: float, pivots: int) -> tuple[float, int, bool]:
-    return small.search(job, stack, cutoff, pivots)
 
 
 @plain_kernel
@@ -121,7 +119,7 @@ def _divide(lp: Tableau, job: Job, rules: Rules, stack: Stack) -> int:
         small.copy(stack.notes[top], stack.notes[top + 1])
         _narrow(small.at_level(stack, top + 1), quantity, sign, value)
         step = rules.steps[quantity]
-        _narrow(lp, quantity, -sign, (step if step else HAIR * max(1.0, abs(value))) - value)
+        _narrow(lp, quantity, -sign, (step if step else HAIR * abs(value) + LEAST_HAIR) - value)
         counters[TOP] += 1
     elif row < 0:
         if counters[HAS_ASKED] or small.take_point(lp, job, rules.asked) == np.inf:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distbb.milp.arrays import Indices, Mask, Milp, Vector
+from distbb.milp.arrays import Mask, Milp, Vector
 from distbb.milp.records import as_milp
 from distbb.milp.tightening import implied_limits
 from distbb.milp.tolerances import FEASIBLE
@@ -30,8 +30,6 @@ class Levels:
     obeyed: Mask
     """Its rows."""
     follower_costs: Vector
-    leeway: Vector
-    """By how much a solution may miss each row's lower side, and its upper side."""
 
     @classmethod
     def of(cls, instance: Instance) -> Levels:
@@ -41,7 +39,7 @@ class Levels:
         replies = np.array([cost is not None for cost in costs])
         obeyed = np.array([row.follower for row in instance.rows], bool)
         theirs = signs[instance.follower_sense] * np.array([cost or 0.0 for cost in costs])
-        return cls(milp, replies, obeyed, theirs, FEASIBLE * np.maximum(1.0, np.abs([milp.row_lower, milp.row_upper])))
+        return cls(milp, replies, obeyed, theirs)
 
     @cached_property
     def links(self) -> Mask:
@@ -63,14 +61,6 @@ class Levels:
                     limits[variable] = sign * np.ceil(least - FEASIBLE * max(1.0, abs(least)))
         return lower, upper
 
-    @cached_property
-    def whole_leeway(self) -> Vector:
-        """That of the rows of whole variables; infinite for the others.
-
-        With large entries and a small side it is below a solver's tolerance, and no true point is near one beyond it.
-        """
-        return np.where(self.holds(~self.milp.integer), np.inf, self.leeway)
-
     @property
     def has_finite_links(self) -> bool:
         lower, upper = self.limits
@@ -79,10 +69,6 @@ class Levels:
     def holds(self, variables: Mask) -> Mask:
         """The rows that hold any of these."""
         return self.milp.row_sums(variables[self.milp.matrix.indices]) > 0
-
-    def part(self, rows: Indices, variables: Indices) -> Levels:
-        costs, leeway = self.follower_costs[variables], self.leeway[:, rows]
-        return Levels(self.milp.part(rows, variables), self.replies[variables], self.obeyed[rows], costs, leeway)
 
     def require_support(self, names: Sequence[str], is_pessimistic: bool) -> None:
         """Raises `ValueError` for a program that need not have an optimum."""

@@ -5,32 +5,35 @@ import math
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Answer, Vector
+from distbb.milp.arrays import Vector
 from distbb.milp.tightening import within
-from distbb.milp.tolerances import FEASIBLE, ROUNDING
+from distbb.milp.tolerances import FEASIBLE
 
 from .._models.check import TERM_NOISE
 from .._small_milp import Room
-from .follower import Follower, Repeated
+from .exact import Rationals, exactly
+from .follower import Follower
 from .levels import Levels
+from .presolve import Program
+from .repeated import Repeated
 
 
 class Pessimist:
-    def __init__(self, levels: Levels, follower: Follower) -> None:
-        self._levels, self._follower, milp = levels, follower, levels.milp
-        self._rows = np.flatnonzero(~(levels.obeyed & levels.holds(levels.replies)))
-        self._free = np.flatnonzero(~levels.replies & ~levels.links)
-        self._matrix = milp.matrix[self._rows]
-        self._leeway = levels.whole_leeway[:, self._rows]
-        self._coupling = np.flatnonzero(levels.holds(levels.replies)[self._rows])
-        rest = within(milp, *levels.limits)
-        self._rest = Repeated(rest.part(self._rows, self._free), Room()) if len(self._free) else None
+    def __init__(self, levels: Levels, program: Program, follower: Follower) -> None:
+        self._levels, self._costs, self._follower = levels, program.costs, follower
+        rows = ~(levels.obeyed & levels.holds(levels.replies))
+        self._free = ~levels.replies & ~levels.links
+        self._own = program.model.part(rows, np.ones(len(self._free), bool))
+        self._coupling = np.flatnonzero(levels.holds(levels.replies)[rows])
+        boxed = within(levels.milp, *levels.limits)
+        box = boxed.lower[self._free], boxed.upper[self._free]
+        self._rest = Repeated(program.model.part(rows, self._free), Room(), box)
         """The leader's choice of the variables that the follower does not feel."""
 
     @staticmethod
-    def matters(levels: Levels) -> bool:
+    def matters(levels: Levels, program: Program) -> bool:
         """Not if no row couples the levels, and replies that tie for the follower tie for the leader."""
-        own, theirs = levels.milp.costs[levels.replies], levels.follower_costs[levels.replies]
+        own, theirs = program.costs[levels.replies], program.follower_costs[levels.replies]
         if (~levels.obeyed & levels.holds(levels.replies)).any():
             return True
         if not theirs.any():
@@ -38,52 +41,48 @@ class Pessimist:
         largest = np.abs(theirs).argmax()
         return not np.array_equal(own * theirs[largest], theirs * own[largest])
 
-    def solve(self, answered: Vector, seconds: float) -> Answer:
+    def solve(self, answered: Rationals, seconds: float) -> Rationals | None:
         """The leader's best point with these linking values, which holds the worst reply."""
-        costs = self._levels.milp.costs
-        if (found := self._room_left(answered, seconds)) is None:
-            return Answer([], math.inf)
-        point, lower, upper = found
-        if self._rest is None:
-            holds = self._has_room(point, lower, upper, FEASIBLE / 10)
-            return Answer([point], float(costs @ point)) if holds else Answer([], math.inf)
-        is_tight = (lower > upper) & (lower <= upper + FEASIBLE / 10)
-        points, bound, ray = self._rest.solve(costs[self._free], np.where(is_tight, upper, lower), upper, seconds)
-        bound += float(costs @ point)
-        for chosen in points[:1]:
-            point[self._free] = chosen
-        return Answer([point] if points else [], bound, ray)
+        if (extremes := self._extremes(answered, seconds)) is None:
+            return None
+        (worst, least, most), model = extremes, self._rest.model
+        unused = np.zeros(len(model.integer), object)
+        posed = model.within(model.lower - np.append(unused, least), model.upper - np.append(unused, most))
+        best = self._rest.solve(posed, self._costs[self._free], seconds, is_leaders=True)
+        if best.point is None:
+            return None
+        if best.ray is not None:
+            raise distbb.Unbounded
+        point = worst.copy()
+        point[self._free] = best.point
+        return point
 
-    def require_worst(self, point: Vector, answered: Vector, seconds: float) -> None:
-        if (found := self._room_left(answered, seconds)) is None:
+    def require_worst(self, point: Vector, answered: Rationals, seconds: float) -> None:
+        if (extremes := self._extremes(answered, seconds)) is None:
             raise distbb.Infeasible("the follower's optimal replies have no worst")
-        costs, (worst, lower, upper) = self._levels.milp.costs * self._levels.replies, found
-        if costs @ (worst - point) > FEASIBLE * max(1.0, abs(float(costs @ point))):
+        (worst, least, most), costs = extremes, self._levels.milp.costs * self._levels.replies
+        size = max(1.0, abs(float(self._levels.milp.costs @ point)))
+        allowed = FEASIBLE * size + TERM_NOISE * np.abs(costs * point).sum()
+        if costs @ (worst.astype(float) - point) > allowed:
             raise distbb.Infeasible("an optimal reply costs the leader more")
-        used = self._matrix[:, self._free] @ point[self._free]
-        if not self._has_room(point, lower - used, upper - used, FEASIBLE * np.maximum(1.0, np.abs(used))):
-            raise distbb.Infeasible("an optimal reply breaks a row of the leader")
+        matrix, (lower, upper) = self._own.matrix, self._own.float_limits()
+        used, noise = matrix.times(exactly(point * self._free)), TERM_NOISE * (abs(matrix.as_csr()) @ np.abs(point))
+        for way, extreme, sides in ((-1, least, lower[len(point) :]), (1, most, upper[len(point) :])):
+            reached = np.asarray((extreme + used) / matrix.units, np.float64)
+            if (way * (reached - sides) > noise + FEASIBLE * np.maximum(1.0, np.abs(reached))).any():
+                raise distbb.Infeasible("an optimal reply breaks a row of the leader")
 
-    def _has_room(self, point: Vector, lower: Vector, upper: Vector, tolerance: Vector | float) -> bool:
-        """Whether 0 lies between what is left of each row's sides."""
-        excess = np.array([lower, -upper])
-        if (excess > tolerance).any():
-            return False
-        excess -= self._leeway
-        return bool((excess <= 0).all() or (excess <= TERM_NOISE * (abs(self._matrix) @ np.abs(point))).all())
-
-    def _room_left(self, answered: Vector, seconds: float) -> tuple[Vector, Vector, Vector] | None:
-        """The point with the worst reply, and the sides that all optimal replies leave to the free variables."""
-        milp, answered = self._levels.milp, answered.copy()
-        answered[self._free] = 0.0
-        sides = milp.row_lower[self._rows], milp.row_upper[self._rows]
-        left = [side - self._matrix @ answered for side in sides]
+    def _extremes(self, answered: Rationals, seconds: float) -> tuple[Rationals, Rationals, Rationals] | None:
+        """The point with the worst reply, and the least and the most that optimal replies use of the leader's rows."""
+        matrix, size = self._own.matrix, len(answered)
+        least = matrix.times(answered)
+        most = least.copy()
         for row in self._coupling:
-            entries = self._matrix[[row]].toarray()[0]
-            for at, way in enumerate((-1.0, 1.0)):
-                if math.isfinite(sides[at][row]):
+            entries = matrix.weighed((np.arange(len(least)) == row).astype(int).astype(object))
+            for way, sides, used in ((-1, self._own.lower, least), (1, self._own.upper, most)):
+                if abs(sides[size + row]) < math.inf:
                     if (extreme := self._follower.worst(answered, way * entries, seconds)) is None:
                         return None
-                    left[at][row] = sides[at][row] - entries @ extreme + way * ROUNDING * abs(entries) @ abs(extreme)
-        worst = self._follower.worst(answered, milp.costs, seconds)
-        return None if worst is None else (worst, left[0], left[1])
+                    used[row] = entries @ extreme
+        worst = self._follower.worst(answered, self._costs, seconds)
+        return None if worst is None else (worst, least, most)

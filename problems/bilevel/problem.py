@@ -7,13 +7,14 @@ from typing import Any
 import distbb
 
 from .._models.original import Original, Values
-from .follower import OutOfTime
+from .careful import split
 from .instance import Instance
 from .interdiction import Interdiction
 from .judge import Judge
 from .levels import Levels
 from .presolve import presolve
 from .relaxation import Box
+from .repeated import OutOfTime
 from .tree import Tree
 
 
@@ -27,9 +28,9 @@ class Bilevel(distbb.Problem):
 
     def setup(self) -> None:
         levels = self._presolved.levels
-        if levels.milp.is_crossed or (levels.limits[0] > levels.limits[1]).any():
+        if (program := self._presolved.program()).model.is_crossed or (levels.limits[0] > levels.limits[1]).any():
             return
-        judge = Judge(self._original, self._presolved, self._is_pessimistic)
+        judge = Judge(self._original, self._presolved, program, self._is_pessimistic)
         self._judge = None if judge.follower.has_no_optimum else judge
         self._interdiction = Interdiction.recognise(judge)
         self._tree = Tree(judge) if self._interdiction is None and Tree.suits(judge.relaxation) else None
@@ -45,9 +46,9 @@ class Bilevel(distbb.Problem):
         sign = self._original.sign
         try:
             children = list(self._children(judge, state, sign * context.bound - judge.constant, context))
-        except OutOfTime as reached:
+        except OutOfTime:
             judge.patience *= 2
-            children = [(max(reached.args, default=-math.inf), state)]
+            children = [(-math.inf, state)]
         return [distbb.Child(sign * (bound + judge.constant), child) for bound, child in children]
 
     def objective(self, solution: Values) -> float:
@@ -68,10 +69,8 @@ class Bilevel(distbb.Problem):
             for rest in self._tree.search(box, bound, context):
                 yield rest.bound, ("careful" if rest.needs_care else "box", *relaxation.packed(rest.box))
             return
-        from .careful import split
-
         bound, parts = split(judge, box, context)
         if parts is None:
             yield bound, ("stuck",)
         for part in parts or ():
-            yield bound, ("box", *relaxation.packed(part))
+            yield bound, (tag if part is box else "box", *relaxation.packed(part))

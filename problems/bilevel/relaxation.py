@@ -5,17 +5,19 @@ a row of the follower. Stored nodes count them in that order.
 """
 
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from distbb.milp.arrays import Indices, Milp, Vector
-from distbb.milp.costs import common_step
+from distbb.milp.arrays import Indices, Vector
 from distbb.milp.tightening import within
+from distbb.milp.tolerances import ROUNDING
 
+from .exact import Exact, Matrix, exactly
+from .kernels import LEAST_HAIR
 from .levels import Levels
-from .presolve import unit_of
+from .presolve import Program, unit_of
 
 _FINEST_STEP = 1e-4
 """In units of a row's greatest entry. The LP's tolerance would blur a finer one."""
@@ -46,34 +48,37 @@ class Box(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, levels: Levels, units: Vector) -> None:
-        """`units` are what the rows have been divided by."""
+    def __init__(self, levels: Levels, program: Program) -> None:
         milp, size = within(levels.milp, *levels.limits), len(levels.replies)
-        costs = np.abs(levels.follower_costs[levels.follower_costs != 0])
-        unit = float(unit_of(costs.min(initial=np.inf), costs.max(initial=0.0)))
-        self.follower_costs = levels.follower_costs / unit
-        self.follower_cost = size + len(units)
+        self.follower_cost = size + len(levels.obeyed)
         """The quantity."""
-        self.felt = np.flatnonzero(levels.obeyed & levels.holds(levels.links) & levels.holds(levels.replies))
+        is_felt = levels.obeyed & levels.holds(levels.links) & levels.holds(levels.replies)
+        self.felt, everything = np.flatnonzero(is_felt), np.ones(size, bool)
         """The rows that have a tender."""
-        self.felt_matrix = milp.with_entries(milp.matrix.data * levels.links[milp.matrix.indices])[self.felt]
-        is_long, first = np.diff(self.felt_matrix.indptr) > 1, self.felt_matrix.indptr[:-1]
-        self.tenders = np.where(is_long, self.follower_cost + np.cumsum(is_long), self.felt_matrix.indices[first])
-        self.factors = np.where(is_long, 1.0, self.felt_matrix.data[first])
-        """Each tender is this times its quantity, which is a variable if it holds only one."""
-        parts = [sparse.csr_array(self.follower_costs[None]), self.felt_matrix[np.flatnonzero(is_long)]]
-        added = sparse.vstack(parts, format="csr")
-        endless = np.full(added.shape[0], np.inf)
-        milp = milp.with_rows(sparse.csr_array(added), -endless, endless)
-        self.milp, self.box = milp, Box(np.append(milp.lower, milp.row_lower), np.append(milp.upper, milp.row_upper))
-        units = np.concatenate([units, [unit], units[self.felt][is_long]])
-        self.steps: Vector = np.append(1.0 * milp.integer, _steps(milp, units))
+        self.felt_matrix = felt = program.model.matrix.only(levels.links).part(is_felt, everything)
+        is_long, first = np.diff(felt.starts) > 1, felt.starts[:-1]
+        self.tenders = np.where(is_long, self.follower_cost + np.cumsum(is_long), felt.columns[first])
+        self.signs = np.where(is_long, 1.0, np.sign(felt.floats[first]))
+        """Each tender moves this way with its quantity, which is a variable if it holds only one."""
+        self.exact = program.model.with_rows(_cost_row(levels, program).above(felt.part(is_long, everything)))
+        self.milp = replace(self.exact.as_milp(milp.costs), lower=milp.lower, upper=milp.upper)
+        self.box = Box(np.append(milp.lower, self.milp.row_lower), np.append(milp.upper, self.milp.row_upper))
+        steps = np.asarray(self.exact.grains / self.exact.units, np.float64)
+        greatest = np.append(np.ones(size), self.milp.row_extremes(np.abs(self.milp.matrix.data))[1])
+        self.steps: Vector = steps * (steps >= _FINEST_STEP * greatest)
         """What each quantity is a multiple of, or 0."""
+        self._ends = self.exact.float_limits()
 
-    def within(self, box: Box) -> Milp:
-        lower, row_lower = np.split(box.lower, [len(self.milp.costs)])
-        upper, row_upper = np.split(box.upper, [len(self.milp.costs)])
-        return replace(self.milp, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+    def within(self, box: Box) -> Exact:
+        """A limit that is the float of one of the program's own stands for that. Any other is widened."""
+        exact, sides = self.exact, []
+        for way, given, own, end in zip((-1, 1), box, (exact.lower, exact.upper), self._ends, strict=True):
+            limits, moved = own.copy(), np.flatnonzero(given != end)
+            widened = given[moved] + way * (2 * ROUNDING * np.abs(given[moved]) + 2 * LEAST_HAIR)
+            limits[moved] = (np.minimum if way > 0 else np.maximum)(exactly(widened) * exact.units[moved], own[moved])
+            is_tight = (given != end) & (given == self._ends[int(way < 0)]) & (self.steps == 0)
+            sides.append(np.where(is_tight, exact.lower if way > 0 else exact.upper, limits))
+        return exact.within(*sides)
 
     def quantities(self, point: Vector) -> Vector:
         return np.append(point, self.milp.matrix @ point)
@@ -88,10 +93,9 @@ class Relaxation:
         return box
 
 
-def _steps(milp: Milp, units: Vector) -> Vector:
-    steps, starts = np.zeros(len(units)), milp.matrix.indptr
-    for row in np.flatnonzero((milp.row_sums(~milp.integer[milp.matrix.indices]) == 0) & (np.diff(starts) > 0)):
-        entries = milp.matrix.data[starts[row] : starts[row + 1]]
-        step = common_step(entries * units[row])[1] / units[row]
-        steps[row] = step * (step >= _FINEST_STEP * np.abs(entries).max())
-    return steps
+def _cost_row(levels: Levels, program: Program) -> Matrix:
+    """The follower's, in the unit that stored nodes count it in."""
+    sizes = np.abs(levels.follower_costs[columns := np.flatnonzero(program.follower_costs)])
+    unit = program.follower_unit * Fraction(float(unit_of(sizes.min(initial=np.inf), sizes.max(initial=0.0))))
+    entries = program.follower_costs[columns] * unit.denominator
+    return Matrix(0 * columns, columns, entries, np.array([unit.numerator], object), len(levels.replies))

@@ -13,10 +13,10 @@ from distbb.milp.taming import is_tame
 from .._simplex import Rows
 from .._small_milp import Job, Room
 from . import kernels
-from .follower import OutOfTime
 from .judge import Judge
 from .kernels import CLAUSES, HAS_ASKED, LASTING, NODES, TOP, Rules
 from .relaxation import Box, Clause, Relaxation
+from .repeated import OutOfTime
 
 _MOST_CELLS, _STACK_CELLS = 1_500_000, 30_000_000
 _CELLS_PER_CALL = 2e7
@@ -76,8 +76,6 @@ class Tree:
                     judge.patience *= 2
                     self._rules.asked[:] = np.nan
                     break
-                except distbb.Unresolved:
-                    event = kernels.STUCK
             if event in (kernels.STUCK, kernels.TOO_DEEP):
                 rest.append(self._at(counters[TOP], needs_care=event == kernels.STUCK))
                 counters[TOP], counters[HAS_ASKED] = counters[TOP] - 1, 0

@@ -1,20 +1,15 @@
 """Calls each kernel with the types that a search gives it, so that it is compiled ahead of time."""
 
 import numpy as np
-from scipy import sparse
-
-from distbb.milp.arrays import Milp
 
 from .._simplex import Rows
-from .._small_milp import Job, Room, SmallMilp
+from .._small_milp import Job, Room
 from . import kernels, turns
 
 
 def warm_up() -> None:
     """A knapsack with one item."""
     one, two, places, room = np.ones(1), np.ones(2), np.arange(2), Room(100)
-    knapsack = Milp(-one, 0 * one, one, one > 0, sparse.csr_array(one[None]), -one, one)
-    SmallMilp(knapsack, kernels.solve_small, room).solve(knapsack, 1.0)
     job = Job(Rows(places, places[:1], one), one > 0, -one, 0 * two, two, 0.0, np.zeros((4, 1)), np.zeros((1, 1)))
     rules = kernels.Rules(places, places, two, two, two, one < 0, 0 * one, np.zeros((2, 2)), np.zeros(5, np.intp))
     kernels.begin(job, stack := room.stack(1, 1), 0.0)

@@ -1,6 +1,7 @@
 """The search equals enumeration, and the kinds that solve special cases."""
 
 import itertools
+from fractions import Fraction
 
 import numpy as np
 import pulp
@@ -222,7 +223,7 @@ def test_a_side_that_a_short_step_crosses_unnoticed_is_in_its_way():
     variables = [variable("x", 1, None, 1, False), variable("y", 0, -1, 9, False), variable("z", 0, 0, 9, False)]
     rows = [row([-1, 1], upper=1e-3), row([0, 1 + 1e-6, -1], upper=0), row([-1, -1, 1], upper=0)]
     (problem := KIND.build(Instance(variables=variables, rows=rows), Options())).setup()
-    clause = problem._judge.writer.of_direction(np.zeros(3), np.array([0, 1e-3, 1e-3]))
+    clause = problem._judge.writer.of_direction(np.array([0, Fraction(1, 1000), Fraction(1, 1000)]))
     assert len(variables) + 1 in clause.quantities
 
 
@@ -242,6 +243,5 @@ def test_large_entries_earn_whole_variables_no_slack(big):
         ([x, y], row([-big, big + 1], upper=0), "optimistic", 0, {"x": 1}),
         ([x | {"cost": 1}, variable("y", 0, 0, 2)], row([-big, big], None, -1, False), "pessimistic", 3, {"x": 3}),
     ):
-        result = solve(instance := Instance(variables=variables, rows=[strict], mode=mode), time_limit=20)
-        assert result.bound <= optimum == KIND.check(instance, Solution(values=values))
-        assert result.solution is None or KIND.check(instance, Solution(**result.solution)) >= optimum
+        assert_agrees(instance := Instance(variables=variables, rows=[strict], mode=mode), optimum)
+        assert KIND.check(instance, Solution(values=values)) == optimum

@@ -1,0 +1,250 @@
+"""Solves one MILP again and again, with other costs and limits, to its exact optimum.
+
+The compiled search closes the nodes that proven bounds can close. Every other leaf goes to the exact simplex method,
+with its basis. Only a model that is too large or too hard for that is left to the checked SCIP.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from distbb.milp.arrays import Indices, Vector
+from distbb.milp.tightening import implied_limits, within
+from distbb.milp.tolerances import NOISE, SLACK, SOLVER
+
+from .._simplex import Rows
+from .._small_milp import Job, Room, Stack
+from . import kernels
+from .exact import Exact, Rationals, dot, exactly, over_one_denominator, unit_of
+from .exact_simplex import Basis, Clock, branch_and_bound
+from .kernels import HAS_ASKED, TOP, Rules
+from .rationals import Rational
+
+_MOST_CELLS, _CELLS_PER_CALL = 60_000, 2e7
+_FEW_VARIABLES = 30
+"""So many need no compiled search."""
+_FIRST_SECONDS = 0.5
+_LARGEST_LIMIT = 2.0**50
+_FINEST_STEP, _STEP_WITHOUT_ONE = 1e-7, 1e-4
+"""Shares of the smallest cost."""
+
+
+class OutOfTime(Exception):
+    """A MILP was not solved in the time given. An argument is a bound on its cost."""
+
+
+class Best:
+    """The costs as whole numbers, and the best point so far."""
+
+    def __init__(self, model: Exact, costs: Rationals, cutoff: Rational | None) -> None:
+        self.costs, self.denominator = over_one_denominator(costs)
+        self.unit = unit_of(self.costs)
+        self.floats: Vector = np.asarray(self.costs / self.unit, np.float64)
+        self.step = 0 if self.costs[~model.integer].any() else math.gcd(*self.costs.tolist()) or 1
+        self.value = None if cutoff is None else cutoff * self.denominator
+        if self.step and self.value is not None:
+            self.value = -(-self.value // self.step) * self.step
+        self.point: Rationals | None = None
+        self.ray: Rationals | None = None
+        """A direction in which the cost falls for ever."""
+        self.claimed = math.inf
+        """SCIP's bound on the cost, if the proof rests on that."""
+
+    @property
+    def threshold(self) -> float:
+        """A node whose bound, in `floats`, reaches this holds nothing better."""
+        if self.value is None:
+            return math.inf
+        value = float(self.value / self.unit)
+        return value - 0.99 * (self.step / self.unit) + NOISE * abs(value)
+
+    def threshold_after(self, point: Vector) -> float:
+        """Not less than the threshold will be, unless this point is feasible only by a tolerance."""
+        size = float(np.abs(self.floats) @ np.abs(point))
+        margin = 2 * NOISE * size - 0.98 * (self.step / self.unit) if self.step else SLACK * (1 + size)
+        return float(self.floats @ point) + margin
+
+    def is_beaten_at(self, bound: Rational) -> bool:
+        return self.value is None or (bound <= self.value - self.step if self.step else bound < self.value)
+
+    def offer(self, model: Exact, point: Rationals) -> None:
+        if self.is_beaten_at(value := dot(self.costs, point)) and model.allows(point):
+            self.point, self.value = point, value
+
+    def search(self, model: Exact, basis: Basis | None, clock: Clock) -> None:
+        if (vertex := branch_and_bound(model, self.costs, basis, self.is_beaten_at, clock)) is not None:
+            self.point, self.value, self.ray = vertex.point, dot(self.costs, vertex.point), vertex.ray
+
+
+class Repeated:
+    def __init__(self, model: Exact, room: Room, box: tuple[Vector, Vector] | None = None) -> None:
+        """`box` holds limits on the variables that each model to be solved implies."""
+        self.model, self._room, self._box = model, room, box
+        self._size, self._count = len(model.integer), len(model.matrix.units)
+        self._solved = self._given_up = 0
+
+    def solve(
+        self,
+        posed: Exact,
+        costs: Rationals,
+        seconds: float,
+        known: Rationals | None = None,
+        cutoff: Rational | None = None,
+        is_leaders: bool = False,
+    ) -> Best:
+        """`posed` is the model with other limits. No point is returned that reaches `cutoff`.
+
+        `known` may be a feasible point. With `is_leaders` the optimum defines no row, so SCIP's tolerance serves.
+        """
+        best, deadline = Best(posed, costs, cutoff), time.monotonic() + seconds
+        if posed.is_crossed:
+            return best
+        if known is not None:
+            best.offer(posed, known)
+        clock, job = _until(deadline), self._job(posed, best.floats)
+        if not (posed.lower[: self._size] < posed.upper[: self._size])[posed.integer].any():
+            self._search(posed, job, best, clock)
+            return best
+        if (job is not None or self._size <= _FEW_VARIABLES) and self._given_up <= 2 + self._solved:
+            try:
+                self._search(posed, job, best, _until(deadline, time.thread_time() + _FIRST_SECONDS))
+                self._solved += 1
+                return best
+            except OutOfTime:
+                clock()
+                self._given_up += 1
+        bound, is_proved = self._ask_scip(posed, best, deadline, is_leaders)
+        bound *= best.unit / best.denominator
+        if is_proved:
+            best.claimed = bound
+            return best
+        try:
+            self._search(posed, job, best, clock)
+        except OutOfTime:
+            raise OutOfTime(bound) from None
+        return best
+
+    @cached_property
+    def _compiled(self) -> tuple[Rows, Rules, Stack, Vector]:
+        matrix, size, total = self.model.matrix, self._size, self._size + self._count
+        rules = Rules(
+            np.zeros(1, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0), np.zeros(total),
+            np.zeros(size, bool), np.zeros(size), np.empty((2, total)), np.zeros(5, np.intp),
+        )  # fmt: skip
+        rows = Rows(matrix.starts.copy(), matrix.columns.copy(), matrix.floats.copy())
+        return rows, rules, self._room.stack(self._count, size), np.zeros((4, size))
+
+    def _job(self, posed: Exact, costs: Vector) -> Job | None:
+        """None if the compiled search cannot take it."""
+        if not 0 < max(1, self._count) * (size := self._size) <= _MOST_CELLS:
+            return None
+        lower, upper = posed.float_limits()
+        if self._box is not None:
+            lower[:size], upper[:size] = np.maximum(lower[:size], self._box[0]), np.minimum(upper[:size], self._box[1])
+        if not _is_boxed(lower[:size], upper[:size]) and size > _FEW_VARIABLES / 3:
+            milp = replace(posed.as_milp(costs), lower=lower[:size], upper=upper[:size])
+            milp = within(milp, *implied_limits(milp, keep_all=False))
+            lower[:size], upper[:size] = milp.lower, milp.upper
+        if not _is_boxed(lower[:size], upper[:size]):
+            return None
+        rows, _, _, history = self._compiled
+        history *= 0.5
+        return Job(rows, posed.integer.copy(), costs, lower, upper, 0.0, history, np.empty((1, size)))
+
+    def _search(self, posed: Exact, job: Job | None, best: Best, clock: Clock) -> None:
+        if job is None:
+            best.search(posed, self._first_basis(posed, best.floats), clock)
+            return
+        # The first pass prunes by points that it has not yet verified, and so may have to be made again.
+        for is_trusting in (True, False):
+            if self._pass(posed, job, best, is_trusting, clock) >= best.threshold:
+                return
+
+    def _pass(self, posed: Exact, job: Job, best: Best, is_trusting: bool, clock: Clock) -> float:
+        """Returns the least threshold that it has pruned by."""
+        _, rules, stack, _ = self._compiled
+        counters, threshold, point, leaves = rules.counters, best.threshold, None, []
+        pivots = 10 + int(_CELLS_PER_CALL / (2000 + self._count * self._size))
+        kernels.begin(job, stack, -math.inf)
+        counters[TOP] = counters[HAS_ASKED] = 0
+        while counters[TOP] >= 0:
+            clock()
+            if (event := kernels.advance(job, rules, stack, threshold, pivots)) != kernels.PAUSED:
+                top = counters[TOP]
+                leaves.append((float(stack.notes[top, 0]), stack.numbers[top].copy(), stack.places[top].copy()))
+                counters[TOP], counters[HAS_ASKED] = top - 1, 0
+                if event == kernels.ASKS_POINT and (after := best.threshold_after(rules.asked)) < threshold:
+                    point, threshold = rules.asked.copy(), after if is_trusting else threshold
+            if leaves and (not is_trusting or counters[TOP] < 0):
+                if point is not None and best.step:
+                    best.offer(posed, exactly(point))
+                for bound, numbers, places in sorted(leaves, key=lambda leaf: leaf[0]):
+                    if bound < best.threshold:
+                        self._close(posed, numbers, places[: self._count], best, clock)
+                threshold, point, leaves = min(threshold, best.threshold), None, []
+        return threshold
+
+    def _close(self, posed: Exact, numbers: Vector, places: Indices, best: Best, clock: Clock) -> None:
+        """Search a leaf of the compiled search exactly."""
+        (_, values, low, high), whole = numbers, np.flatnonzero(posed.integer)
+        lower, upper, basic = posed.lower.copy(), posed.upper.copy(), np.zeros(len(values), bool)
+        lower[whole], upper[whole], basic[places] = exactly(low[whole]), exactly(high[whole]), True
+        best.search(posed.within(lower, upper), Basis(basic, values > low), clock)
+
+    def _first_basis(self, posed: Exact, costs: Vector) -> Basis | None:
+        if self._size <= _FEW_VARIABLES / 3:
+            return None
+        from highspy import HighsBasisStatus as Status
+
+        from distbb.milp.linear import loaded
+
+        (lp := loaded(posed.as_milp(costs), _FIRST_SECONDS * 10)).run()
+        if not (basis := lp.getBasis()).valid:
+            return None
+        states = np.array([each.value for each in (*basis.col_status, *basis.row_status)])
+        return Basis(states == Status.kBasic.value, states == Status.kUpper.value)
+
+    def _ask_scip(self, posed: Exact, best: Best, deadline: float, is_leaders: bool) -> tuple[float, bool]:
+        """Its bound, and whether that proves the best point to within a step of the costs. The point is exact."""
+        from distbb.milp import search
+
+        seconds, cutoff = max(0.0, deadline - time.monotonic()), best.threshold if is_leaders else math.inf
+        points, bound, ray = search.solve(posed.as_milp(best.floats), seconds, cutoff)
+        for point in points[:1]:
+            lower, upper, whole = posed.lower.copy(), posed.upper.copy(), np.flatnonzero(posed.integer)
+            lower[whole] = upper[whole] = exactly(np.rint(point[whole]))
+            if posed.integer.all():
+                best.offer(posed, lower[: self._size])
+            else:
+                fixed, clock = posed.within(lower, upper), _until(max(deadline, time.monotonic() + _FIRST_SECONDS))
+                best.search(fixed, self._first_basis(fixed, best.floats), clock)
+        if best.ray is not None:
+            return -math.inf, True
+        if ray is not None or best.value is None:
+            return bound, ray is None and not points and bound == math.inf
+        value = float(best.value / best.unit)
+        if is_leaders:
+            return bound, abs(min(value, cutoff) - bound) <= 2 * SOLVER * max(abs(value), best.denominator / best.unit)
+        smallest, step = np.abs(best.floats[best.floats != 0]).min(initial=1.0), best.step / best.unit
+        allowed = step / 2 if step >= _FINEST_STEP * smallest else _STEP_WITHOUT_ONE * smallest
+        noise = NOISE * np.abs(best.floats * np.asarray(best.point, np.float64)).sum()
+        # A bound above a point at hand is as little of a proof as one below it.
+        return bound, bool(abs(value - bound) + noise <= allowed)
+
+
+def _is_boxed(lower: Vector, upper: Vector) -> bool:
+    return bool(((lower > -_LARGEST_LIMIT) & (lower <= upper) & (upper < _LARGEST_LIMIT)).all())
+
+
+def _until(deadline: float, own_deadline: float = math.inf) -> Callable[[], None]:
+    """The second is in this thread's own time, so that the load on the machine does not choose the method."""
+
+    def clock() -> None:
+        if time.monotonic() > deadline or (own_deadline < math.inf and time.thread_time() > own_deadline):
+            raise OutOfTime
+
+    return clock

@@ -1,0 +1,76 @@
+"""Answers that turn on the follower's exact optimum."""
+
+from collections import Counter
+from fractions import Fraction
+
+import pytest
+
+import distbb
+from distbb_problems.bilevel import KIND, Instance, Solution, check, check_solver, repeated
+from distbb_problems.bilevel.rationals import read_number
+from tests.problems.bilevel import odd
+from tests.problems.bilevel.programs import assert_agrees
+from tests.problems.bilevel.test_solve import row, variable
+
+
+def real(name, cost, follower_cost, upper):
+    return variable(name, cost, follower_cost, upper, integer=False)
+
+
+@pytest.mark.parametrize("seeds", [range(100), pytest.param(range(100, 1000), marks=pytest.mark.long)])
+def test_odd_programs_are_proved_and_equal_the_optimum_in_rationals(seeds):
+    statuses = Counter(map(odd.hold, seeds))
+    assert statuses.keys() <= {"optimal", "infeasible", "unbounded"}
+    assert min(statuses["optimal"], statuses["infeasible"]) > len(seeds) / 10
+
+
+def test_odd_programs_whose_followers_go_to_scip_and_highs(monkeypatch):
+    for name in "_MOST_CELLS", "_FEW_VARIABLES":
+        monkeypatch.setattr(repeated, name, 0)
+    monkeypatch.setattr(check_solver, "_FEW_VARIABLES", 0)
+    assert Counter(map(odd.hold, range(1000, 1030)))["optimal"] > 10
+
+
+@pytest.mark.long
+def test_odd_programs_on_actors(local_ray):
+    assert [odd.hold(seed, workers=2) for seed in range(1, 6)] == [odd.hold(seed) for seed in range(1, 6)]
+
+
+def test_a_row_that_is_just_met_in_decimals():
+    rows = [row([1, 2.2], upper=15.4, follower=False)]
+    assert_agrees(Instance(variables=[real("x", 1, None, 4), real("y", 1, -1, 7)], rows=rows), 7)
+
+
+def test_a_followers_optimum_that_is_no_float_keeps_its_ties():
+    variables = [real("y", 0, -1, 1e7), real("tied", 1, 0, 8), real("spare", 0, 0, None)]
+    rows = [row([7], upper=1e7)]
+    assert_agrees(Instance(variables=variables, rows=rows, sense="max"), 8)
+    assert_agrees(instance := Instance(variables=variables, rows=rows, mode="pessimistic"), 8)
+    with pytest.raises(distbb.Infeasible, match="another optimal reply"):
+        KIND.check(instance, Solution(values={"y": 1e7 / 7}))
+
+
+def test_a_large_penalty_hides_no_step_of_the_followers_cost():
+    variables = [variable("a", 0, -7, 1), variable("b", 1, -4), real("short", 0, 1e8, None)]
+    instance = Instance(variables=variables, rows=[row([3, 2], upper=4), row([0, 0, 1], lower=900)])
+    assert_agrees(instance, 2)
+    with pytest.raises(distbb.Infeasible, match="has a reply"):
+        KIND.check(instance, Solution(values={"a": 1, "short": 900}))
+
+
+def test_the_only_reply_just_meets_a_coupling_row():
+    variables = [variable("x", -1, None, 1), real("y", 0, 0, 50)]
+    rows = [row([90, -3], lower=90), row([0, 1], upper=0, follower=False)]
+    assert_agrees(Instance(variables=variables, rows=rows, mode="pessimistic"), -1)
+
+
+def test_a_check_that_runs_out_of_time_confirms_nothing(monkeypatch):
+    monkeypatch.setattr(check, "_SECONDS", -1.0)
+    instance = Instance(variables=[variable("y", 1, -1)], rows=[row([2], upper=5)])
+    with pytest.raises(distbb.Infeasible, match="not confirmed"):
+        KIND.check(instance, Solution(values={"y": 2}))
+
+
+def test_a_number_is_the_decimal_or_fraction_that_was_meant():
+    numbers = {1.1: "11/10", 0.1 * 3: "3/10", 1 / 3: "1/3", 1e-30: "1e-30", 0.333333: "0.333333", 2**0.5: repr(2**0.5)}
+    assert [read_number(number) for number in numbers] == [Fraction(meant) for meant in numbers.values()]
