@@ -28,6 +28,8 @@ class Milp:
     matrix: sparse.csr_array
     row_lower: Vector
     row_upper: Vector
+    cancelled: Vector | float = 0.0
+    """The size of the rounded terms that presolve has moved into each row's sides, which are no finer than those."""
 
     @property
     def is_boxed(self) -> bool:
@@ -77,7 +79,8 @@ class Milp:
         matrix = self.matrix[rows][:, variables]
         matrix.sort_indices()
         costs, lower, upper = (values[variables] for values in (self.costs, self.lower, self.upper))
-        return Milp(costs, lower, upper, self.integer[variables], matrix, self.row_lower[rows], self.row_upper[rows])
+        sides = self.row_lower[rows], self.row_upper[rows], self._each_cancelled[rows]
+        return Milp(costs, lower, upper, self.integer[variables], matrix, *sides)
 
     def part_at(self, rows: Indices, variables: Indices, point: Vector) -> "Milp":
         """A part with all other variables fixed as in `point`. Their terms move to the sides, with rounding."""
@@ -89,7 +92,12 @@ class Milp:
     def with_rows(self, matrix: sparse.csr_array, lower: Vector, upper: Vector) -> "Milp":
         rows = sparse.csr_array(sparse.vstack([self.matrix, matrix], format="csr"))
         sides = np.append(self.row_lower, lower), np.append(self.row_upper, upper)
-        return Milp(self.costs, self.lower, self.upper, self.integer, rows, *sides)
+        cancelled = np.pad(self._each_cancelled, (0, len(lower)))
+        return Milp(self.costs, self.lower, self.upper, self.integer, rows, *sides, cancelled)
+
+    @property
+    def _each_cancelled(self) -> Vector:
+        return np.broadcast_to(self.cancelled, len(self.row_lower))
 
 
 def _uncrossed(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

@@ -49,23 +49,22 @@ def prepare(milp: Milp, *, keep_all: bool = False, cutoff: float = math.inf) -> 
 
 
 def _prepare(milp: Milp, keep_all: bool, cutoff: float) -> Prepared:
-    costs, origin, cancelled = milp.costs, np.zeros(len(milp.costs)), np.zeros(len(milp.row_lower))
-    rounded = cancelled
+    costs, origin, cancelled = milp.costs, np.zeros(len(milp.costs)), np.zeros(len(milp.row_lower)) + milp.cancelled
     for _ in range(_ROUNDS):
         lower, upper = tightest_limits(below := _below(milp, cutoff, costs * origin), keep_all)
         if (lower > upper).any() or milp.is_crossed:
             return Prepared(replace(milp, lower=lower, upper=upper), origin, np.ones(len(origin)))
         step = origin_of(milp, lower, upper)
-        lower, upper = widened(below, lower, upper, keep_all, np.pad(rounded, (0, len(below.row_lower) - len(rounded))))
+        lower, upper = widened(below, lower, upper, keep_all)
         fixed = lower == upper
         milp = replace(milp, lower=np.where(fixed, lower, milp.lower), upper=np.where(fixed, upper, milp.upper))
-        moved, sizes, inexact = shifted(milp, step)
+        moved, sizes = shifted(milp, step)
         milp = tighter_rows(within(moved, lower - step, upper - step))
-        origin, cancelled, rounded = origin + step, cancelled + sizes, rounded + inexact
+        origin, cancelled = origin + step, cancelled + sizes
         if not step.any() and np.array_equal(milp.matrix.data, moved.matrix.data):
             break
     milp = with_reachable_sides(milp)
-    units = variable_units(milp, cancelled)
+    units = variable_units(milp, cancelled, origin)
     spent = costs * origin
     return Prepared(scaled(milp, units), origin, units, math.fsum(spent) - ROUNDING * float(np.abs(spent).sum()))
 

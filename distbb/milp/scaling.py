@@ -13,18 +13,18 @@ _REVISION = 2.0**10
 _LARGEST_ENTRY = 2.0**40
 
 
-def variable_units(milp: Milp, cancelled: Vector) -> Vector:
+def variable_units(milp: Milp, cancelled: Vector, origin: Vector) -> Vector:
     """How large each continuous variable's values are likely to be.
 
     Its limits tell, and so does each of its rows: by the side, or else by the smallest of the terms. Big Ms and
     stand-ins for infinity are always too large, so huge evidence counts only where there is no other. A side that
-    is small beside the terms `cancelled` into it may be noise, and tells nothing.
+    is small beside the terms `cancelled` into it may be noise, and tells nothing. So may a limit beside its `origin`.
     """
     if milp.integer.all():
         return np.ones(len(milp.costs))
     weights, columns, rows = np.abs(milp.matrix.data), milp.matrix.indices, milp.entry_rows
     sides = np.fmin(*(_evidence(side, SOLVER * cancelled) for side in (milp.row_lower, milp.row_upper)))
-    limits = np.concatenate([_evidence(milp.lower, 0.0), _evidence(milp.upper, 0.0)])
+    limits = np.concatenate([_evidence(limit, SOLVER * np.abs(origin)) for limit in (milp.lower, milp.upper)])
     owners = np.concatenate([columns, np.tile(np.arange(len(milp.costs)), 2)])
     units = np.where(milp.integer, 1.0, np.inf)
     for _ in range(_ROUNDS):
@@ -58,6 +58,7 @@ def scaled(milp: Milp, units: Vector) -> Milp:
         matrix=milp.with_entries(weights / rows[milp.entry_rows]),
         row_lower=milp.row_lower / rows,
         row_upper=milp.row_upper / rows,
+        cancelled=milp.cancelled / rows,
     )
 
 

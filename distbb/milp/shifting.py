@@ -22,8 +22,8 @@ def origin_of(milp: Milp, lower: Vector, upper: Vector) -> Vector:
     return np.where(lower == upper, lower, np.where(np.abs(origin) >= _FAR, origin, 0.0))
 
 
-def shifted(milp: Milp, origin: Vector) -> tuple[Milp, Vector, Vector]:
-    """The model in x - `origin`, and for each row the size of the terms that went into its sides: all, and rounded."""
+def shifted(milp: Milp, origin: Vector) -> tuple[Milp, Vector]:
+    """The model in x - `origin`, and for each row the size of the terms that went into its sides, rounded or not."""
     weights, columns = milp.matrix.data, milp.matrix.indices
     terms = weights * origin[columns]
     moved, sizes = milp.row_sums(terms), milp.row_sums(np.abs(terms))
@@ -52,7 +52,7 @@ def shifted(milp: Milp, origin: Vector) -> tuple[Milp, Vector, Vector]:
             matrix=milp.with_entries(np.where(fixed[columns], 0.0, weights)),
             row_lower=np.where(emptied, -emptied_to, sides[0]),
             row_upper=np.where(emptied, emptied_to, sides[1]),
+            cancelled=milp.cancelled + np.where(exact, 0.0, sizes),
         ),
         sizes,
-        np.where(exact, 0.0, sizes),
     )

@@ -64,14 +64,11 @@ def tightest_limits(milp: Milp, keep_all: bool) -> tuple[Vector, Vector]:
     return _propagated(milp, _Inequalities(milp, SLACK), keep_all)
 
 
-def widened(
-    milp: Milp, lower: Vector, upper: Vector, keep_all: bool, cancelled: Vector | float = 0.0
-) -> tuple[Vector, Vector]:
+def widened(milp: Milp, lower: Vector, upper: Vector, keep_all: bool) -> tuple[Vector, Vector]:
     """The tightest limits, with no continuous variable's range made narrow beside the terms that imply it.
 
     Where a capacity is just met, such a range is nothing but the margin for rounding. A solver would take either end
-    for the variable's value, and scaling would take it for the variable's size. `cancelled` are the sizes of the terms
-    that have gone into each row's sides.
+    for the variable's value, and scaling would take it for the variable's size.
     """
     width = upper - lower
     deduced = ~milp.integer & (width > 0) & (width < np.inf) & ((lower > milp.lower) | (upper < milp.upper))
@@ -79,7 +76,7 @@ def widened(
         return lower, upper
     settled = milp.integer | (width == 0)
     start = replace(milp, lower=np.where(settled, lower, milp.lower), upper=np.where(settled, upper, milp.upper))
-    below, above = _propagated(start, _Inequalities(milp, ROOM, cancelled), keep_all)
+    below, above = _propagated(start, _Inequalities(milp, ROOM, milp.cancelled), keep_all)
     narrow = deduced & (_NARROW * width < above - below)
     return np.where(narrow, np.minimum(lower, below), lower), np.where(narrow, np.maximum(upper, above), upper)
 

@@ -138,6 +138,7 @@ def _grouped(
     found: dict[object, tuple[Milp, list[Indices]]] = {}
     keys = list(zip(usage, milp.costs.tolist(), milp.integer.tolist(), milp.upper.tolist(), strict=True))
     place, first_tie = np.zeros(len(milp.costs), np.intp), 0
+    cancelled = np.broadcast_to(milp.cancelled, len(milp.row_lower))
     for rows, held in zip(structure.rows, structure.members, strict=True):
         # For the comparison alone, a row marks what each stand-in stands for.
         stand_ins = held[in_master[held]]
@@ -154,7 +155,7 @@ def _grouped(
         matrix.sort_indices()
         columns = (values[variables] for values in (milp.lower, milp.upper, milp.integer))
         costs = milp.costs[variables] * ~in_master[variables]
-        part = Milp(costs, *columns, matrix, milp.row_lower[rows], milp.row_upper[rows])
+        part = Milp(costs, *columns, matrix, milp.row_lower[rows], milp.row_upper[rows], cancelled[rows])
         part = first_layout.tightened(part) if as_first_released else part
         found.setdefault(_signature(part, [keys[each][0] for each in order]), (part, []))[1].append(variables)
     return list(found.values())

@@ -152,3 +152,14 @@ def keeps_its_point(seed):
     inside = np.clip(moved, milp.lower, milp.upper)
     is_near = np.allclose(prepared.restored(inside), np.array(point, float), rtol=1e-15, atol=1e-12)
     return is_near and not milp.is_crossed and not broken_rows(milp, inside).any()
+
+
+def test_a_model_that_is_prepared_twice_gets_no_narrow_range_and_no_false_optimum():
+    """Supplies of a million, in thousandths, just meet the demands. SCIP's cutoff has the model prepared again."""
+    case = tight(459)
+    once = prepare(as_milp(case[0]["variables"], case[0]["rows"])).milp
+    for milp in once, prepare(once).milp, prepare(once, cutoff=1e7).milp:
+        widths, (least, most) = milp.upper - milp.lower, milp.row_extremes(np.abs(milp.matrix.data))
+        assert ((widths == 0) | (widths > 1e-2)).all()
+        assert (most < 1e4 * least).all()
+    assert all(is_proved_by(case, *way) for way in WAYS)
