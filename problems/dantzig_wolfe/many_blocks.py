@@ -12,7 +12,7 @@ import numpy as np
 
 from distbb.milp.arrays import Indices, Milp, Vector
 from distbb.milp.checks import dual_bound
-from distbb.milp.linear import Relaxed, new_highs
+from distbb.milp.linear import Relaxed, loaded
 from distbb.milp.scip import ScipModel
 from distbb.milp.tolerances import FEASIBLE
 
@@ -29,18 +29,12 @@ def has_many_blocks(milp: Milp, blocks: int, master_rows: int) -> bool:
 
 def rough_relaxation(milp: Milp, seconds: float) -> Relaxed:
     """A fixed number of steps of a first-order method (PDLP), each linear in the model's size. No simplex method is."""
-    lp, matrix = new_highs(), milp.matrix
-    for name, value in dict(
-        solver="pdlp", presolve="off", pdlp_iteration_limit=_ITERATIONS, time_limit=seconds
-    ).items():
+    lp = loaded(milp, seconds)
+    for name, value in dict(solver="pdlp", presolve="off", pdlp_iteration_limit=_ITERATIONS).items():
         lp.setOptionValue(name, value)
-    lp.addVars(len(milp.costs), milp.lower, milp.upper)
-    lp.changeColsCost(len(milp.costs), np.arange(len(milp.costs), dtype=np.int32), milp.costs)
-    starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-    lp.addRows(len(starts), milp.row_lower, milp.row_upper, matrix.nnz, starts, columns, matrix.data)
     lp.run()
     duals = np.array(lp.getSolution().row_dual)
-    if len(duals) != len(starts) or not np.isfinite(duals).all():
+    if len(duals) != len(milp.row_lower) or not np.isfinite(duals).all():
         return Relaxed(-math.inf)
     return Relaxed(dual_bound(milp, duals), None, duals)
 
