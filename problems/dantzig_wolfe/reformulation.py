@@ -153,7 +153,7 @@ def _grouped(
         entries = milp.matrix[rows]
         matrix = sparse.csr_array((entries.data, place[entries.indices], entries.indptr), (len(rows), len(order)))
         matrix.sort_indices()
-        columns = (values[variables] for values in (milp.lower, milp.upper, milp.integer))
+        columns = milp.lower[variables], milp.upper[variables], milp.integer[variables]
         costs = milp.costs[variables] * ~in_master[variables]
         part = Milp(costs, *columns, matrix, milp.row_lower[rows], milp.row_upper[rows], cancelled[rows])
         part = first_layout.tightened(part) if as_first_released else part
