@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from fractions import Fraction
 
 import distbb
@@ -14,8 +14,8 @@ from .instance import Instance, Row
 from .rationals import Rational, magnitude, read_costs, read_number, read_row
 
 _TOLERANCE = Fraction(repr(single_level.TOLERANCE))
-_LINK_TOLERANCE = Fraction(1, 10**9)
-"""The share by which a continuous linking variable may have been rounded."""
+_ROUNDING = Fraction(1, 10**12)
+"""The share of its terms by which a row with room left may yet have been tight before the values were rounded."""
 _SECONDS = 600.0
 
 
@@ -36,7 +36,7 @@ def _check_reply(instance: Instance, point: list[Rational], deadline: float) -> 
     way, reply = 1 if instance.follower_sense == "min" else -1, [point[at] for at in own]
     costs = read_costs([way * (instance.variables[at].follower_cost or 0.0) for at in own])
     reach = [0 if instance.variables[at].integer else _TOLERANCE * max(1, magnitude(point[at])) for at in own]
-    model = _followers_model(instance, point, own, reach)
+    model = _followers_model(instance, point, own)
     lower = [max(low, value - step) for low, value, step in zip(model.lower, reply, reach, strict=True)]
     upper = [min(high, value + step) for high, value, step in zip(model.upper, reply, reach, strict=True)]
     if (near := cheapest(model._replace(lower=lower, upper=upper), costs, deadline)) is None:
@@ -79,17 +79,17 @@ def _leaders_concerns(
             yield f"row '{row.name}'", _constraint(row).weights, row.lower, row.upper
 
 
-def _followers_model(instance: Instance, point: list[Rational], own: list[int], reach: Sequence[Rational]) -> Model:
+def _followers_model(instance: Instance, point: list[Rational], own: list[int]) -> Model:
     """Its problem, once the leader has chosen.
 
-    Continuous linking values have been rounded, so the exact problem is not known. Then each limit and side that the
-    reply meets within the tolerances is taken to pass through it.
+    Continuous linking values have been rounded, so the exact problem is not known. Then a side that the reply breaks
+    gives way as far as their tolerance explains, and one that it falls short of only by rounding passes through it.
     """
     variables, columns = instance.variables, {at: column for column, at in enumerate(own)}
     limits = [(_limit(variables[at].lower, -1), _limit(variables[at].upper, 1)) for at in own]
     integer = [variables[at].integer for at in own]
     limits = [(math.ceil(a), math.floor(b)) if whole else (a, b) for (a, b), whole in zip(limits, integer, strict=True)]
-    rows, doubts = [], []
+    rows, sizes, is_rounded = [], [], False
     for weights, lower, upper in (_constraint(row) for row in instance.rows if row.follower):
         if entries := {columns[at]: weight for at, weight in weights.items() if at in columns}:
             terms = {at: weight * point[at] for at, weight in weights.items() if at not in columns}
@@ -98,21 +98,18 @@ def _followers_model(instance: Instance, point: list[Rational], own: list[int], 
                 Constraint(entries, *(side if magnitude(side) >= FAR else side - taken for side in (lower, upper)))
             )
             loose = [at for at in terms if not variables[at].integer and variables[at].lower != variables[at].upper]
-            is_sided = lower > -FAR or upper < FAR
-            doubts.append(_LINK_TOLERANCE * sum(magnitude(terms[at]) for at in loose) if is_sided else 0)
-    if any(doubts):
-        reply = [point[at] for at in own]
-        limits = [_through(*each) for each in zip(limits, reply, reach, strict=True)]
-        for at, ((entries, lower, upper), doubt) in enumerate(zip(rows, doubts, strict=True)):
-            level = sum(weight * reply[column] for column, weight in entries.items())
-            doubt += sum(magnitude(weight) * reach[column] for column, weight in entries.items())
-            rows[at] = Constraint(entries, *_through((lower, upper), level, doubt))
+            is_rounded |= (lower > -FAR or upper < FAR) and any(terms[at] for at in loose)
+            sizes.append(sum(magnitude(terms[at]) for at in loose))
+    if is_rounded:
+        for at, ((entries, lower, upper), size) in enumerate(zip(rows, sizes, strict=True)):
+            used = [weight * point[own[column]] for column, weight in entries.items()]
+            level, room = sum(used), _ROUNDING * (size + sum(map(magnitude, used)))
+            if level - lower <= room:
+                lower = max(level, lower - room - _TOLERANCE * size)
+            if upper - level <= room:
+                upper = min(level, upper + room + _TOLERANCE * size)
+            rows[at] = Constraint(entries, lower, upper)
     return Model([low for low, _ in limits], [high for _, high in limits], integer, rows)
-
-
-def _through(sides: tuple[Rational, Rational], level: Rational, tolerance: Rational) -> tuple[Rational, Rational]:
-    lower, upper = (level if magnitude(side - level) <= tolerance else side for side in sides)
-    return lower, upper
 
 
 def _constraint(row: Row) -> Constraint:

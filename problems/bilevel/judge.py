@@ -20,6 +20,7 @@ from .._small_milp import Room
 from .clauses import ClauseWriter
 from .exact import Exact, Rationals, exactly
 from .follower import Follower
+from .kernels import LEAST_HAIR
 from .pessimism import Pessimist
 from .presolve import Presolved, Program
 from .relaxation import Clause, Relaxation
@@ -123,17 +124,17 @@ class Judge:
         if not np.allclose(self._presolved.restored(point), whole, rtol=FEASIBLE, atol=FEASIBLE):
             raise distbb.Infeasible("the follower has a better reply")
         try:
-            if not self.counts_links:
-                reach = np.abs(point) * SLACK + self.levels.replies * FEASIBLE * np.maximum(1.0, np.abs(point))
-                reach *= ~self.levels.milp.integer
-                is_tight = self._tight(point, np.append(reach, abs(self.levels.milp.matrix) @ reach))
-                if self.follower.direction(is_tight, seconds) is not None:
-                    raise distbb.Infeasible("the follower has a better reply")
-            elif (answered := self.follower.reply(point, seconds)) is None:
+            # Rounded linking values pose another problem than the exact ones did, but leave the same rows tight.
+            is_stopped = not self.counts_links and self.follower.direction(self._tight(point, 0.0), seconds) is None
+            if is_stopped and not self._tight(point, 0.0, -NOISE).any():
+                return
+            if (answered := self.follower.reply(point, seconds)) is None:
+                if is_stopped:
+                    return
                 raise distbb.Infeasible("the follower has no optimal reply")
-            elif not self.follower.is_near_a_tie(point, answered, seconds):
+            if not self.follower.is_near_a_tie(point, answered, seconds):
                 raise distbb.Infeasible("the follower has a better reply")
-            elif self._pessimist is not None:
+            if self._pessimist is not None:
                 self._pessimist.require_worst(point, answered, seconds)
         except OutOfTime:
             raise distbb.Infeasible(f"the follower's problem was not solved in {seconds:.0f} s") from None
@@ -155,12 +156,14 @@ class Judge:
             self._offer_near(exactly(point), exact.within(lower, upper), context)
         return []
 
-    def _tight(self, point: Vector, tolerance: Vector | float) -> Mask:
-        """The follower's lower and upper limits and sides that this point reaches."""
+    def _tight(self, point: Vector, tolerance: float, share: float = NOISE) -> Mask:
+        """The follower's lower and upper limits and sides that this point reaches; with a negative share, breaks."""
         levels, milp = self.levels, self.levels.milp
         now, sizes = np.append(point, milp.matrix @ point), np.append(point, abs(milp.matrix) @ np.abs(point))
         room = np.array([now - np.append(milp.lower, milp.row_lower), np.append(milp.upper, milp.row_upper) - now])
-        return np.asarray((room <= tolerance + NOISE * np.abs(sizes)) & np.append(levels.replies, levels.obeyed))
+        return np.asarray(
+            (room - tolerance < share * (np.abs(sizes) + LEAST_HAIR)) & np.append(levels.replies, levels.obeyed)
+        )
 
     def _tied(self, answered: Rationals) -> Exact:
         """The relaxation with these linking values, in which the follower does as well as here."""

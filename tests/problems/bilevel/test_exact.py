@@ -9,7 +9,7 @@ import distbb
 from distbb_problems.bilevel import KIND, Instance, Solution, check, check_solver, repeated
 from distbb_problems.bilevel.rationals import read_number
 from tests.problems.bilevel import odd
-from tests.problems.bilevel.programs import assert_agrees
+from tests.problems.bilevel.programs import assert_agrees, solve
 from tests.problems.bilevel.test_solve import row, variable
 
 
@@ -62,6 +62,33 @@ def test_the_only_reply_just_meets_a_coupling_row():
     variables = [variable("x", -1, None, 1), real("y", 0, 0, 50)]
     rows = [row([90, -3], lower=90), row([0, 1], upper=0, follower=False)]
     assert_agrees(Instance(variables=variables, rows=rows, mode="pessimistic"), -1)
+
+
+@pytest.mark.parametrize(("weight", "side", "cost", "large"), [(1e7, 5, 1, 0), (1, 1e7, -2, 1e7)])
+def test_a_large_term_hides_no_room_in_a_row_with_a_continuous_link(weight, side, cost, large):
+    variables = [real("x", -1, None, 1), real("large", 0, cost, 1e7), real("y", 1, -1, 9)]
+    instance = Instance(variables=variables, rows=[row([-1, weight, 1], upper=side)])
+    with pytest.raises(distbb.Infeasible, match="has a reply"):
+        KIND.check(instance, Solution(values=(wrong := {"x": 1, "large": large})))
+    with pytest.raises(distbb.InputError, match="better reply"):
+        solve(instance, start={"values": wrong})
+
+
+@pytest.mark.parametrize(("weight", "side", "cost", "large"), [(1e7, 5, 1, -3e-7), (0.5, 5e6 + 5, -2, 1e7)])
+def test_a_large_term_makes_no_room_in_a_row_with_a_continuous_link(weight, side, cost, large):
+    variables = [real("x", -1, None, 1), real("large", 0, cost, 1e7), real("y", -1, -1, 9)]
+    instance = Instance(variables=variables, rows=[row([-1, weight, 1], upper=side)])
+    with pytest.raises(distbb.Infeasible):
+        KIND.check(instance, Solution(values=(wrong := {"x": 1, "large": large, "y": 9})))
+    with pytest.raises(distbb.InputError):
+        solve(instance, start={"values": wrong})
+
+
+@pytest.mark.parametrize("reply", [0.3333331, 1 / 3, 0.3333335])
+def test_a_reply_to_a_continuous_link_may_be_off_by_the_tolerance(reply):
+    instance = Instance(variables=[real("x", -1, None, 1), real("y", 0, -1, 9)], rows=[row([-1, 3], upper=0)])
+    assert KIND.check(instance, Solution(values=(values := {"x": 1, "y": reply}))) == -1
+    assert solve(instance, start={"values": values}).objective == -1
 
 
 def test_a_check_that_runs_out_of_time_confirms_nothing(monkeypatch):
