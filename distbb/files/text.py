@@ -2,7 +2,6 @@
 
 import io
 import lzma
-import math
 import zlib
 from collections.abc import Iterator
 from os import PathLike
@@ -23,7 +22,7 @@ PACKINGS = {
 _CHUNK = 1 << 22
 _START = 1 << 14
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "latin_1", "utf_16_le", "utf_16_be"]
+_ENCODINGS = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 
 
 def unpacked(path: Path) -> Path:
@@ -108,8 +107,8 @@ def _chunks(path: Path, size: int) -> Iterator[bytes]:
 
 
 def _decode(data: bytes) -> str:
-    """Latin-1 fits any bytes, and no text is too disorderly, since data is not prose. So there is always a match."""
-    from charset_normalizer import from_bytes
+    from chardet import detect  # slow to load
 
-    text = str(from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best())
+    encoding = detect(data, include_encodings=_ENCODINGS, max_bytes=MAX_BYTES)["encoding"]
+    text = data.decode(encoding or "utf-8", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")

@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import lzma
-import re
 
 import pytest
 
@@ -41,19 +40,18 @@ def test_damaged_or_huge_packed_data_is_refused(tmp_path, monkeypatch, ending):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize(
-    "content", ["x,note\n1,€\n2,µ\n ", '{"a":"ÀÉÎ","b":"½"}' * 3, "BZh9 Größe\n", "\\ ENCODING=ISO-8859-1\né €\n"]
+    "content",
+    ["a,b\n€,½\n", "x,note\n1,€\n2,µ\n ", '{"a":"ÀÉÎ","b":"½"}' * 3, "BZh9 Größe\n", "\\ ENCODING=ISO-8859-1\né €\n"],
 )
-def test_odd_characters_do_not_mislead(tmp_path, request, encoding, content):
-    if encoding == "cp1252" and content.startswith("x,note"):
-        request.applymarker(pytest.mark.xfail(reason="charset_normalizer takes these 16 bytes for UTF-16"))
+def test_odd_characters_do_not_mislead(tmp_path, encoding, content):
     for whole in (content, CONTENT * 9 + content):
         (tmp_path / "a").write_bytes(whole.encode(encoding))
         assert distbb.read_text(tmp_path / "a") == whole
 
 
-def test_a_byte_that_the_code_page_lacks_spoils_no_number(tmp_path):
+def test_a_byte_that_the_code_page_lacks_spoils_only_its_character(tmp_path):
     (tmp_path / "a").write_bytes(b"1,gr\x81n,\x80\n")
-    assert re.fullmatch("1,gr.n,.\n", distbb.read_text(tmp_path / "a"))
+    assert distbb.read_text(tmp_path / "a") == "1,gr\ufffdn,€\n"
 
 
 def test_a_plain_file_does_not_load_the_library_that_unpacks(tmp_path):
