@@ -59,9 +59,6 @@ def start(cpus: int | None, port: int | None) -> LocalCluster:
     arguments = json.dumps([cpus, _free_port(port)])
     log = home() / "cluster.log"
     environment = {**os.environ, HOME_VARIABLE: str(home())}  # jobs run under a private HOME
-    # Ray's processes send their metrics to loopback, with the token, and would do so through a proxy.
-    exempt = environment.get("no_grpc_proxy") or environment.get("no_proxy")
-    environment["no_grpc_proxy"] = ",".join(filter(None, ["127.0.0.1,localhost,::1", exempt]))
     if len(os.fsencode(tempfile.gettempdir())) > _MAX_TEMP_PATH:
         environment["TMPDIR"] = "/tmp"
     try:

@@ -21,7 +21,7 @@ import psutil
 
 from .. import machine
 from ..errors import InputError, SearchError
-from .loopback import LOOPBACK, daemon_environment, ensure_token, ray_settings
+from .loopback import LOOPBACK, daemon_environment, encodable_entrypoint, ensure_token, proxy_exemptions, ray_settings
 
 _MAX_TEMP_PATH = 24  # Ray's socket paths add about 80 characters, and must stay within 107
 
@@ -97,6 +97,7 @@ def _driver_settings() -> dict[str, str]:
         "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",
         # Leaving a dead raylet, Ray ends this process unless the one named here lives, or its parent is not process 1.
         "RAY_RAYLET_PID": str(os.getpid()),
+        "no_grpc_proxy": proxy_exemptions()["no_grpc_proxy"],
     }
 
 
@@ -134,7 +135,8 @@ def _driver(address: str) -> Iterator[None]:
 
     def join() -> None:
         try:
-            joined.set_result(ray.init(address=address, logging_level=logging.ERROR))
+            with encodable_entrypoint():
+                joined.set_result(ray.init(address=address, logging_level=logging.ERROR))
         except BaseException as error:
             joined.set_exception(error)
 

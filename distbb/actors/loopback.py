@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..files.writing import encodable
+
 LOOPBACK = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: on Linux too, listen on loopback only
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
@@ -36,8 +38,14 @@ def daemon_environment(home: Path, token: str) -> dict[str, str]:
         "RAY_raylet_client_num_connect_attempts": "500",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": token,
-        "no_proxy": ",".join(filter(None, ["127.0.0.1,localhost", os.environ.get("no_proxy")])),
+        **proxy_exemptions(),
     }
+
+
+def proxy_exemptions() -> dict[str, str]:
+    """Ray's processes send their metrics to loopback, with the token, and would do so through a proxy."""
+    exempt = {name: os.environ.get(name) or os.environ.get("no_proxy") for name in ("no_proxy", "no_grpc_proxy")}
+    return {name: ",".join(filter(None, ["127.0.0.1,localhost,::1", hosts])) for name, hosts in exempt.items()}
 
 
 def restore_home() -> None:
@@ -80,6 +88,19 @@ def ray_settings(settings: Mapping[str, str]) -> Iterator[None]:
             else:
                 os.environ[name] = value
         _reread()
+
+
+@contextmanager
+def encodable_entrypoint() -> Iterator[None]:
+    """Ray records the driver's command line, and fails on an argument that is not UTF-8."""
+    from ray._private import utils
+
+    original = utils.get_entrypoint_name
+    utils.get_entrypoint_name = lambda: encodable(original())
+    try:
+        yield
+    finally:
+        utils.get_entrypoint_name = original
 
 
 def _reread() -> None:

@@ -38,7 +38,7 @@ def write_tables(folder: Path, vary: dict[str, list[Any]], rows: Iterable[Row]) 
     schema = pa.schema({"file": _TEXT, **varied, **_OUTCOME})
     drafts = {name: folder / f".{name}.tmp" for name in (CSV, PARQUET)}
     is_ascii, paths = True, {schema.names.index("file"), schema.names.index("solution")}
-    with drafts[CSV].open("wb") as text, pq.ParquetWriter(drafts[PARQUET], schema) as parquet:
+    with drafts[CSV].open("wb") as text, drafts[PARQUET].open("wb") as file, pq.ParquetWriter(file, schema) as parquet:
         for number, chunk in enumerate(_chunks(rows)):
             cells = [[row["file"], *map(row["varied"].get, vary), *map(row.get, _OUTCOME)] for row in chunk]
             typed = [[_cell(*pair) for pair in zip(line, schema.types, strict=True)] for line in cells]

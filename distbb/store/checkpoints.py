@@ -102,7 +102,7 @@ class Checkpoints:
         try:
             if f"-{_checksum(path)}." not in path.name:
                 raise Damaged(f"{path}: the checkpoint is damaged: its checksum does not match")
-            with pa.OSFile(str(path)) as file:
+            with pa.OSFile(os.fsencode(path)) as file:
                 header = json.loads(pa.ipc.open_file(file).schema.metadata[b"distbb"])
             for bundle in _read(path):
                 if isinstance(data := bundle.data, Spilled):
@@ -166,7 +166,7 @@ def _batches(bundles: Sequence[NodeBundle]) -> Iterator[Sequence[NodeBundle]]:
 
 
 def _read(path: Path) -> Iterator[NodeBundle]:
-    with pa.OSFile(str(path)) as file:
+    with pa.OSFile(os.fsencode(path)) as file:
         reader = pa.ipc.open_file(file)
         for number in range(reader.num_record_batches):
             batch = reader.get_batch(number)

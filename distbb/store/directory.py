@@ -165,6 +165,8 @@ class RunDirectory:
 
     def require_same_source(self, manifest: Manifest) -> None:
         """The run has its own copy, but whoever edited the original would take the result for the new one's."""
+        if os.environ.get("DISTBB_INPUTS_CHECKED"):  # as a job's were, on the machine that has them
+            return
         for path, then in self.inputs(manifest).items():
             if digest(path) not in (then, None):
                 change = "the file has been added" if then is None else "the instance has changed"

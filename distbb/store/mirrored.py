@@ -1,7 +1,6 @@
 """A run directory in a store. The search works in a temporary folder, so the store's speed never matters to it."""
 
 import logging
-import os
 import shutil
 import tempfile
 import time
@@ -44,10 +43,6 @@ class MirroredDirectory(RunDirectory):
     def path_to(self, file: Path) -> str:
         """Absolute, since the folder here is another each time."""
         return str(file.parent.resolve() / file.name)
-
-    def require_same_source(self, manifest: Manifest) -> None:
-        if not os.environ.get("DISTBB_INPUTS_CHECKED"):  # as a job's were, on the machine that has them
-            super().require_same_source(manifest)
 
     def create(self) -> None:
         try:

@@ -229,4 +229,6 @@ def test_a_cluster_on_this_machine_sends_nothing_through_a_proxy(serve, tmp_path
         cli("submit", "a.json", "-o", "result.json", **shell)
     finally:
         cli("cluster", "down", **shell)
+    (tmp_path / "slow.py").write_text("import time, distbb\nwith distbb.local_ray(1):\n    time.sleep(12)\n")
+    subprocess.run([sys.executable, "slow.py"], check=True, **shell)  # long enough for Ray to send its metrics
     assert proxy.seen == []

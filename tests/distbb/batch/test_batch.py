@@ -220,3 +220,12 @@ def test_a_slip_is_refused_before_anything_runs(tmp_path, arguments, message):
 
 def test_varied_values_are_json_or_text():
     assert _parse_varied(["a=[1,2],[3]", "b=x, 2.5,x"]) == {"a": [[1, 2], [3]], "b": ["x", 2.5]}
+
+
+@pytest.mark.long
+def test_names_that_are_not_utf_8_serve_for_instances_and_folders(tmp_path):
+    name = os.fsdecode(b"gr\xfcn")
+    cli("generate", "order-acceptance", "-o", f"{name}.json", cwd=tmp_path)
+    assert cli("batch", f"{name}.json", "--workers=1", f"--run-dir={name}", cwd=tmp_path).stdout.startswith("1 of 1")
+    cli("solve", f"{name}.json", "--workers=0", "--node-limit=1", f"--run-dir={name}/one", cwd=tmp_path)
+    assert distbb.resume(tmp_path / name / "one", workers=0).status == "optimal"
