@@ -16,12 +16,12 @@ def cleaned(milp: Milp, point: Vector) -> Vector:
     return np.asarray(np.minimum(np.maximum(point, milp.lower), milp.upper) + 0.0)
 
 
-def broken_rows(milp: Milp, point: Vector) -> Mask:
+def broken_rows(milp: Milp, point: Vector, tolerance: float = FEASIBLE) -> Mask:
     """A big M earns its row no tolerance, since whole values times their coefficients are exact."""
     columns = milp.matrix.indices
     terms = milp.matrix.data * point[columns]
     activity = milp.row_sums(terms)
-    allowed = FEASIBLE + milp.row_sums(np.abs(terms) * np.where(milp.integer[columns], ROUNDING, NOISE))
+    allowed = tolerance + milp.row_sums(np.abs(terms) * np.where(milp.integer[columns], ROUNDING, NOISE))
     return ~(np.maximum(milp.row_lower - activity, activity - milp.row_upper) <= allowed)
 
 

@@ -38,11 +38,11 @@ class _OneThreadHighs(highspy.Highs):
 
     def getDualRay(self) -> Any:
         with _own_pool():
-            return super().getDualRay()
+            return super().getDualRay()  # type: ignore[misc]
 
     def getPrimalRay(self) -> Any:
         with _own_pool():
-            return super().getPrimalRay()
+            return super().getPrimalRay()  # type: ignore[misc]
 
 
 @contextmanager
@@ -56,7 +56,7 @@ def _own_pool() -> Iterator[None]:
 
 def new_highs() -> highspy.Highs:
     """A silent HiGHS on one thread, which neither disturbs nor is disturbed by the user's own. Solve with `run`."""
-    highs = _OneThreadHighs()
+    highs = _OneThreadHighs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
     return highs

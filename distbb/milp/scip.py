@@ -70,7 +70,8 @@ class ScipModel:
             for lower, upper, integer in zip(milp.lower, milp.upper, milp.integer, strict=True)
         ]
         self._terms = [Term(variable) for variable in self._variables]
-        self._cutoff = math.inf
+        self._cutoff, self._limit = math.inf, _INFINITY
+        self._doubts_presolve = not light and not milp.integer.all()
         matrix = milp.matrix
         for row in np.flatnonzero(np.isfinite(milp.row_lower) | np.isfinite(milp.row_upper)):
             span = slice(matrix.indptr[row], matrix.indptr[row + 1])
@@ -84,6 +85,7 @@ class ScipModel:
 
     def hurry(self) -> None:
         """Settings for a heuristic's sub-problem, where a good point matters more than a proof."""
+        self._doubts_presolve = False
         self._model.setPresolve(SCIP_PARAMSETTING.FAST)
         self._model.setSeparating(SCIP_PARAMSETTING.FAST)
         _set_symmetry(self._model, is_used=False)
@@ -112,7 +114,7 @@ class ScipModel:
             model.chgVarLb(variable, max(lower[index], -_INFINITY))
             model.chgVarUb(variable, min(upper[index], _INFINITY))
         self._lower, self._upper = lower.copy(), upper.copy()
-        self._fitted = fit(costs, lower, upper)
+        self._fitted, self._limit = fit(costs, lower, upper), _INFINITY
         model.setObjective(Expr(dict(zip(self._terms, self._fitted.costs.tolist(), strict=True))))
 
     @property
@@ -126,16 +128,28 @@ class ScipModel:
             self._cutoff, fitted = cutoff, self._fitted
             limit = (cutoff - fitted.constant) / fitted.unit
             # SCIP rounds the limit to the costs' common step, and so would lose a point just below it.
-            self._model.setObjlimit(limit + FEASIBLE * (abs(limit) + np.abs(fitted.costs).max(initial=1.0)))
+            self._limit = limit + FEASIBLE * (abs(limit) + np.abs(fitted.costs).max(initial=1.0))
+            self._model.setObjlimit(self._limit)
 
     def solve(self, seconds: float, nodes: int = -1) -> bool:
         """Go on for that much longer, up to that many nodes in all. True if SCIP will do no more."""
         model = self._model
         model.setParams({"limits/time": min(model.getSolvingTime() + seconds, _INFINITY), "limits/totalnodes": nodes})
         self.failed |= not optimise(model)
+        if self._doubts_presolve and not self.total_nodes and model.getStatus() in ("optimal", "infeasible"):
+            self._solve_without_aggregation()
         while not self.failed and model.getStatus() == "memlimit" and self._gets_more_memory():
             self.failed = not optimise(model)
         return self.failed or model.getStatus() not in ("timelimit", "totalnodelimit")
+
+    def _solve_without_aggregation(self) -> None:
+        """Substituting a continuous variable magnifies rounding, so a verdict of presolving alone is not taken."""
+        self._doubts_presolve = False
+        if not self.failed:
+            self._model.freeTransform()
+            self._model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
+            self._model.setObjlimit(self._limit)
+            self.failed = not optimise(self._model)
 
     def _gets_more_memory(self) -> bool:
         """A tree may grow to half of the machine's memory. A model that does not even fit is left to other methods."""

@@ -7,6 +7,7 @@ from distbb.milp.arrays import Vector
 from distbb.milp.checks import broken_rows, cleaned
 from distbb.milp.linear import completed
 from distbb.milp.preparing import Prepared
+from distbb.milp.tolerances import SLACK
 
 from .._models.original import Original, Values
 
@@ -41,10 +42,11 @@ class Solutions:
         """A point must hold in both models: tiny units hide faults in the original, and huge ones magnify them."""
         milp, original, restored = self._prepared.milp, self._original, self._prepared.restored
         point = cleaned(milp, point)
-        if (is_broken := broken_rows(milp, point).any()) or original.breaks(restored(point), noise=0.0):
+        # One that leans on a row's tolerance can cost clearly less than the optimum, so it is polished too.
+        if broken_rows(milp, point, SLACK).any() or original.breaks(restored(point), noise=0.0):
             mended = completed(milp, point, _MENDING_SECONDS)
             if mended is not None and not original.breaks(restored(mended)):
                 point = mended
-            elif is_broken or original.breaks(restored(point)):
+            elif broken_rows(milp, point).any() or original.breaks(restored(point)):
                 raise distbb.Infeasible("a row is violated")
         return original.named(restored(point))

@@ -123,7 +123,10 @@ def test_the_rational_method_agrees_with_enumeration():
         assert minimum(costs, [-1] * 3, [2] * 3, [True] * 3, rows) == min(values, default=math.inf)
 
 
-@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 300), marks=pytest.mark.long)])
+MISLEAD_SCIP = [767, 1447, 1587]  # through its aggregation of continuous variables
+
+
+@pytest.mark.parametrize("seeds", [range(10), MISLEAD_SCIP, pytest.param(range(10, 300), marks=pytest.mark.long)])
 def test_tight_models_are_proved(seeds):
     for seed in seeds:
         case = tight(seed)
