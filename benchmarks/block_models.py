@@ -33,7 +33,7 @@ def write_model(
 
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_ = profits if links == "covering" else -profits
+    lp.col_cost_ = (profits if links == "covering" else -profits).astype(float)
     lp.col_lower_, lp.col_upper_ = np.zeros(count), np.ones(count)
     lp.integrality_ = [highspy.HighsVarType.kInteger] * count
     lp.row_lower_ = np.append(np.full(capacities.size, -np.inf), sides - (np.inf if links == "packing" else 0))

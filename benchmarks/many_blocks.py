@@ -46,9 +46,9 @@ def run() -> str:
         distbb(folder, "solve", model.name, "--workers=0", "--node-limit=1")  # compiles the kernels
         for name, settings in _MODELS.items():
             write_model(model, _BLOCKS, **settings)
-            runs = [f"--time-limit={_LIMIT}", "--gap=0.01"], [f"--time-limit={_LIMIT}"], [f"--time-limit={_SHORT}"]
+            runs = [f"--time-limit={_LIMIT}", "--gap=0.01"], [f"--time-limit={_SHORT}"]
             rows.append([name, *(_distbb(model, *options) for options in runs), _scip(model)])
             print(rows[-1], file=sys.stderr)
-    header = ["Links", "distbb, `--gap 0.01`", f"distbb, {_LIMIT} s", f"distbb, {_SHORT} s", f"SCIP, {_LIMIT} s"]
+    header = ["Links", "distbb, `--gap 0.01`", f"distbb, {_SHORT} s", f"SCIP, {_LIMIT} s"]
     note = "Each cell has the gap, the whole command's seconds, and the peak memory of all its processes (PSS)."
     return f"{table(header, rows)}\n\n{note}"

@@ -75,7 +75,8 @@ class RestrictedMaster:
         )
         self._anchors = slice(own.size, own.size + model.rows * (len(node.regions) >= max(_MANY, 2 * model.rows)))
         each = np.arange(self._anchors.stop - own.size)
-        self._append(0.0 * each, 0.0 * each, 0.0 * each, each, each, np.ones(len(each)))
+        zeros = np.zeros(len(each))
+        self._append(zeros, zeros, zeros, each, each, np.ones(len(each)))
         short, over = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(model.upper))
         zeros, signs = np.zeros(len(short) + len(over)), np.repeat([1.0, -1.0], [len(short), len(over)])
         self._append(zeros, zeros, zeros, np.arange(len(zeros)), np.append(short, over), signs)
@@ -115,7 +116,7 @@ class RestrictedMaster:
         if min(regions, len(self.columns) - self._solved_columns) < max(_MANY, 2 * model.rows):
             return
         costs = model.reduced_costs(duals, self._weight).parts
-        values = [math.inf if column.is_ray else costs[column.block] @ column.values for column in self.columns]
+        values = [math.inf if column.is_ray else float(costs[column.block] @ column.values) for column in self.columns]
         cheapest = {self.positions[index]: index for index in np.argsort(values)[::-1] if values[index] < math.inf}
         columns = [_BASIS.kNonbasic] * (first + len(self.columns))
         columns[self._anchors] = [_BASIS.kBasic] * model.rows
@@ -251,7 +252,7 @@ class RestrictedMaster:
             variables=values[: self._anchors.start],
             infeasibility=float(values[self._artificials].sum()),
             duals=self._model.signed(duals[:rows]),
-            targets=np.bincount(self._memberships[0], duals[self._memberships[1]], len(self._quota_rows)) + 0.0,
+            targets=np.bincount(self._memberships[0], duals[self._memberships[1]], len(self._quota_rows)).astype(float),
             reduced_costs=np.array(solution.col_dual)[first:],
         )
 

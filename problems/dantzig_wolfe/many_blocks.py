@@ -30,8 +30,9 @@ def has_many_blocks(milp: Milp, blocks: int, master_rows: int) -> bool:
 def rough_relaxation(milp: Milp, seconds: float) -> Relaxed:
     """A fixed number of steps of a first-order method (PDLP), each linear in the model's size. No simplex method is."""
     lp = loaded(milp, seconds)
-    for name, value in dict(solver="pdlp", presolve="off", pdlp_iteration_limit=_ITERATIONS).items():
-        lp.setOptionValue(name, value)
+    lp.setOptionValue("solver", "pdlp")
+    lp.setOptionValue("presolve", "off")
+    lp.setOptionValue("pdlp_iteration_limit", _ITERATIONS)
     lp.run()
     duals = np.array(lp.getSolution().row_dual)
     if len(duals) != len(milp.row_lower) or not np.isfinite(duals).all():

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -136,7 +137,9 @@ def _grouped(
 ) -> list[tuple[Milp, list[Indices]]]:
     """Each distinct block, and where its copies' variables are. A block takes time by its own size alone."""
     found: dict[object, tuple[Milp, list[Indices]]] = {}
-    keys = list(zip(usage, milp.costs.tolist(), milp.integer.tolist(), milp.upper.tolist(), strict=True))
+    keys: list[tuple[Any, ...]] = list(
+        zip(usage, milp.costs.tolist(), milp.integer.tolist(), milp.upper.tolist(), strict=True)
+    )
     place, first_tie = np.zeros(len(milp.costs), np.intp), 0
     cancelled = np.broadcast_to(milp.cancelled, len(milp.row_lower))
     for rows, held in zip(structure.rows, structure.members, strict=True):

@@ -29,7 +29,7 @@ class Layout(NamedTuple):
 class Contraction(NamedTuple):
     """The model with each component of some rows' variables as one node. Further rows then cost only their edges."""
 
-    count: int
+    size: int
     nodes: Indices
     """Each row's first."""
     rows: Indices
@@ -96,7 +96,7 @@ class Layouts:
 def contracted(start: Contraction, chosen: Mask) -> Contraction:
     taken = chosen[start.rows]
     edges = start.nodes[start.rows[taken]], start.ends[taken]
-    graph = sparse.coo_array((np.ones(len(edges[0])), edges), shape=(start.count,) * 2)
+    graph = sparse.coo_array((np.ones(len(edges[0])), edges), shape=(start.size,) * 2)
     count, labels = connected_components(graph, directed=False)
     return _contraction(count, labels[start.nodes], start.rows[~taken], labels[start.ends[~taken]])
 
