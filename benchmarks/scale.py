@@ -1,4 +1,4 @@
-"""Large pools and large crews."""
+"""Large pools and many workers."""
 
 import os
 import tempfile

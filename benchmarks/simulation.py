@@ -5,9 +5,9 @@ import math
 import time
 
 from distbb.monitor.meter import Meter
-from distbb.search.coordinator import Books, Coordinator
+from distbb.search.coordinator import Coordinator, SearchState
 from distbb.search.messages import Lease, Report
-from distbb.search.nodes import NodeBundle, cuts
+from distbb.search.nodes import PackedNodes, cuts
 from distbb.search.pruning import Pruning
 
 _CALL = 0.45e-3  # the caller's CPU time for one call to an actor
@@ -17,7 +17,7 @@ _WARM_UP, _END = 30.0, 60.0
 
 def busy_share(workers: int, node_seconds: float) -> float:
     """The share of the workers' time spent on nodes in the second half of a simulated minute."""
-    coordinator = Coordinator(Books(), [NodeBundle(0.0, 0, 0.0, 1, b"")], Pruning())
+    coordinator = Coordinator(SearchState(), [PackedNodes(0.0, 0, 0.0, 1, b"")], Pruning())
     meter = Meter(time.monotonic(), 0.0)
     for worker in range(1, workers + 1):
         coordinator.join(worker)
@@ -49,15 +49,15 @@ def busy_share(workers: int, node_seconds: float) -> float:
 
 
 def _work(lease: Lease, node_seconds: float) -> Report:
-    """Each expansion adds one open node. Bundles are cut as a real worker cuts them."""
+    """Each expansion adds one open node. Packs are cut as a real worker cuts them."""
     nodes = int(min(lease.max_nodes, max(1, math.ceil(lease.seconds / node_seconds))))
     opened = unpacked = 0
-    while opened < len(lease.bundles) and unpacked < nodes:
-        unpacked += lease.bundles[opened].size
+    while opened < len(lease.packs) and unpacked < nodes:
+        unpacked += lease.packs[opened].size
         opened += 1
-    bound = lease.bundles[0].bound + 1
-    bundles = [
-        NodeBundle(bound, -(lease.id << 28) + start, bound, end - start, bytes(32))
+    bound = lease.packs[0].bound + 1
+    packs = [
+        PackedNodes(bound, -(lease.id << 28) + start, bound, end - start, bytes(32))
         for start, end in cuts(unpacked + nodes, lease.pieces, nodes // 4, 4096)
     ]
-    return Report(lease.id, opened, bundles, nodes, seconds=nodes * node_seconds)
+    return Report(lease.id, opened, packs, nodes, seconds=nodes * node_seconds)

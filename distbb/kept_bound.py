@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .problem import Child, Context
-from .search.current import current_worker
+from .search.services import current_worker
 
 
 class KeptBound:

@@ -1,1 +1,1 @@
-"""Ray's plumbing: starting or joining it, the crew, and what travels to it. No other package imports Ray."""
+"""Starting or joining Ray, and keeping actors on it. No other package of the framework imports Ray."""

@@ -17,11 +17,10 @@ from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import psutil
-
 from .. import machine
 from ..errors import InputError, SearchError
-from .loopback import LOOPBACK, daemon_environment, encodable_entrypoint, ensure_token, proxy_exemptions, ray_settings
+from ..files.writing import encodable
+from .loopback import LOOPBACK, daemon_environment, ensure_token, proxy_exemptions, ray_settings
 
 _MAX_TEMP_PATH = 24  # Ray's socket paths add about 80 characters, and must stay within 107
 
@@ -131,11 +130,13 @@ def _driver(address: str) -> Iterator[None]:
     """
     import ray
 
+    from .internals import rewriting_entrypoint
+
     joined: Future[object] = Future()
 
     def join() -> None:
         try:
-            with encodable_entrypoint():
+            with rewriting_entrypoint(encodable):  # Ray fails on an argument that is not UTF-8
                 joined.set_result(ray.init(address=address, logging_level=logging.ERROR))
         except BaseException as error:
             joined.set_exception(error)
@@ -170,21 +171,20 @@ def _host(cpus: int | None, dashboard_port: int | None, token: str) -> Iterator[
     node = {
         "node_ip_address": "127.0.0.1",
         "num_cpus": cpus,
-        "object_store_memory": min(psutil.virtual_memory().available // 4, machine.memory() // 4, 8 << 30),
+        "object_store_memory": machine.object_store_bytes(),
         "include_dashboard": dashboard_port is not None,
         "dashboard_port": dashboard_port,
         "dashboard_agent_listen_port": 0,
         "no_monitor": True,
     }
-    command = [sys.executable, "-P", str(Path(__file__).with_name("host.py")), json.dumps(node)]
     with (home / "host.log").open("wb") as log:
-        host = subprocess.Popen(
-            command,
+        host = machine.start_python(
+            f"{__package__}.host",
+            json.dumps(node),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
             env=daemon_environment(home, token),
-            start_new_session=True,  # Ctrl-C is for the search, which needs its workers to wind down
         )
     try:
         yield host

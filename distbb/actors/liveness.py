@@ -26,7 +26,7 @@ def watching_raylet(on_death: Callable[[SearchError], None]) -> Iterator[None]:
     The caller must then save its work and make no more calls: Ray ends the process at the next one that needs the
     raylet, and some seconds later in any case.
     """
-    import ray
+    from . import internals
 
     def wait() -> None:
         with suppress(OSError):
@@ -38,7 +38,7 @@ def watching_raylet(on_death: Callable[[SearchError], None]) -> Iterator[None]:
     is_over = threading.Event()
     with socket.socket(socket.AF_UNIX) as link:
         link.settimeout(None)
-        refusal = link.connect_ex(ray._private.worker.global_worker.node.raylet_socket_name)
+        refusal = link.connect_ex(internals.this_node().raylet_socket_name)
         (thread := threading.Thread(target=wait, name="distbb-raylet", daemon=True)).start()
         try:
             yield
@@ -50,27 +50,23 @@ def watching_raylet(on_death: Callable[[SearchError], None]) -> Iterator[None]:
 
 
 class Probes:
-    """Greets the port of each actor whose lease is slow to return.
+    """Greets the port of each actor whose lease or run is slow to return.
 
     Ray's own threads answer there, and they need no interpreter lock. So a slow node answers, even from compiled
     code, while a process that is stopped or frozen does not.
     """
 
     def __init__(self) -> None:
-        self._leases: dict[int, tuple[int, float]] = {}  # the worker, and when it was sent
         self._next: dict[int, float] = {}  # when each worker may be asked again
         self._asked: dict[int, tuple[socket.socket, float]] = {}  # by worker, with the seconds of silence
         self._ports: dict[int, tuple[str, int]] = {}
         self._looked = time.monotonic()
 
-    def sent(self, lease: int, worker: int) -> None:
-        self._leases[lease] = worker, time.monotonic()
+    def silent(self, running: dict[int, tuple[Any, float]]) -> list[int]:
+        """The workers that have not answered for too long. `running` has each busy actor, and when its work was sent.
 
-    def returned(self, lease: int) -> None:
-        self._leases.pop(lease, None)
-
-    def silent(self, actors: dict[int, Any]) -> list[int]:
-        """The workers that have not answered for too long. Call this every few seconds, always on one thread."""
+        Call this every few seconds.
+        """
         now, silent = time.monotonic(), []
         step, self._looked = min(now - self._looked, _LONGEST_STEP), now
         asked, self._asked = self._asked, {}
@@ -81,16 +77,15 @@ class Probes:
                     continue
                 silent.append(worker)
             link.close()
-        due = {}
-        for lease, (worker, sent) in self._leases.copy().items():
-            if worker not in actors:
-                self.returned(lease)
-            elif worker not in self._asked:
-                due[worker] = max(sent + _ASK_AFTER, self._next.get(worker, 0.0))
+        due = {
+            worker: max(sent + _ASK_AFTER, self._next.get(worker, 0.0))
+            for worker, (_, sent) in running.items()
+            if worker not in self._asked
+        }
         for worker in sorted(due, key=due.__getitem__)[: _MOST_AT_ONCE - len(self._asked)]:
             if due[worker] <= now and time.monotonic() < now + _CONNECTING:
                 self._next[worker] = now + _ASK_AFTER
-                self._ask(worker, actors[worker])
+                self._ask(worker, running[worker][0])
         return silent
 
     def close(self) -> None:
@@ -98,12 +93,11 @@ class Probes:
             link.close()
 
     def _ask(self, worker: int, actor: Any) -> None:
-        import ray
+        from . import internals
 
         with suppress(OSError, KeyError):  # one that cannot be reached is left to Ray
             if worker not in self._ports:
-                address = ray._private.state.actors(actor._actor_id.hex())["Address"]
-                self._ports[worker] = address["IPAddress"], address["Port"]
+                self._ports[worker] = internals.address_of(actor)
             self._asked[worker] = (link := socket.create_connection(self._ports[worker], _CONNECTING)), 0.0
             link.setblocking(False)
             link.send(_HTTP2_PREFACE)

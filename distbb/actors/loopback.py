@@ -2,13 +2,10 @@
 
 import os
 import secrets
-import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-from ..files.writing import encodable
 
 LOOPBACK = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: on Linux too, listen on loopback only
@@ -78,7 +75,9 @@ def ray_settings(settings: Mapping[str, str]) -> Iterator[None]:
     """Apply Ray's environment variables to this process for a while, even if Ray is already imported."""
     before = {name: os.environ.get(name) for name in settings}
     os.environ.update(settings)
-    _reread()
+    from .internals import reread_settings  # only now: Ray reads some settings as it is imported
+
+    reread_settings()
     try:
         yield
     finally:
@@ -87,30 +86,4 @@ def ray_settings(settings: Mapping[str, str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
-        _reread()
-
-
-@contextmanager
-def encodable_entrypoint() -> Iterator[None]:
-    """Ray records the driver's command line, and fails on an argument that is not UTF-8."""
-    from ray._private import utils
-
-    original = utils.get_entrypoint_name
-    utils.get_entrypoint_name = lambda: encodable(original())
-    try:
-        yield
-    finally:
-        utils.get_entrypoint_name = original
-
-
-def _reread() -> None:
-    """Ray reads these once, on import or first use."""
-    import ray
-    from ray._private import ray_constants
-
-    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", sys.platform == "linux"
-    )
-    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = ray_constants.env_bool("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)
-    ray._raylet.Config.initialize("")
-    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+        reread_settings()

@@ -5,29 +5,28 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..errors import InputError, suggest
 from ..kinds.registry import all_kinds, find_kind
 from ..kinds.script import split_script
-from ..runtime.options import require_number
+from ..runtime.options import Limits, require_number
+from ..search.pruning import DEFAULT_GAP
 from .files import Input
 
 OF_THE_SEARCH = "seed", "workers"
 
 
-@dataclass(frozen=True)
-class Common:
+@dataclass(frozen=True, kw_only=True)
+class Common(Limits):
     """What all runs have, unless it is varied."""
 
-    kind: str | None
-    settings: dict[str, Any]
-    workers: int
-    time_limit: float | None
-    node_limit: int | None
-    gap: float
-    seed: int
+    kind: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    workers: int = 0
+    gap: float = DEFAULT_GAP
+    seed: int = 0
 
 
 class Run(NamedTuple):

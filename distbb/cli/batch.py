@@ -51,10 +51,10 @@ def batch(
     dry_run: Annotated[bool, Option("--dry-run", help="List the runs, and do none.")] = False,
 ) -> None:
     """Solve many instances under a few settings, and make a table."""
-    Options(0.0, None, address, time_limit, node_limit, memory_limit, checkpoint_every)
+    options = Options.named_in(locals(), workers=None)
     require_number("gap", gap)
     from ..actors.loopback import restore_home
-    from ..batch.conduct import Batch, Means
+    from ..batch.execution import Batch
     from ..batch.files import find_inputs
     from ..batch.journal import files_read
     from ..batch.plan import Common, Plan
@@ -68,9 +68,7 @@ def batch(
     table = output and {".csv": CSV, ".parquet": PARQUET}.get(output.suffix.lower())
     if output is not None and not table:
         raise InputError(f"-o {output}: the name should end in .csv or .parquet")
-    common = Common(
-        kind, arg.parse_settings(settings), workers, time_limit, node_limit, DEFAULT_GAP if gap is None else gap, seed
-    )
+    common = Common.named_in(locals(), settings=arg.parse_settings(settings), gap=DEFAULT_GAP if gap is None else gap)
     varied = _parse_varied(vary or [])
     plan = Plan(inputs := find_inputs(files, kind, output, {*common.settings, *varied}), common, varied)
     if output is not None:
@@ -87,7 +85,7 @@ def batch(
         raise InputError(f"{arg.LASTING_RUNS}: cannot be written: {error.strerror}; give --run-dir") from None
     print(f"Run directory: {directory.shown}", file=sys.stderr)
     with stdout_to_stderr():
-        result = Batch(plan, Means(address, cpus, memory_limit, checkpoint_every), directory).run()
+        result = Batch(plan, options, cpus, directory).run()
     try:
         print(json.dumps(result | {"run_dir": directory.shown}) if as_json else result["summary"], flush=True)
     finally:

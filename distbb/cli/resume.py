@@ -1,6 +1,5 @@
 """`distbb resume`."""
 
-import time
 from typing import Annotated
 
 import typer
@@ -22,10 +21,9 @@ def resume(
     as_json: arg.AsJson = False,
 ) -> None:
     """Carry on a run from its last checkpoint."""
-    options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
+    options = Options.named_in(locals())
     from ..monitor.terminal import ProgressDisplay
     from ..runtime import launch
-    from ..runtime.saved_problem import compile_for
     from ..store.directory import run_directory
     from .output import search_and_print
 
@@ -36,6 +34,5 @@ def resume(
 
         inputs = directory.inputs(directory.read_manifest())
         destination = LateDestination(output, *inputs, *directory.path.glob("*.json"))
-    compile_for(directory)
-    options, learn = options.after_compiling(), destination.learn if destination else None
+    learn = destination.learn if destination else None
     search_and_print(lambda: launch.carry_on(directory, options, [ProgressDisplay()], gap, learn), as_json, destination)

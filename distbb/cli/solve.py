@@ -1,6 +1,5 @@
 """`distbb solve`."""
 
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -35,7 +34,7 @@ def solve(
     as_json: arg.AsJson = False,
 ) -> None:
     """Solve a problem to proven optimality."""
-    options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
+    options = Options.named_in(locals())
     from ..actors.connection import head_start
 
     # A user's module may set the environment that Ray's workers are to inherit.
@@ -65,7 +64,7 @@ def solve(
             return launch.begin(
                 problem,
                 rules,
-                options.after_compiling(),
+                launch.compile_for(problem, options),
                 [ProgressDisplay()],
                 run_dir=directory,
                 lasting_runs=arg.LASTING_RUNS,

@@ -12,11 +12,10 @@ import numpy as np
 from ..errors import Infeasible, Unbounded, Unresolved
 from ..kept_bound import KeptBound, raise_caught_break
 from ..problem import Child, Context
-from ..search.current import current_worker
 from ..search.dispatch import parallel_map
 from ..search.hooks import has_hook
 from ..search.pruning import DEFAULT_GAP, Pruning
-from ..search.timesheet import as_heuristic
+from ..search.services import as_heuristic, current_worker
 from .branching import Choice, Lesson, Pseudocosts, any_split, children, choose, nearly_whole
 from .columns import Column, ColumnPool
 from .diving import dive
@@ -339,7 +338,7 @@ def _price(problem: ColumnHooks, context: Context, request: Pricing) -> Priced:
 
 def _note_obstacle(cause: str) -> None:
     if (worker := current_worker()) is not None:
-        worker.obstacle = worker.obstacle or cause
+        worker.counts.obstacle = worker.counts.obstacle or cause
 
 
 def _noise(value: float) -> float:

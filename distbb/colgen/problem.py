@@ -1,13 +1,11 @@
 """`ColumnProblem`: the user's side of branch-and-price."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..problem import Child, Context
+from .expansion import Expander
 from .hooks import ColumnHooks
-
-if TYPE_CHECKING:
-    from .expansion import Expander
 
 
 class ColumnProblem(ColumnHooks):
@@ -16,17 +14,13 @@ class ColumnProblem(ColumnHooks):
     Write `master`, `price` and `objective`; the other hooks have defaults.
     """
 
-    __expander: "Expander | None" = None
+    __expander: Expander | None = None
 
     def root(self) -> Any:
-        from .expansion import Expander
-
         self.__expander = None  # the data may have changed since an earlier search, and with it the blocks' points
         return Expander(self).root()
 
     def expand(self, state: Any, context: Context) -> Iterable[Child]:
-        from .expansion import Expander
-
         # A copy of a problem must not use its original's hooks, or pricers that `setup` built there.
         if self.__expander is None or self.__expander.problem is not self:
             self.__expander = Expander(self)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..search.current import current_worker
+from ..search.services import current_worker
 from .branching import Lesson
 from .model import Model
 from .state import State
@@ -27,17 +27,17 @@ class Channel:
 
     @property
     def is_open(self) -> bool:
-        return (worker := current_worker()) is not None and worker.mailbox.on_post is not None
+        return (worker := current_worker()) is not None and worker.can_share
 
     @property
     def has_colleagues(self) -> bool:
         """The worker that searches while Ray starts shares too, but nobody would take a node off it."""
-        return (worker := current_worker()) is not None and worker.dispatcher.line is not None
+        return (worker := current_worker()) is not None and worker.has_peers
 
     def send(self) -> None:
         findings, self.outgoing = self.outgoing, Findings()
         if findings != Findings() and (worker := current_worker()):
-            worker.mailbox.post(self._topic, findings)
+            worker.post(self._topic, findings)
 
     def receive(self) -> list[Findings]:
-        return [] if (worker := current_worker()) is None else worker.mailbox.read(self._topic)
+        return [] if (worker := current_worker()) is None else worker.read(self._topic)

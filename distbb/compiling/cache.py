@@ -1,9 +1,10 @@
-"""Points numba's cache for a package's kernels at that package's `KernelFolder`."""
+"""Points numba's cache at each package's `KernelFolder`. No other module uses numba's private names."""
 
 from collections.abc import Callable
 from typing import Any, Self
 
 from numba.core import caching
+from numba.core.registry import cpu_target
 from numba.core.runtime.nrt import rtsys
 
 from .folder import KernelFolder, find_folder
@@ -14,7 +15,7 @@ _folders: dict[str, KernelFolder] = {}
 def adopt(package: str) -> KernelFolder:
     """From now on, cache the kernels that `package` defines in the folder that this returns."""
     if package not in _folders:
-        _folders[package] = find_folder(package)
+        _folders[package] = find_folder(package, cpu_target.target_context.codegen().magic_tuple())
     return _folders[package]
 
 
@@ -23,7 +24,7 @@ def load_quickly(kernel: Any) -> None:
 
     It must use only arithmetic and arrays: those imports also link in the helpers for hashes, BLAS and the like.
     """
-    if hasattr(kernel, "_cache") and hasattr(_QuickCache, "_load_overload"):
+    if hasattr(kernel, "_cache"):  # NUMBA_DISABLE_JIT leaves a plain function
         kernel._cache = _QuickCache(kernel.py_func)  # type: ignore[no-untyped-call]
 
 

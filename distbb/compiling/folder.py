@@ -19,7 +19,7 @@ from pathlib import Path
 import llvmlite
 import numba
 import numpy as np
-from numba.core.registry import cpu_target
+import platformdirs
 
 from ..errors import InputError
 
@@ -32,8 +32,13 @@ class KernelFolder:
     """Its parent is for one package on one machine, and its name for one state of the sources."""
 
     @property
-    def lock_file(self) -> Path:
+    def compiler_lock(self) -> Path:
         return self.path.parent / "lock"
+
+    @property
+    def queue_lock(self) -> Path:
+        """Held by the process that starts a compiler, so that the other workers of a machine start none."""
+        return self.path.parent / "queue"
 
     def is_complete(self) -> bool:
         """A file may have grown since, if someone has called a kernel with other types."""
@@ -55,10 +60,10 @@ class KernelFolder:
         (self.path / _CONTENTS).write_text(json.dumps(sizes))
 
 
-def find_folder(package: str) -> KernelFolder:
+def find_folder(package: str, processor: object) -> KernelFolder:
     """The first that is writable or complete: a read-only image may come with its kernels."""
     home = Path(import_module(package).__path__[0]).resolve()
-    name = Path(f"kernels-{home.name}-{_digest(home, *_machine())}", _digest(*_versions(), *_sources(home)))
+    name = Path(f"kernels-{home.name}-{_digest(home, *_machine(processor))}", _digest(*_versions(), *_sources(home)))
     for root in _roots(home):
         folder = KernelFolder(root / name)
         if folder.is_complete() or _is_writable(folder.path.parent):
@@ -66,9 +71,9 @@ def find_folder(package: str) -> KernelFolder:
     raise InputError("no folder for compiled kernels can be written; name one in NUMBA_CACHE_DIR")
 
 
-def _machine() -> tuple[object, ...]:
+def _machine(processor: object) -> tuple[object, ...]:
     """Machines with different processors may share a file system."""
-    return sys.prefix, cpu_target.target_context.codegen().magic_tuple(), getattr(numba.config, "BOUNDSCHECK", None)
+    return sys.prefix, processor, getattr(numba.config, "BOUNDSCHECK", None)
 
 
 def _versions() -> tuple[str, ...]:
@@ -90,8 +95,8 @@ def _roots(home: Path) -> Iterator[Path]:
     if chosen := getattr(numba.config, "CACHE_DIR", ""):
         yield Path(chosen).absolute()
     yield home / "__pycache__"
-    if (cache := Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))).is_absolute():
-        yield cache / "distbb"
+    if (cache := platformdirs.user_cache_path("distbb")).is_absolute():
+        yield cache
     with suppress(OSError):
         scratch = Path(tempfile.gettempdir(), f"distbb-kernels-{os.getuid()}")
         scratch.mkdir(mode=0o700, exist_ok=True)

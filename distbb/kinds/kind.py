@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ..compiling.once import compile_once, is_compiled
 from ..errors import InputError
 from ..problem import Problem
 from .fields import Fields
@@ -49,9 +47,6 @@ class Kind(ABC):
     """Whether a solution's `table` follows its description."""
     solution_suffix: ClassVar[str | None] = None
     """The lower-case extension of what `write_solution` makes."""
-
-    _warm_up_module: ClassVar[str | None] = None
-    """In a built-in kind, the module whose `warm_up` calls each kernel with the types that any search gives it."""
 
     @abstractmethod
     def build(self, instance: Any, options: Any) -> Problem:
@@ -112,18 +107,3 @@ class Kind(ABC):
     def _write_blocks(self, instance: Any, suffix: str) -> str:
         """The text of a decomposition file with this extension."""
         raise InputError(f"kind '{self.name}' has no blocks to write; decompose takes an MPS or LP model")
-
-    def _lacks_kernels(self) -> bool:
-        return self._warm_up_module is not None and not is_compiled(self._warm_up_module)
-
-    def _compile_kernels(self) -> None:
-        """Return once this machine has the kernels. A kind with a `_warm_up_module` calls this first in `build`."""
-        if self._warm_up_module is not None:
-            compile_once(self._warm_up_module, self.name)
-
-    def _load_kernels(self) -> None:
-        """For an actor. Loading them at its first node would hold up each level of a young tree in turn."""
-        if self._warm_up_module is not None:
-            # A search that ends in the meantime kills its actors. The next one should find the kernels all the same.
-            compile_once(self._warm_up_module, self.name, detach=True)
-            import_module(self._warm_up_module).warm_up()

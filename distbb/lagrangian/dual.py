@@ -13,7 +13,7 @@ from ..errors import Infeasible, InputError, SearchError
 from ..problem import Sense
 from .answers import NO_PRIMAL, Answer, checked, refutes, require_consistent
 from .blas import on_one_thread
-from .kernels import compile_kernels
+from .kernels import KERNELS
 from .method import Box, Cut, Method
 from .records import DualResult, DualSettings, Evaluation, StopReason, Vector
 from .subgradient import Convex, Subgradient, Volume
@@ -181,9 +181,7 @@ def _method(settings: DualSettings) -> Callable[[Cut, Box, float | None], Method
 @cache
 def load_bundle() -> Callable[..., Method]:
     """Only now, since numba is slow to import."""
-    compile_kernels()
+    KERNELS.load()
     from .bundle import Bundle
-    from .kernels.warm_up import warm_up
 
-    warm_up()
     return Bundle

@@ -15,9 +15,8 @@ from numpy.typing import ArrayLike
 from ..errors import Infeasible, InputError, SearchError, Unresolved
 from ..kept_bound import KeptBound
 from ..problem import Child, Context, Problem
-from ..search.context import WorkerContext
 from ..search.pruning import Pruning
-from ..search.timesheet import as_heuristic
+from ..search.services import as_heuristic, current_worker
 from .answers import Answer
 from .dual import run_dual
 from .node import Integers, LagrangianNode, State, pack, unpack
@@ -204,8 +203,8 @@ class LagrangianProblem(Problem):
 
     def __watch(self, node: LagrangianNode, context: Context) -> RootWatch | None:
         """Only for the search's own root: another `expand` may hand this one a part of the problem."""
-        if isinstance(context, WorkerContext) and context.depth == 0 and context.problem is self:
-            return RootWatch(context, self, node) if type(self).expand is LagrangianProblem.expand else None
+        if (worker := current_worker()) and context is worker and worker.depth == 0 and worker.problem is self:
+            return RootWatch(worker, self, node) if type(self).expand is LagrangianProblem.expand else None
         return None
 
     def __cutoff(self, node: LagrangianNode, context: Context) -> float:

@@ -6,7 +6,7 @@ from operator import getitem, is_
 from typing import Any
 
 from ..problem import Problem
-from ..search.context import WorkerContext
+from ..search.services import WorkerServices
 from .node import LagrangianNode
 
 
@@ -17,7 +17,7 @@ class RootWatch:
     solution's value. So the bound counts only up to the cutoff, once anything could have told the oracle of one.
     """
 
-    def __init__(self, context: WorkerContext, problem: Problem, node: LagrangianNode) -> None:
+    def __init__(self, context: WorkerServices, problem: Problem, node: LagrangianNode) -> None:
         self._context = context
         self._problem = problem
         self._node = node

@@ -4,9 +4,9 @@ import time
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from ..actors.events import Survey
 from ..result import Progress
-from ..search.messages import News, Report
+from ..search.messages import Report, WorkerUpdate
+from ..workers.protocol import ClusterStatus
 from .observer import Observer
 
 # Intervals grow with the run, so that its telemetry stays small however long it lasts.
@@ -31,15 +31,15 @@ class _Span:
     """These three are parts of `busy`."""
     inner_nodes: int = 0
 
-    def add(self, message: Report | News, now: float) -> None:
+    def add(self, message: Report | WorkerUpdate, now: float) -> None:
         self.end = now
         self.heuristics += message.heuristic_seconds
-        if isinstance(message, News):
+        if isinstance(message, WorkerUpdate):
             self.calls += message.call_seconds
             self.busy += message.call_seconds + message.heuristic_seconds
             return
         self.nodes += message.nodes
-        self.inner_nodes += message.inner_nodes
+        self.inner_nodes += message.counts.inner_nodes
         self.busy += message.seconds - message.waiting_seconds
         self.packing += message.packing_seconds
 
@@ -50,7 +50,7 @@ class Meter(Observer):
     def __init__(self, started: float, earlier_seconds: float) -> None:
         self.latest: Progress | None = None
         self.earlier_seconds = earlier_seconds
-        self._survey: Survey | None = None
+        self._cluster: ClusterStatus | None = None
         self._machines: set[str] = set()
         self._zero = started - earlier_seconds
         self._rows: dict[str, list[dict[str, Any]]] = {"search": [], "workers": [], "events": []}
@@ -74,12 +74,12 @@ class Meter(Observer):
         """What `watch` shows."""
         if self.latest is None:
             return None
-        survey = self._survey
+        cluster = self._cluster
         return {
             **asdict(self.latest),
             "per_worker": self.worker_rates(),
-            "cluster": survey and asdict(survey),
-            "waiting": survey.wait() if survey and not self._spans else None,
+            "cluster": cluster and asdict(cluster),
+            "waiting": cluster.wait() if cluster and not self._spans else None,
         }
 
     def worker_rates(self) -> list[dict[str, float]]:
@@ -107,8 +107,8 @@ class Meter(Observer):
             self._machines.add(machine)
             self.note("machine", worker=worker, detail=machine)
 
-    def surveyed(self, survey: Survey) -> None:
-        self._survey = survey
+    def cluster_changed(self, cluster: ClusterStatus) -> None:
+        self._cluster = cluster
 
     def left(self, worker: int) -> None:
         self._end_span(worker)
@@ -122,11 +122,11 @@ class Meter(Observer):
     def committed(self, worker: int, report: Report) -> None:
         self._add(worker, report)
 
-    def heard(self, worker: int, news: News) -> None:
-        if (news.call_seconds or news.heuristic_seconds) and worker in self._spans:
-            self._add(worker, news)
+    def heard(self, worker: int, update: WorkerUpdate) -> None:
+        if (update.call_seconds or update.heuristic_seconds) and worker in self._spans:
+            self._add(worker, update)
 
-    def _add(self, worker: int, message: Report | News) -> None:
+    def _add(self, worker: int, message: Report | WorkerUpdate) -> None:
         now, span, filling = self.now, self._spans[worker], self._recent[worker][1]
         span.add(message, now)
         filling.add(message, now)
@@ -153,9 +153,9 @@ class Meter(Observer):
         self.note("ended", detail=stop_reason)
 
     def _cluster_columns(self) -> dict[str, int]:
-        if (survey := self._survey) is None:
+        if (cluster := self._cluster) is None:
             return {"hosts": 0, "cpus": 0, "used_cpus": 0}
-        return {"hosts": len(survey.hosts), "cpus": survey.cpus, "used_cpus": survey.used}
+        return {"hosts": len(cluster.hosts), "cpus": cluster.cpus, "used_cpus": cluster.used}
 
     def _end_span(self, worker: int) -> None:
         if (span := self._spans.pop(worker, None)) is not None:

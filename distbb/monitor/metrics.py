@@ -48,7 +48,7 @@ class RayMetrics(Observer):
                 self._set(f"distbb_worker_{name}", description, rates[name], tags)
 
     def _set(self, name: str, description: str, value: float | None, tags: dict[str, str]) -> None:
-        from ..actors.remote import new_gauge
+        from ..actors.actor import new_gauge
 
         if value is not None and math.isfinite(value):
             if name not in self._gauges:

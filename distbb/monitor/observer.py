@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..actors.events import Survey
 from ..result import Progress, Result
 from ..search.codec import decode
-from ..search.messages import News, Report
+from ..search.messages import Report, WorkerUpdate
+from ..workers.protocol import ClusterStatus
 
 
 class Observer:
-    """Called in the driver's thread. Worker 0 is the driver's own process, or its scout."""
+    """Called in the driver's thread. Worker 0 is the driver's own process, or the start-up worker."""
 
     def incumbent(self, objective: float, solution: bytes) -> None:
         """A better solution, encoded."""
@@ -19,15 +19,15 @@ class Observer:
         """A solution has beaten the bound on the whole problem. This comes before `incumbent` is told of it."""
 
     def committed(self, worker: int, report: Report) -> None:
-        """A lease's outcome has entered the books."""
+        """A lease's outcome has entered the search state."""
 
-    def heard(self, worker: int, news: News) -> None:
+    def heard(self, worker: int, update: WorkerUpdate) -> None:
         """A worker has spoken apart from its leases."""
 
     def joined(self, worker: int, start_up: float, machine: str) -> None:
         """A worker is ready for leases, that many seconds after it was sent for."""
 
-    def surveyed(self, survey: Survey) -> None:
+    def cluster_changed(self, cluster: ClusterStatus) -> None:
         """The cluster, or this search's part of it, has changed."""
 
     def left(self, worker: int) -> None:

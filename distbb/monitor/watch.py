@@ -79,7 +79,7 @@ def _cluster_lines(cluster: dict[str, Any]) -> list[str]:
 def _search_lines(status: dict[str, Any]) -> list[str]:
     rates = [dict.fromkeys([*_RATES, *_SHARES], 0.0) | rate for rate in status["per_worker"]]
     lines = [HEADER, progress_line(from_json(Progress, status)), _row("worker", *_RATES.values(), *_SHARES)]
-    # Of a large crew, the least busy are the ones worth seeing.
+    # Of many workers, the least busy are the ones worth seeing.
     for rate in sorted(sorted(rates, key=lambda rate: rate["busy"])[:_MAX_WORKERS], key=lambda rate: rate["worker"]):
         lines.append(_worker_line(str(rate["worker"] or "driver"), rate))
     if len(rates) > 1:

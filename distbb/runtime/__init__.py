@@ -1,1 +1,1 @@
-"""Runs a search, in-process or on a crew of actors, and records it."""
+"""Runs a search, in-process or on actors, and records it."""

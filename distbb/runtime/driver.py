@@ -1,19 +1,15 @@
-"""The event loop that ties the coordinator to its workers and to the clock."""
-
-from __future__ import annotations
+"""The event loop of a search. It starts the workers, keeps the clock, and decides when to stop."""
 
 import logging
-import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
 from .. import formats
-from ..actors.events import LOCAL, Event, Freed, Heard, Joined, Lost, Occupied, Survey, Unavailable
 from ..errors import SearchError
 from ..kinds.origin import origin_of
 from ..monitor.observer import Observer
@@ -21,21 +17,24 @@ from ..problem import Problem
 from ..result import Result, StopReason
 from ..search.codec import encode
 from ..search.coordinator import Coordinator
-from ..search.explorer import Explorer, Relocate, Rules
-from ..search.messages import Bulletin, Incumbent, Report
+from ..search.messages import Report
+from ..search.node_loop import Rules
+from ..workers import sources
+from ..workers.in_process import InProcess
+from ..workers.protocol import FIRST, Event, Joined, Unavailable
+from ..workers.worker import Shipment, kernels_of
 from .interrupts import GRACE, Abandoned, Interrupts
-from .liaison import Liaison
 from .options import Options
-from .standing import Standing
+from .result_builder import ResultBuilder
+from .scheduler import Scheduler
 
 if TYPE_CHECKING:
-    from ..actors.crew import Crew
+    from ..actors.pool import ActorPool
 
 log = logging.getLogger("distbb")
 
 _RAY_AFTER = 1.0
 _TICK = 0.25
-_SHARE_FOR_RAY = 0.2
 _OVERRUN = 2.7  # seconds past the time limit by which even the shutdown must be over
 _CLOSING = 30.0
 _CONTRADICTED = (
@@ -54,27 +53,18 @@ class Driver:
         observers: Sequence[Observer],
         interrupts: Interrupts,
     ) -> None:
-        self._problem = problem
-        self._rules = rules
-        self._coordinator = coordinator
-        self._options = options
-        self._observers = observers
-        self._standing = Standing(
-            coordinator, problem.sense, origin_of(problem).case, rules.pruning.gap, options.started
-        )
+        self._problem, self._rules, self._options = problem, rules, options
+        self._coordinator, self._observers, self._interrupts = coordinator, observers, interrupts
+        self._scheduler = Scheduler(coordinator, observers)
+        case = origin_of(problem).case
+        self._results = ResultBuilder(coordinator, problem.sense, case, rules.pruning.gap, options.started)
         self._events: SimpleQueue[Event] = SimpleQueue()
-        self._interrupts = interrupts
-        interrupts.on_signal, interrupts.on_break = self._on_signal, self._on_break
-        interrupts.in_expand = self._in_expand
-        self._contradicted = coordinator.books.contradicted
-        self._local: Explorer | None = None
-        self._crew: Crew | None = None
-        self._liaison: Liaison
-        self._present: set[int] = set()
+        interrupts.on_signal = partial(self._events.put, None)
+        self._pool: ActorPool | None = None
         self._gives_back = False
         self._holds_clock = options.holds_clock
-        self._announced = coordinator.books.incumbent.value
-        self._next_tick, self._rested = 0.0, time.monotonic()
+        self._announced, self._contradicted = coordinator.state.incumbent.value, coordinator.state.contradicted
+        self._next_tick = 0.0
 
     def run(self) -> Result:
         """Search until something stops it. An exception carries the outcome so far as its `result`."""
@@ -90,67 +80,62 @@ class Driver:
         return self._end("finished" if self._coordinator.finished else reason)
 
     def _begin(self) -> None:
-        self._coordinator.books.leases += 1  # so that no two runs of one search share an epoch
+        self._coordinator.state.leases += 1  # so that no two runs of one search share an epoch
         if self._holds_clock:
             self._take_off_clock(time.monotonic() - self._options.started)
         self._tick()
         if self._stop_reason():
             return
         with suppress(Abandoned):
-            if self._options.workers != 0:
-                self._call_crew()
+            if self._options.workers != 0 and (shipment := self._pack()):
+                self._start_actors(shipment)
             if self._options.starts_in_process:
-                stream = (self._coordinator.books.leases, LOCAL)
-                self._local = self._interrupts.prepare(
-                    "setup()", lambda: Explorer(self._problem, self._rules, stream, self._handle)
-                )
-                self._local.context.hear(Bulletin(self._coordinator.books.incumbent, [], math.inf))
-                self._join(LOCAL, time.monotonic() - self._options.started)
-                if self._crew is not None:
-                    self._liaison.adopt(self._local.context)
-                    self._local.context.dispatcher.between_calls = self._between_calls
+                self._start_in_process()
 
-    def _between_calls(self) -> None:
-        """A node in this process is in `parallel_map`, which only an actor can spread."""
-        assert self._crew is not None
-        if self._crew.has_actors:
-            raise Relocate
-        if rest := self._rest_for_ray():
-            time.sleep(rest)
-
-    def _rest_for_ray(self) -> float:
-        """Compiled code may hold the interpreter lock throughout, which would keep Ray from ever starting."""
-        now = time.monotonic()
-        if self._crew is None or not self._crew.starting:
-            self._rested = now
-        if now - self._rested < _TICK:
-            return 0.0
-        rest = _SHARE_FOR_RAY * (now - self._rested)
-        self._rested = now + rest
-        return rest
-
-    def _call_crew(self) -> None:
-        from ..actors.connection import starts_here
-        from ..actors.crew import Crew, CrewPlan
-
-        options = self._options
-        try:  # now, before `expand` can fill caches on it
-            shipped = self._interrupts.prepare(
-                "the pickling of the problem", partial(encode, (self._problem, self._rules))
-            )
+    def _pack(self) -> Callable[[], Shipment] | None:
+        """The problem is pickled now, before `expand` can fill caches on it. Its modules are read when needed."""
+        problem, epoch = self._problem, self._coordinator.state.leases
+        try:
+            pickled = self._interrupts.prepare("the pickling of the problem", partial(encode, (problem, self._rules)))
         except Abandoned:
             raise
         except Exception as error:
             reason = f"the problem cannot be pickled ({error}); build solver models and the like in setup()"
             self._handle(Unavailable(SearchError(reason)))
-            return
+            return None
+        kernels = kernels_of(problem)
+        return cache(lambda: Shipment(pickled, sources.gather(type(problem).__module__), kernels, epoch))
+
+    def _start_actors(self, shipment: Callable[[], Shipment]) -> None:
+        from ..actors.connection import starts_here
+        from ..actors.pool import ActorPool, PoolPlan
+        from ..actors.ray_workers import RayWorkers
+        from ..workers.start_up import StartUpWorker
+
+        options, post = self._options, self._events.put
+        self._gives_back = not starts_here(options.address)  # a Ray of its own has no other use for actors
+        if not options.starts_in_process and not self._gives_back:
+            self._scheduler.use_first(StartUpWorker(shipment(), post))
         delay = _RAY_AFTER if options.starts_in_process else 0.0
-        module, epoch = type(self._problem).__module__, self._coordinator.books.leases
-        self._gives_back = not starts_here(options.address)  # a Ray of its own has no other use for them
-        has_scout = not options.starts_in_process and not self._gives_back
-        plan = CrewPlan(shipped, module, options.address, options.workers, delay, epoch, has_scout)
-        self._crew = Crew(plan, self._events)
-        self._liaison = Liaison(self._coordinator, self._crew)
+        plan = PoolPlan("Worker", shipment, options.address, options.workers, "--workers", delay)
+        self._pool = ActorPool(plan, post, demand=(1, None))
+        self._scheduler.use_actors(RayWorkers(self._pool, post))
+
+    def _start_in_process(self) -> None:
+        interrupts, epoch = self._interrupts, self._coordinator.state.leases
+        give_way = None if self._pool is None else self._pool.give_way
+        worker = interrupts.prepare(
+            "setup()", partial(InProcess, self._problem, self._rules, epoch, self._handle, give_way)
+        )
+
+        def on_signal() -> None:
+            worker.halt()
+            self._events.put(None)
+
+        interrupts.on_signal, interrupts.on_break = on_signal, worker.note_break
+        interrupts.in_expand = worker.is_in_expand
+        self._scheduler.use_first(worker)
+        self._handle(Joined(FIRST, time.monotonic() - self._options.started, in_process=True))
 
     def _stop_reason(self) -> StopReason | None:
         if self._coordinator.finished:
@@ -162,37 +147,29 @@ class Driver:
         return "node_limit" if self._coordinator.out_of_nodes else None
 
     def _step(self) -> None:
-        time_left = self._options.deadline - time.monotonic()
-        if self._local is not None:
-            lease, supply = self._coordinator.lend_pool(LOCAL)
-            try:
-                report = self._local.run(lease, time_left, supply)
-            except KeyboardInterrupt:  # off the main thread, a break can arrive just after its node
-                if not self._stop_reason():
-                    raise
-                return
-            self._handle(report)
-            self._receive(self._rest_for_ray())
+        try:
+            again = self._scheduler.serve(self._options.deadline)
+        except KeyboardInterrupt:  # off the main thread, a break can arrive just after its node
+            if not self._stop_reason():
+                raise
+            return
+        if self._is_off_clock() and self._events.empty():
+            began = time.monotonic()
+            time.sleep(_TICK)
+            self._take_off_clock(time.monotonic() - began)
         else:
-            assert self._crew is not None
-            if LOCAL in self._present and self._actors() and self._liaison.can_spare_scout():
-                self._end_local()
-            for worker in self._liaison.spare():
-                self._crew.retire(worker)
-                self._leave(worker)
-            again = self._liaison.serve(self._options.deadline)
-            if (self._holds_clock or self._crew.waits_for_compiler) and not self._present and self._events.empty():
-                began = time.monotonic()
-                time.sleep(_TICK)
-                self._take_off_clock(time.monotonic() - began)
-            else:
-                self._receive(min(time_left, _TICK, again))
+            self._receive(min(self._options.deadline - time.monotonic(), _TICK, again))
         if time.monotonic() >= self._next_tick:
             self._tick()
 
+    def _is_off_clock(self) -> bool:
+        if self._coordinator.workers or self._scheduler.actors or self._pool is None:
+            return False
+        return self._holds_clock or self._pool.waits_for_compiler
+
     def _take_off_clock(self, waited: float) -> None:
         self._options = replace(self._options, started=self._options.started + waited)
-        self._standing.paused(waited)
+        self._results.paused(waited)
         self._interrupts.move_deadline(waited)
         for observer in self._observers:
             observer.paused(waited)
@@ -203,107 +180,55 @@ class Driver:
             self._handle(self._events.get(timeout=max(timeout, 0.0)))
 
     def _handle(self, event: Event) -> None:
-        coordinator = self._coordinator
         match event:
-            case Report():
-                lease = coordinator.leases.get(event.lease)
-                if coordinator.commit(event) and lease is not None:
-                    for observer in self._observers:
-                        observer.committed(lease.worker, event)
-                    if lease.worker == LOCAL and self._actors():
-                        self._end_local()
-                if event.interrupted:
-                    self._interrupts.caught_break()
-            case Incumbent():
-                coordinator.improve(event)
-            case Joined(worker, seconds, machine):
-                if self._local is not None:
-                    self._end_local()
-                self._join(worker, seconds, machine)
-            case Survey():
-                for observer in self._observers:
-                    observer.surveyed(event)
-            case Heard(worker, news):
-                for observer in self._observers:
-                    observer.heard(worker, news)
-                self._liaison.hear(worker, news)
-            case Occupied(worker) | Lost(worker) if worker not in self._present and worker != LOCAL:
-                pass  # it was given back
-            case Occupied(worker):
-                self._liaison.bench(worker)
-            case Freed(worker):
-                self._liaison.unbench(worker)
-            case Lost(worker) if worker == LOCAL:
-                self._end_local()
-            case Lost(worker, reason):
-                self._present.discard(worker)
-                self._liaison.forget(worker)
-                log.warning("Worker %d died; its nodes go back to the pool. The cause: %s", worker, reason)
-                for observer in self._observers:
-                    observer.lost(worker, reason)
-                coordinator.lose(worker)
-            case Unavailable(error) if self._options.starts_in_process and not self._actors():
+            case Unavailable(error) if self._options.starts_in_process and not self._has_moved():
                 log.warning("The search stays in this process: %s", error)
             case Unavailable(error) | (BaseException() as error):
                 raise error
+            case Joined():
+                self._holds_clock = False
+        self._scheduler.handle(event)
+        if isinstance(event, Report) and event.interrupted:
+            self._interrupts.caught_break()
         self._announce()
 
-    def _join(self, worker: int, seconds: float, machine: str = "") -> None:
-        self._coordinator.join(worker)
-        self._present.add(worker)
-        self._holds_clock = False
-        if self._crew is not None:
-            self._liaison.welcome(worker)
-        for observer in self._observers:
-            observer.joined(worker, seconds, machine)
-
-    def _end_local(self) -> None:
-        assert self._crew is not None
-        self._crew.dismiss_scout()
-        self._local = None
-        self._leave(LOCAL)
-
-    def _leave(self, worker: int) -> None:
-        self._present.discard(worker)
-        self._liaison.forget(worker)
-        self._coordinator.leave(worker)
-        for observer in self._observers:
-            observer.left(worker)
+    def _has_moved(self) -> bool:
+        return self._pool is not None and FIRST not in self._scheduler.members
 
     def _announce(self) -> None:
-        books = self._coordinator.books
-        if books.contradicted > self._contradicted:
-            self._contradicted = books.contradicted
-            found, bound = self._standing.contradiction
+        state = self._coordinator.state
+        if state.contradicted > self._contradicted:
+            self._contradicted = state.contradicted
+            found, bound = self._results.contradiction
             log.warning(_CONTRADICTED, formats.value(found), formats.value(bound))
             for observer in self._observers:
                 observer.contradicted(found, bound)
-        value, solution = books.incumbent.value, books.incumbent.solution
+        value, solution = state.incumbent.value, state.incumbent.solution
         if value < self._announced and solution is not None:
             self._announced = value
-            objective = self._standing.objective
+            objective = self._results.objective
             assert objective is not None
             for observer in self._observers:
                 observer.incumbent(objective, solution)
 
     def _tick(self) -> None:
         started = time.monotonic()
-        progress = self._standing.progress(self._actors())
-        if self._crew is not None:
-            self._crew.open_nodes = progress.open_nodes
-            self._crew.appetite = self._liaison.appetite(progress.open_nodes) if self._gives_back else None
-        # Reading the bound takes a pass over the pool's bundles; keep that to a small share of the time.
+        progress = self._results.progress(self._scheduler.actors)
+        if self._pool is not None:
+            open_nodes = progress.open_nodes
+            self._pool.demand = open_nodes, self._scheduler.demand(open_nodes) if self._gives_back else None
+        # Reading the bound takes a pass over the pool's packs; keep that to a small share of the time.
         self._next_tick = started + max(_TICK, 50 * (time.monotonic() - started))
         for observer in self._observers:
             observer.progress(progress)
 
     def _wind_down(self) -> None:
-        """Give running nodes a moment to return. Those that do not stay in the books, with their bounds."""
+        """Give running nodes a moment to return. Those that do not stay open, with their bounds."""
         coordinator = self._coordinator
-        if self._crew is None or not coordinator.leases:
+        if self._pool is None or not coordinator.leases:
             return
         give_up_at = min(time.monotonic(), self._options.deadline) + GRACE
-        self._crew.halt(self._liaison.at_work())
+        self._scheduler.halt()
         if not coordinator.finished:
             for observer in self._observers:
                 observer.stopping()
@@ -314,25 +239,9 @@ class Driver:
         try:
             with suppress(Exception if reason == "error" else ()):  # type: ignore[arg-type]
                 self._tick()
-            result = self._standing.result(reason)
+            result = self._results.result(reason)
             for observer in self._observers:
                 observer.ended(result)
         finally:
-            if self._crew is not None:
-                self._crew.close(min(max(self._options.deadline + _OVERRUN - time.monotonic(), 1.0), _CLOSING))
+            self._scheduler.close(min(max(self._options.deadline + _OVERRUN - time.monotonic(), 1.0), _CLOSING))
         return result
-
-    def _actors(self) -> int:
-        return len(self._present) - (LOCAL in self._present)
-
-    def _on_signal(self) -> None:
-        if self._local is not None:
-            self._local.context.halt()
-        self._events.put(None)
-
-    def _on_break(self) -> None:
-        if self._local is not None:
-            self._local.context.was_broken_into = True
-
-    def _in_expand(self) -> bool:
-        return self._local is not None and self._local.context.in_expand

@@ -17,23 +17,24 @@ from ..monitor.observer import Observer
 from ..problem import Problem
 from ..result import Result, contradiction_warning, relative_gap
 from ..search.codec import is_plain
-from ..search.coordinator import Books, Coordinator
-from ..search.explorer import Explorer, Rules
+from ..search.coordinator import Coordinator, SearchState
 from ..search.messages import Incumbent
-from ..search.nodes import NodeBundle, pack
+from ..search.node_loop import NodeLoop, Rules
+from ..search.nodes import PackedNodes, pack
 from ..search.pool import Memory
 from ..search.pruning import Pruning
 from ..search.selection import Selection, check_selection
 from ..search.unresolved import UnresolvedNodes
 from ..store.directory import RESULT, Manifest, RunDirectory
 from ..store.sealed import Damaged
+from ..workers.worker import kernels_of
 from .driver import Driver
 from .interrupts import Abandoned, Interrupts
 from .loading import NotLoaded, load
 from .options import Options, require_number
 from .recorder import Recorder
+from .result_builder import without_tree
 from .saved_problem import SavedProblem, restore
-from .standing import without_tree
 
 log = logging.getLogger("distbb")
 
@@ -50,6 +51,13 @@ def make_rules(problem: Problem, gap: float, selection: Selection, seed: int) ->
     return Rules(Pruning(float(gap), float(problem.granularity or 0)), selection, int(seed))
 
 
+def compile_for(problem: Problem, options: Options) -> Options:
+    """Have the problem's kernels compiled. Returns the options with all compiling since the call off the clock."""
+    for kernels in kernels_of(problem):
+        kernels.compile()
+    return options.after_compiling()
+
+
 def begin(
     problem: Problem,
     rules: Rules,
@@ -63,21 +71,21 @@ def begin(
     """A new search. With no `run_dir`, one that lasts gets a folder under `lasting_runs`, if that is given."""
     restore_home()
     meter = Meter(options.started, earlier_seconds=0.0)
-    books = Books()
+    state = SearchState()
     with (
         Interrupts(options.deadline) as interrupts,
         closing(Recorder(meter, rules.pruning.gap, options.checkpoint_every)) as recorder,
     ):
         try:
             if start is not None:
-                books.incumbent = interrupts.prepare(
+                state.incumbent = interrupts.prepare(
                     "setup() and the objective of `start`", lambda: _evaluate_start(problem, rules, start)
                 )
             root = _root(problem, interrupts)
         except Abandoned:
             say_nothing_to_resume(run_dir)
-            return _without_root(problem, options, books, interrupts)
-        recorder.coordinator = _coordinator(books, [root], rules, options, recorder)
+            return _without_root(problem, options, state, interrupts)
+        recorder.coordinator = _coordinator(state, [root], rules, options, recorder)
         if run_dir is not None:
             recorder.create(run_dir, SavedProblem(problem, rules))
         elif lasting_runs is not None and time.monotonic() < options.loading_deadline:
@@ -85,8 +93,8 @@ def begin(
                 recorder.create_if_lasting(lasting_runs, SavedProblem(problem, rules))
             except InputError as error:
                 log.warning("This run cannot be resumed: %s", error)
-        if books.incumbent.solution is not None:
-            recorder.incumbent(_sign(problem) * books.incumbent.value, books.incumbent.solution)
+        if state.incumbent.solution is not None:
+            recorder.incumbent(_sign(problem) * state.incumbent.value, state.incumbent.solution)
         return _drive(problem, rules, options, meter, recorder, observers, interrupts)
 
 
@@ -110,33 +118,35 @@ def carry_on(
     with closing(Recorder(meter, 0.0, options.checkpoint_every)) as recorder, ExitStack() as restored:
         checkpoints: Checkpoints = recorder.reopen(directory)
         checkpoint = checkpoints.load(plain_only=manifest.kind is not None)
-        books = checkpoint.books
-        books.incumbent = _best_incumbent(directory, manifest, books.incumbent)
-        if books.contradicted:
-            log.warning(contradiction_warning(books.contradicted))
+        state = checkpoint.state
+        state.incumbent = _best_incumbent(directory, manifest, state.incumbent)
+        if state.contradicted:
+            log.warning(contradiction_warning(state.contradicted))
         try:
             problem, selection = load(lambda: restored.enter_context(restore(directory, manifest)), options)
         except NotLoaded as stop:
             log.warning("The run stays as it was.")
-            return recorder.stamp(without_tree(manifest.sense, None, books, options.started, stop.result.stop_reason))
+            return recorder.stamp(without_tree(manifest.sense, None, state, options.started, stop.result.stop_reason))
+        called, options = options.started, compile_for(problem, options)
+        meter.paused(options.started - called)
         if on_loaded is not None:
             on_loaded(problem)
         with Interrupts(options.deadline) as interrupts:
             rules = make_rules(problem, checkpoint.gap if gap is None else gap, selection, manifest.seed)
             recorder.gap = rules.pruning.gap
             if checkpoint.old_rounding:
-                books.floor = rules.pruning.round_old_floor(books.floor)
-            bundles: Iterable[NodeBundle] = checkpoints.bundles(checkpoint)
-            if rules.pruning.gap < checkpoint.gap and _pruned_too_much(books, rules.pruning):
+                state.pruned_bound = rules.pruning.round_old_bound(state.pruned_bound)
+            packs: Iterable[PackedNodes] = checkpoints.packs(checkpoint)
+            if rules.pruning.gap < checkpoint.gap and _pruned_too_much(state, rules.pruning):
                 log.warning(
                     "The earlier gap discarded nodes that this one needs: the tree restarts, with its incumbent."
                 )
                 try:
-                    bundles = [_root(problem, interrupts)]
+                    packs = [_root(problem, interrupts)]
                 except Abandoned:
-                    return recorder.stamp(_without_root(problem, options, books, interrupts))
-                books.floor, books.unresolved = math.inf, UnresolvedNodes()
-            recorder.coordinator = _coordinator(books, bundles, rules, options, recorder)
+                    return recorder.stamp(_without_root(problem, options, state, interrupts))
+                state.pruned_bound, state.unresolved = math.inf, UnresolvedNodes()
+            recorder.coordinator = _coordinator(state, packs, rules, options, recorder)
             directory.migrate(manifest)
             (directory.path / RESULT).unlink(missing_ok=True)
             directory.saved()
@@ -164,23 +174,23 @@ def _drive(
 
 
 def _coordinator(
-    books: Books, bundles: Iterable[NodeBundle], rules: Rules, options: Options, recorder: Recorder
+    state: SearchState, packs: Iterable[PackedNodes], rules: Rules, options: Options, recorder: Recorder
 ) -> Coordinator:
     node_limit = math.inf if options.node_limit is None else options.node_limit
-    return Coordinator(books, bundles, rules.pruning, node_limit, Memory(options.memory_bytes, recorder.spill))
+    return Coordinator(state, packs, rules.pruning, node_limit, Memory(options.memory_bytes, recorder.spill))
 
 
 def _sign(problem: Problem) -> float:
     return 1.0 if problem.sense == "min" else -1.0
 
 
-def _root(problem: Problem, interrupts: Interrupts) -> NodeBundle:
+def _root(problem: Problem, interrupts: Interrupts) -> PackedNodes:
     return pack([(-math.inf, 0, -math.inf, 0, interrupts.prepare("root()", problem.root))])
 
 
-def _without_root(problem: Problem, options: Options, books: Books, interrupts: Interrupts) -> Result:
+def _without_root(problem: Problem, options: Options, state: SearchState, interrupts: Interrupts) -> Result:
     reason = interrupts.stop_reason() or "time_limit"
-    return without_tree(problem.sense, origin_of(problem).case, books, options.started, reason)
+    return without_tree(problem.sense, origin_of(problem).case, state, options.started, reason)
 
 
 def say_nothing_to_resume(run_dir: RunDirectory | None) -> None:
@@ -188,10 +198,10 @@ def say_nothing_to_resume(run_dir: RunDirectory | None) -> None:
 
 
 def _evaluate_start(problem: Problem, rules: Rules, start: Any) -> Incumbent:
-    context = Explorer(problem, rules, (), announce=lambda _: None).context
+    context = NodeLoop(problem, rules, (), announce=lambda _: None).context
     context.offer(start)
-    if context.rejected:
-        raise InputError(f"start: the solution is infeasible: {context.first_rejection}")
+    if context.counts.rejected:
+        raise InputError(f"start: the solution is infeasible: {context.counts.first_rejection}")
     return context.found
 
 
@@ -207,6 +217,6 @@ def _best_incumbent(directory: RunDirectory, manifest: Manifest, checkpointed: I
     return best
 
 
-def _pruned_too_much(books: Books, pruning: Pruning) -> bool:
-    value = books.incumbent.value
-    return math.isfinite(value) and relative_gap(value, pruning.proven(books.floor, value)) > pruning.gap
+def _pruned_too_much(state: SearchState, pruning: Pruning) -> bool:
+    value = state.incumbent.value
+    return math.isfinite(value) and relative_gap(value, pruning.proven(state.pruned_bound, value)) > pruning.gap

@@ -9,13 +9,13 @@ from contextlib import suppress
 from types import FrameType
 from typing import TypeVar
 
-from ..compiling.once import compile_once, seconds_compiling
+from ..compiling.kernels import Kernels, seconds_compiling
 from ..problem import Problem
 from ..result import StopReason
-from ..search.coordinator import Books
+from ..search.coordinator import SearchState
 from .interrupts import Abandoned, Interrupts
 from .options import Options
-from .standing import without_tree
+from .result_builder import without_tree
 
 LEAST = 2.5
 """Seconds that loading gets under any limit, so that a small problem is always checked and saved."""
@@ -31,7 +31,7 @@ class NotLoaded(Exception):
     def __init__(self, reason: StopReason, options: Options) -> None:
         super().__init__(reason)
         started = options.started + seconds_compiling(options.started)
-        self.result = without_tree(Problem.sense, None, Books(), started, reason)
+        self.result = without_tree(Problem.sense, None, SearchState(), started, reason)
 
 
 def load(call: Callable[[], T], options: Options) -> T:
@@ -76,7 +76,7 @@ def _is_loading_code(innermost: FrameType) -> bool:
         code, module = frame.f_code, str(frame.f_globals.get("__name__"))
         if code is load_timed.__code__:
             break
-        if code is compile_once.__code__ or module == "numba.core.dispatcher":
+        if code is Kernels.compile.__code__ or module == "numba.core.dispatcher":
             return True
         if code.co_name == "<module>" and (module.startswith("distbb") or "-packages/" in code.co_filename):
             return True

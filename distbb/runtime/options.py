@@ -2,37 +2,51 @@
 
 import math
 import re
-import sys
-from dataclasses import dataclass, replace
-from importlib import import_module
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Self
+from typing import Any, Self
 
 from .. import machine
-from ..compiling.once import seconds_compiling
+from ..compiling.kernels import seconds_compiling
 from ..errors import InputError
 
 CHECKPOINT_EVERY = 30.0
 
 
-@dataclass(frozen=True)
-class Options:
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """When a search stops before it has finished. A new limit is declared here, and reaches every command."""
+
+    time_limit: float | None = None
+    node_limit: int | None = None
+
+    def __post_init__(self) -> None:
+        require_number("time_limit", self.time_limit)
+        require_number("node_limit", self.node_limit, whole=True)
+
+    @classmethod
+    def named_in(cls, arguments: Mapping[str, Any], **more: Any) -> Self:
+        """From those of a function's `locals()`, or another record's `vars`, that have the fields' names."""
+        return cls(**{each.name: arguments[each.name] for each in fields(cls) if each.name in arguments} | more)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Limits):
     """Where a search runs and when it stops. Limits count from the call."""
 
-    started: float
+    started: float = field(default_factory=time.monotonic)
     """The time of the call, by `time.monotonic`."""
     workers: int | None = None
     address: str | None = None
-    time_limit: float | None = None
-    node_limit: int | None = None
     memory_limit: float | str | None = None
     checkpoint_every: float = CHECKPOINT_EVERY
     wait_for_worker: bool = False
 
     def __post_init__(self) -> None:
         require_number("workers", self.workers, whole=True)
-        require_number("time_limit", self.time_limit)
-        require_number("node_limit", self.node_limit, whole=True)
+        super().__post_init__()
         require_number("checkpoint_every", self.checkpoint_every)
         if not self.memory_bytes >= 1:
             raise InputError(f"memory_limit: should be a size such as 500MB or 2GB, but is {self.memory_limit!r}")
@@ -41,8 +55,6 @@ class Options:
 
     def after_compiling(self) -> Self:
         """The same, with the time spent on compiling since the call taken off the clock."""
-        if "distbb.lagrangian.problem" in sys.modules:
-            import_module("distbb.lagrangian.kernels").compile_kernels()
         return replace(self, started=self.started + seconds_compiling(self.started))
 
     @property

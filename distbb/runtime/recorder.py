@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import machine
-from ..actors.events import Survey
 from ..errors import InputError
 from ..monitor.meter import Meter
 from ..monitor.observer import Observer
@@ -19,6 +18,7 @@ from ..search.coordinator import Coordinator
 from ..store.directory import RESULT, STATUS, Manifest, RunDirectory, new_folder
 from ..store.sealed import write_sealed
 from ..store.spill import SpillStore
+from ..workers.protocol import ClusterStatus
 from .saved_problem import SavedProblem
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Recorder(Observer):
     def contradicted(self, objective: float, bound: float) -> None:
         self.stopping()  # or a resume would take the new incumbent and the old bounds, and call it optimal
 
-    def surveyed(self, survey: Survey) -> None:
+    def cluster_changed(self, cluster: ClusterStatus) -> None:
         self._due["status"] = 0.0  # the clock may stand still
 
     def progress(self, progress: Progress) -> None:
@@ -164,7 +164,7 @@ class Recorder(Observer):
     def _save_checkpoint(self) -> None:
         started = self._meter.now
         self._due["checkpoint"] = started + self._checkpoint_every
-        self._checkpoints.save(self.coordinator.books, self.coordinator.open_bundles(), self.gap)
+        self._checkpoints.save(self.coordinator.state, self.coordinator.open_packs(), self.gap)
         if self.directory is not None and self._manifest is not None:
             self.directory.write_manifest(self._manifest)  # only now, so that a folder with one can be resumed
             self._manifest = None
@@ -186,7 +186,7 @@ class Recorder(Observer):
                 write_sealed(self.directory.path / STATUS, status, durable=False)
 
     def _save_telemetry(self) -> None:
-        if self.coordinator.out_of_nodes and not self.coordinator.books.nodes:
+        if self.coordinator.out_of_nodes and not self.coordinator.state.nodes:
             return  # the run is only being prepared, so its history starts with its resume
         self._telemetry.add(self._meter.take_rows())
         with self._tolerating("the telemetry"):

@@ -8,17 +8,15 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from ..actors import sources
-from ..actors.loopback import restore_home
 from ..errors import InputError
 from ..files.inputs import declare, recording
 from ..kinds.origin import Origin, origin_of, remember
-from ..kinds.registry import find_kind, kinds_named_in
 from ..problem import Problem
 from ..search.codec import decode, encode
-from ..search.explorer import Rules
+from ..search.node_loop import Rules
 from ..search.selection import Selection
-from ..store.directory import MANIFEST, Manifest, RunDirectory
+from ..store.directory import Manifest, RunDirectory
+from ..workers import sources
 
 
 class SavedProblem:
@@ -65,18 +63,6 @@ class SavedProblem:
         is_script = self.origin.path is not None and self.origin.case is None
         declare(*sources.files_used_by(sources.users_modules() if is_script else [home], modules))
         return encode(({name: tuple(source) for name, source in modules.items()}, pickled))
-
-
-def compile_for(directory: RunDirectory) -> None:
-    """Compile the kernels that the run's problem needs, before any clock starts."""
-    restore_home()
-    manifest = directory.read_manifest()
-    if manifest.kind is not None:
-        kinds = [find_kind(manifest.kind, str(directory.path / MANIFEST))]
-    else:
-        kinds = kinds_named_in(decode(directory.read_instance(manifest))[1])
-    for kind in kinds:
-        kind._compile_kernels()
 
 
 @contextmanager

@@ -1,13 +1,10 @@
 """`distbb.solve` and `distbb.resume`."""
 
-import sys
-import time
 from collections.abc import Callable
 from os import PathLike
 from typing import Any, cast
 
 from ..actors.loopback import restore_home
-from ..kinds.registry import kinds_defining
 from ..monitor.observer import Callbacks, Observer
 from ..problem import Problem
 from ..result import Progress, Result
@@ -18,7 +15,6 @@ from . import launch
 from .interrupts import calling_back
 from .loading import NotLoaded, load
 from .options import CHECKPOINT_EVERY, Options
-from .saved_problem import compile_for
 
 
 def solve(
@@ -60,7 +56,7 @@ def solve(
         on_incumbent: called with the objective and the solution each time a better one arrives.
         progress: True prints progress to standard error; a function is called with each `Progress`.
     """
-    options = Options(time.monotonic(), workers, address, time_limit, node_limit, memory_limit, checkpoint_every)
+    options = Options.named_in(locals())
     folder = None if run_dir is None else run_directory(run_dir)
     if not isinstance(problem, Problem | type) and callable(problem):
         try:
@@ -70,11 +66,8 @@ def solve(
             return stop.result
     problem = cast("Problem", problem)  # `make_rules` refuses anything else
     rules = launch.make_rules(problem, gap, selection, seed)
-    if "numba" in sys.modules:  # a problem that was unpickled, or made from its class, has not been through `build`
-        for kind in kinds_defining(problem):
-            kind._compile_kernels()
     observers = _observers(on_incumbent, progress)
-    return launch.begin(problem, rules, options.after_compiling(), observers, start=start, run_dir=folder)
+    return launch.begin(problem, rules, launch.compile_for(problem, options), observers, start=start, run_dir=folder)
 
 
 def resume(
@@ -97,11 +90,9 @@ def resume(
     `gap` defaults to the run's own. Unless the problem came from an instance file, the folder holds pickled
     code, which this runs: resume only a folder that you trust.
     """
-    limits = time_limit, node_limit, memory_limit, checkpoint_every
-    options = Options(time.monotonic(), workers, address, *limits, wait_for_worker)
+    options = Options.named_in(locals())
     restore_home()  # a store's credentials may be there
-    compile_for(directory := run_directory(run_dir))
-    return launch.carry_on(directory, options.after_compiling(), _observers(on_incumbent, progress), gap)
+    return launch.carry_on(run_directory(run_dir), options, _observers(on_incumbent, progress), gap)
 
 
 def _observers(

@@ -18,6 +18,8 @@ from weakref import WeakSet
 import cloudpickle
 import numpy as np
 
+from .moved import todays_name
+
 _PLAIN, _CODE = b"P", b"C"
 _PROTOCOL = 5
 _SIMPLE_DTYPES = "biufcSU"
@@ -41,7 +43,7 @@ def encode(value: Any, stand_in: StandIn | None = None) -> bytes:
 def decode(data: bytes) -> Any:
     """The inverse of `encode`. It runs no code unless `is_plain(data)` is false."""
     stream = io.BytesIO(data)
-    return _PlainUnpickler(stream).load() if stream.read(1) == _PLAIN else pickle.load(stream)
+    return (_PlainUnpickler if stream.read(1) == _PLAIN else _CodeUnpickler)(stream).load()
 
 
 def is_plain(data: bytes) -> bool:
@@ -124,6 +126,11 @@ class _PlainUnpickler(pickle.Unpickler):
         if name != "_array":
             raise pickle.UnpicklingError(f"plain data may not refer to {module}.{name}")
         return _array
+
+
+class _CodeUnpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(*todays_name(module, name))
 
 
 class _CodePickler(cloudpickle.Pickler):  # type: ignore[misc]

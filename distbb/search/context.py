@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,16 +12,14 @@ import numpy as np
 from ..errors import Infeasible, SearchError
 from ..problem import Problem
 from .codec import decode, encode
-from .dispatch import Dispatcher
-from .errands import Reply
 from .exchange import Mailbox
-from .messages import Bulletin, Contradiction, Incumbent
+from .messages import Contradiction, Counts, DriverUpdate, Incumbent
 from .pruning import Pruning
-from .timesheet import Timesheet
+from .services import Spread, Timesheet
 
 
 class WorkerContext:
-    """Implements `distbb.Context`. Other threads may call `hear`, `halt` and `end_idle_turn` while a node runs."""
+    """Implements `distbb.Context` and `WorkerServices`. Other threads may call `hear` and `end_idle_turn`."""
 
     def __init__(
         self,
@@ -31,6 +29,8 @@ class WorkerContext:
         announce: Callable[[Incumbent], None],
     ) -> None:
         self.problem = problem
+        self.part: tuple[int, ...] = ()
+        """The numbers of the parts that lead from the search's problem to `problem`."""
         self.sign = 1.0 if problem.sense == "min" else -1.0
         self.bound = -self.sign * math.inf
         self.depth = 0
@@ -44,20 +44,16 @@ class WorkerContext:
         self.threshold = math.inf
         self.cutoff_seen = math.inf
         """The least cutoff that `expand` has read. It may have dropped anything that reaches it."""
-        self.dispatcher = Dispatcher(self)
+        self.spread: Spread | None = None
+        self.has_peers = False
         self.mailbox = Mailbox()
         self.timesheet = Timesheet()
-        self.inner_nodes = 0
-        self.rejected = 0
-        self.first_rejection: str | None = None
-        self.obstacle: str | None = None
-        """The first thing seen that may keep the search from a proof."""
+        self.counts = Counts()
         self.deadline = math.inf
         self.slice_end = math.inf
         self.in_expand = False
         """While this is set, an exception from a signal handler loses nothing."""
         self.was_broken_into = False
-        """The running node got such an exception. If it caught that, what it returns may be incomplete."""
         self.is_in_idle_turn = False
         self.lease: int | None = None
         self.bound_of_others: Callable[[], float] = lambda: -math.inf
@@ -87,24 +83,43 @@ class WorkerContext:
     def time_left(self) -> float:
         return max(0.0, min(self.deadline, self._turn_end) - time.monotonic())
 
+    @property
+    def can_share(self) -> bool:
+        return self.mailbox.on_post is not None
+
     def share(self, item: Any) -> None:
-        self.mailbox.post(None, item)
+        self.post(None, item)
 
     def shared(self) -> list[Any]:
-        return self.mailbox.read(None)
+        return self.read(None)
+
+    def post(self, topic: Hashable, item: Any) -> None:
+        self.mailbox.post((self.part, topic), item)
+
+    def read(self, topic: Hashable) -> list[Any]:
+        return self.mailbox.read((self.part, topic))
+
+    @contextmanager
+    def inside(self, number: int, part: Problem) -> Iterator[None]:
+        outer = self.problem, self.part, self.depth
+        self.problem, self.part, self.depth = part, (*self.part, number), max(self.depth - 1, 0)
+        try:
+            yield
+        finally:
+            self.problem, self.part, self.depth = outer
 
     def count(self, nodes: int) -> None:
         if not nodes >= 0:
             raise SearchError(f"context.count: should get a number of nodes, at least 0, but got {nodes!r}")
-        self.inner_nodes += int(nodes)
+        self.counts.inner_nodes += int(nodes)
 
     def offer(self, solution: Any) -> None:
         try:
             value = self.sign * float(self._objective(solution))
         except Infeasible as reason:
-            self.rejected += 1
-            if self.first_rejection is None:
-                self.first_rejection = str(reason)
+            self.counts.rejected += 1
+            if self.counts.first_rejection is None:
+                self.counts.first_rejection = str(reason)
             return
         if value >= self.best_value:
             return
@@ -126,7 +141,6 @@ class WorkerContext:
             self.accept(Incumbent(value, encoded))
 
     def prove_at_root(self, bound: float) -> None:
-        """The root, still running, claims this bound (of a minimisation) on every solution there is."""
         if bound > self._root_bound:
             self._root_bound = bound
             if self._pruning.contradicts(self.best_value, bound):
@@ -140,26 +154,17 @@ class WorkerContext:
         self._announce(incumbent)
         self.in_expand = was_in_expand
 
-    def hear(self, bulletin: Bulletin) -> None:
+    def hear(self, update: DriverUpdate) -> None:
         with self._lock:
-            self.deadline = min(self.deadline, time.monotonic() + bulletin.time_left)
-        if bulletin.incumbent is not None:
-            self._learn(bulletin.incumbent)
-        for parcel in bulletin.parcels:
-            self.mailbox.deliver(parcel)
+            self.deadline = min(self.deadline, time.monotonic() + update.time_left)
+            self.slice_end = min(self.slice_end, self.deadline)
+        if update.incumbent is not None:
+            self._learn(update.incumbent)
+        for items in update.items:
+            self.mailbox.deliver(items)
 
-    def take_over(self, reply: Reply) -> None:
-        """What a helper saw and did while it made calls for this worker's node."""
-        if reply.incumbent.value < self.best_known.value:
-            self.accept(Incumbent(reply.incumbent.value, reply.incumbent.solution))
-        self.cutoff_seen = min(self.cutoff_seen, reply.cutoff_seen)
-        self.inner_nodes += reply.inner_nodes
-        self.rejected += reply.rejected
-        self.first_rejection = self.first_rejection or reply.first_rejection
-
-    def take_counts(self) -> tuple[int, int]:
-        """The inner nodes and the rejected offers since the last call."""
-        counts, self.inner_nodes, self.rejected = (self.inner_nodes, self.rejected), 0, 0
+    def take_counts(self) -> Counts:
+        counts, self.counts = self.counts, Counts()
         return counts
 
     def _learn(self, incumbent: Incumbent) -> None:
@@ -176,15 +181,10 @@ class WorkerContext:
                 self._cutoff = min(self._cutoff, self._pruning.cutoff(value))
                 self.threshold = self._pruning.threshold(value)
 
-    def closed_bound(self, floor: float) -> float:
+    def closed_bound(self, bound: float) -> float:
         """A bound on all that this worker has dropped. It is rounded here, with the noise that was allowed here."""
-        floor = min(floor, self.cutoff_seen)
-        return self._pruning.proven(floor, self.best_value) if self._pruning.granularity and floor < math.inf else floor
-
-    def halt(self) -> None:
-        """End this slice, and every later one, as soon as possible."""
-        with self._lock:
-            self.deadline = self.slice_end = -math.inf
+        bound = min(bound, self.cutoff_seen)
+        return self._pruning.proven(bound, self.best_value) if self._pruning.granularity and bound < math.inf else bound
 
     def begin_slice(self, seconds: float, time_left: float) -> None:
         """A queued lease's `time_left` is stale when it starts, so the earliest deadline ever given stands."""

@@ -1,28 +1,24 @@
 """`parallel_map`: a node hands independent calls to workers that would otherwise be idle."""
 
-from __future__ import annotations
-
 import logging
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 
 from .codec import decode
-from .current import current_worker
-from .errands import Errand, Reply, pack
-
-if TYPE_CHECKING:
-    from .context import WorkerContext
+from .context import WorkerContext
+from .helper_calls import HelperCalls, Reply, pack
+from .messages import Incumbent
+from .services import current_worker
 
 log = logging.getLogger("distbb")
 
-_WORTH_SENDING = 0.002  # a few times what an errand costs its sender
-_AMPLE = 0.02  # an errand this long makes that cost negligible
+_WORTH_SENDING = 0.002  # a few times what a message to a helper costs its sender
+_AMPLE = 0.02  # calls that take this long make that cost negligible
 _MANY = 6  # with this many helpers at work, keeping them fed is worth more than a call of one's own
 _PATIENCE, _SLOWNESS = 2.0, 4.0
 _REST = 0.05
@@ -39,25 +35,45 @@ def parallel_map(function: Callable[[Argument], Answer], arguments: Iterable[Arg
     context arrive as the helper's own; all else is pickled. A call may be made twice after a fault.
     """
     worker = current_worker()
-    if worker is None or worker.dispatcher.is_alone:
+    if worker is None or (spread := worker.spread) is None or len(arguments := list(arguments)) < 2:
         return [function(argument) for argument in arguments]
-    return worker.dispatcher.map(function, list(arguments))
+    worker.spread = None  # only a node's outermost map spreads
+    try:
+        return spread(function, arguments)
+    finally:
+        worker.spread = spread
 
 
-class Line(Protocol):
+class HelperChannel(Protocol):
     """A worker's way to its helpers."""
 
     def helpers(self) -> Collection[int]:
-        """Those that are dealt to this worker just now."""
+        """Those that are assigned to this worker just now."""
 
-    def ask(self, helper: int, errand: Errand) -> Hashable:
-        """Send the errand, and return a ticket for its reply."""
+    def ask(self, helper: int, calls: HelperCalls) -> Hashable:
+        """Send the calls, and return a ticket for their reply."""
 
     def collect(self, tickets: list[Hashable], seconds: float) -> dict[Hashable, Reply | None]:
         """The replies that are in, waiting that long for the first. None from a helper that was busy or died."""
 
     def give_up_on(self, helper: int) -> None:
         """This helper may be hanging, so it must get no node until it answers."""
+
+
+class NoHelpers:
+    """The channel of a worker that cannot reach any. It calls `on_wanted` whenever a map could use one."""
+
+    def __init__(self, on_wanted: Callable[[], object]) -> None:
+        self._on_wanted = on_wanted
+
+    def helpers(self) -> Collection[int]:
+        self._on_wanted()
+        return ()
+
+    def _unreachable(self, *_: Any) -> Any:
+        raise LookupError("this worker has no helpers")
+
+    ask = collect = give_up_on = _unreachable
 
 
 @dataclass(slots=True)
@@ -84,54 +100,22 @@ class _Sent:
 class Dispatcher:
     """What a worker remembers from one map to the next."""
 
-    def __init__(self, context: WorkerContext) -> None:
-        self.context = context
-        self.line: Line | None = None
-        self.between_calls: Callable[[], None] | None = None
-        """With no line, this comes before each call."""
+    def __init__(self, context: WorkerContext, channel: HelperChannel) -> None:
+        self.context, self.channel = context, channel
         self.resting: dict[int, float] = {}
         """Helpers that refused or hang, and when they may be asked again."""
-        self.is_closed = True
-        """Only a node's outermost map may spread."""
         self.unpicklable: set[Hashable] = set()
         self._paces: dict[Hashable, _Pace] = {}
 
-    @property
-    def is_alone(self) -> bool:
-        return self.is_closed or (self.line is None and self.between_calls is None)
-
-    @contextmanager
-    def opened(self) -> Iterator[None]:
-        self.is_closed = False
-        try:
-            yield
-        finally:
-            self.is_closed = True
-
     def map(self, function: Callable[[Any], Any], arguments: list[Any]) -> list[Any]:
-        if len(arguments) < 2 or (key := _identity(function)) in self.unpicklable:
+        if (key := _identity(function)) in self.unpicklable:
             return [function(argument) for argument in arguments]
-        self.is_closed = True
-        try:
-            if self.line is None:
-                return self._loop(function, arguments)
-            return _Map(self, function, arguments, self._paces.setdefault(key, _Pace())).run()
-        finally:
-            self.is_closed = False
-
-    def _loop(self, function: Callable[[Any], Any], arguments: list[Any]) -> list[Any]:
-        answers = []
-        for argument in arguments:
-            if self.between_calls is not None:
-                self.between_calls()
-            answers.append(function(argument))
-        return answers
+        return _Map(self, function, arguments, self._paces.setdefault(key, _Pace())).run()
 
 
 class _Map:
     def __init__(self, owner: Dispatcher, function: Callable[[Any], Any], arguments: list[Any], pace: _Pace) -> None:
-        assert owner.line is not None
-        self._owner, self._line, self._context = owner, owner.line, owner.context
+        self._owner, self._channel, self._context = owner, owner.channel, owner.context
         self._function, self._arguments, self._pace = function, arguments, pace
         self._packed: bytes | None = None
         self._can_send = True
@@ -145,8 +129,8 @@ class _Map:
     def run(self) -> list[Any]:
         while self._waiting or any(map(self._is_awaited, self._sent.values())):
             share = self._send()
-            is_dealer = len(self._sent) >= _MANY and len(self._waiting) > share and self._pace.mean < math.inf
-            if self._waiting and not is_dealer:
+            only_sends = len(self._sent) >= _MANY and len(self._waiting) > share and self._pace.mean < math.inf
+            if self._waiting and not only_sends:
                 self._call_here()
                 self._collect(0.0)
             else:
@@ -184,11 +168,11 @@ class _Map:
             self._waiting = deque(filter(self._is_open, self._waiting))
 
     def _send(self) -> float:
-        """Give each free helper an errand, and return how many calls that is."""
+        """Give each free helper a share of the calls, and return how many that is."""
         waiting, mean, now = self._waiting, self._pace.mean, time.monotonic()
         if not self._can_send or len(waiting) < 2 or mean * len(waiting) < 2 * _WORTH_SENDING:
             return math.inf
-        helpers, engaged = self._line.helpers(), {sent.helper for sent in self._sent.values()}
+        helpers, engaged = self._channel.helpers(), {sent.helper for sent in self._sent.values()}
         fair = len(waiting) / (len(helpers) + 1)
         # Half of a fair share, so that the rest can even out what the calls really cost.
         share = max(1, math.ceil(max(fair / 2, min(fair, _AMPLE / mean), _WORTH_SENDING / mean)))
@@ -197,13 +181,13 @@ class _Map:
                 break
             if helper not in engaged and self._owner.resting.get(helper, 0.0) <= now:
                 indices = [waiting.popleft() for _ in range(share)]
-                if (errand := self._errand(indices)) is None:
+                if (calls := self._pack_calls(indices)) is None:
                     waiting.extendleft(reversed(indices))
                     return math.inf
-                self._sent[self._line.ask(helper, errand)] = _Sent(helper, indices, time.monotonic())
+                self._sent[self._channel.ask(helper, calls)] = _Sent(helper, indices, time.monotonic())
         return share
 
-    def _errand(self, indices: list[int]) -> Errand | None:
+    def _pack_calls(self, indices: list[int]) -> HelperCalls | None:
         context = self._context
         try:
             self._packed = self._packed or pack(self._function, context)
@@ -213,12 +197,13 @@ class _Map:
             self._can_send = False
             self._owner.unpicklable.add(_identity(self._function))
             return None
-        return Errand(self._packed, arguments, context.time_left, context.best_value, context.bound, context.depth)
+        node = context.bound, context.depth, context.part
+        return HelperCalls(self._packed, arguments, context.time_left, context.best_value, *node)
 
     def _collect(self, seconds: float) -> None:
         if not self._sent:
             return
-        for ticket, reply in self._line.collect(list(self._sent), seconds).items():
+        for ticket, reply in self._channel.collect(list(self._sent), seconds).items():
             sent = self._sent.pop(ticket)
             if reply is None or not self._accept(sent.indices, reply):
                 self._owner.resting[sent.helper] = time.monotonic() + _REST
@@ -230,7 +215,7 @@ class _Map:
             if not sent.is_overdue and now - sent.at > patience:
                 sent.is_overdue = True
                 self._owner.resting[sent.helper] = now + patience
-                self._line.give_up_on(sent.helper)
+                self._channel.give_up_on(sent.helper)
                 self._waiting.extendleft(filter(self._is_open, reversed(sent.indices)))
 
     def _accept(self, indices: list[int], reply: Reply) -> bool:
@@ -238,7 +223,11 @@ class _Map:
             answers = decode(reply.answers)
         except Exception:
             return False
-        self._context.take_over(reply)
+        context = self._context
+        if reply.incumbent.value < context.best_known.value:
+            context.accept(Incumbent(reply.incumbent.value, reply.incumbent.solution))
+        context.cutoff_seen = min(context.cutoff_seen, reply.cutoff_seen)
+        context.counts.add(reply.counts)
         self._answers.update(zip(indices, answers, strict=False))
         if answers:
             self._pace.observe(len(answers), reply.seconds, reply.longest)

@@ -1,4 +1,8 @@
-"""Tells a hook from an older program's own helper that happens to have its name."""
+"""Tells a hook from an older program's own helper that happens to have its name.
+
+This guess is frozen: released programs rely on it, for the hooks that came with the second release. No new hook
+uses it. A new one is asked for openly, by an argument, a value to yield, or a class to inherit.
+"""
 
 import gc
 import inspect

@@ -1,4 +1,4 @@
-"""Open nodes, and the bundles in which they travel and wait."""
+"""Open nodes, and the packs in which they travel and wait."""
 
 import reprlib
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ Node = tuple[float, int, float, int, Any]
 
 
 class Spilled(NamedTuple):
-    """Where on disk a bundle's bytes are."""
+    """Where on disk a pack's bytes are."""
 
     segment: int
     offset: int
@@ -21,8 +21,8 @@ class Spilled(NamedTuple):
     checksum: int
 
 
-class NodeBundle(NamedTuple):
-    """Nodes in order of priority, as opaque bytes. Bundles sort as their first nodes do."""
+class PackedNodes(NamedTuple):
+    """Nodes in order of priority, as opaque bytes. Packs sort as their first nodes do."""
 
     priority: float
     tie: int
@@ -30,7 +30,7 @@ class NodeBundle(NamedTuple):
     """The least bound among the nodes."""
     size: int
     data: bytes | Spilled
-    """Spilled only while the bundle is in the pool."""
+    """Spilled only while the pack is in the pool."""
 
 
 def name_node(depth: int, state: Any) -> str:
@@ -45,31 +45,31 @@ def _is_packed(state: Any, levels: int = 4) -> bool:
     return isinstance(state, bytes) and len(state) > 0
 
 
-def pack(nodes: list[Node]) -> NodeBundle:
-    """One bundle from nodes that are already in order."""
+def pack(nodes: list[Node]) -> PackedNodes:
+    """One pack from nodes that are already in order."""
     columns = tuple(zip(*nodes, strict=True))
     try:
         data = encode(columns)
     except Exception as error:
         _, _, _, depth, state = next((node for node in nodes if not _pickles(node)), nodes[0])
         raise SearchError(f"{name_node(depth, state)} cannot be pickled: {error}") from error
-    return NodeBundle(nodes[0][0], nodes[0][1], min(columns[2]), len(nodes), data)
+    return PackedNodes(nodes[0][0], nodes[0][1], min(columns[2]), len(nodes), data)
 
 
-def unpack(bundle: NodeBundle) -> list[Node]:
-    assert isinstance(bundle.data, bytes)
-    return list(zip(*decode(bundle.data), strict=True))
+def unpack(packed: PackedNodes) -> list[Node]:
+    assert isinstance(packed.data, bytes)
+    return list(zip(*decode(packed.data), strict=True))
 
 
-def split(nodes: list[Node], pieces: int, grain: int, largest: int) -> list[NodeBundle]:
+def split(nodes: list[Node], pieces: int, grain: int, largest: int) -> list[PackedNodes]:
     nodes.sort()
     return [pack(nodes[start:end]) for start, end in cuts(len(nodes), pieces, grain, largest)]
 
 
 def cuts(count: int, pieces: int, grain: int, largest: int) -> Iterator[tuple[int, int]]:
-    """Where bundles start and end, so that the best nodes can go to `pieces` workers, at most `grain` to each.
+    """Where packs start and end, so that the best nodes can go to `pieces` workers, at most `grain` to each.
 
-    Worse nodes will wait longer, so their bundles grow geometrically and stay few.
+    Worse nodes will wait longer, so their packs grow geometrically and stay few.
     """
     start, size = 0, max(1, min(grain, count // pieces, largest))
     while start < count:

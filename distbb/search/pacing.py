@@ -37,8 +37,8 @@ class Pacing:
         if report.nodes:
             self._seconds = 0.8 * self._seconds + report.seconds
             self._nodes = 0.8 * self._nodes + report.nodes
-        if report.bundles:
-            latest = sum(len(bundle.data) for bundle in report.bundles) / sum(bundle.size for bundle in report.bundles)
+        if report.packs:
+            latest = sum(len(packed.data) for packed in report.packs) / sum(packed.size for packed in report.packs)
             self._node_bytes = max(latest, (self._node_bytes + latest) / 2)
         self._worked += report.seconds
         self._caution *= _RECOVERY

@@ -7,11 +7,11 @@ from heapq import heapify, heappop, heappush
 from operator import attrgetter
 from typing import Protocol
 
-from .nodes import NodeBundle, Spilled
+from .nodes import PackedNodes, Spilled
 
 
 class Overflow(Protocol):
-    """Somewhere other than memory for the bytes of bundles."""
+    """Somewhere other than memory for the bytes of packs."""
 
     def put(self, payloads: list[bytes]) -> list[Spilled] | None:
         """Store them all, or return None if that cannot be done."""
@@ -40,11 +40,11 @@ class Memory:
 
 
 class Pool:
-    """A priority queue of bundles. A spilled bundle keeps its place in the queue, so the order never changes."""
+    """A priority queue of packs. A spilled pack keeps its place in the queue, so the order never changes."""
 
     def __init__(self, memory: Memory | None = None) -> None:
         self.nodes = 0
-        self._heap: list[NodeBundle] = []
+        self._heap: list[PackedNodes] = []
         self._memory = memory
         self._resident = 0
         self._spill_above = memory.for_pool if memory else math.inf
@@ -52,49 +52,49 @@ class Pool:
     def __len__(self) -> int:
         return len(self._heap)
 
-    def __iter__(self) -> Iterator[NodeBundle]:
+    def __iter__(self) -> Iterator[PackedNodes]:
         return iter(self._heap)
 
     @property
     def bound(self) -> float:
         return min(map(attrgetter("bound"), self._heap), default=math.inf)
 
-    def peek(self) -> NodeBundle | None:
+    def peek(self) -> PackedNodes | None:
         return self._heap[0] if self._heap else None
 
-    def push(self, bundle: NodeBundle) -> None:
-        heappush(self._heap, bundle)
-        self.nodes += bundle.size
-        if isinstance(bundle.data, bytes):
-            self._resident += len(bundle.data)
+    def push(self, packed: PackedNodes) -> None:
+        heappush(self._heap, packed)
+        self.nodes += packed.size
+        if isinstance(packed.data, bytes):
+            self._resident += len(packed.data)
             if self._resident > self._spill_above:
                 self._spill()
 
-    def pop(self) -> NodeBundle:
-        bundle = self._heap[0]
-        if isinstance(bundle.data, Spilled):  # read first: if that fails, the nodes are still in the books
+    def pop(self) -> PackedNodes:
+        packed = self._heap[0]
+        if isinstance(packed.data, Spilled):  # read first: if that fails, the nodes are still in the search state
             assert self._memory is not None
-            bundle = bundle._replace(data=self._memory.overflow.get(bundle.data))
+            packed = packed._replace(data=self._memory.overflow.get(packed.data))
         self._forget(heappop(self._heap))
-        return bundle
+        return packed
 
     def prune(self, threshold: float) -> float:
-        """Drop the bundles whose bound reaches `threshold`, and return the least such bound."""
-        dropped = [bundle for bundle in self._heap if bundle.bound >= threshold]
+        """Drop the packs whose bound reaches `threshold`, and return the least such bound."""
+        dropped = [packed for packed in self._heap if packed.bound >= threshold]
         if not dropped:
             return math.inf
-        self._heap = [bundle for bundle in self._heap if bundle.bound < threshold]
+        self._heap = [packed for packed in self._heap if packed.bound < threshold]
         heapify(self._heap)
-        for bundle in dropped:
-            self._forget(bundle)
-        return min(bundle.bound for bundle in dropped)
+        for packed in dropped:
+            self._forget(packed)
+        return min(packed.bound for packed in dropped)
 
-    def _forget(self, bundle: NodeBundle) -> None:
-        self.nodes -= bundle.size
-        if isinstance(bundle.data, bytes):
-            self._resident -= len(bundle.data)
+    def _forget(self, packed: PackedNodes) -> None:
+        self.nodes -= packed.size
+        if isinstance(packed.data, bytes):
+            self._resident -= len(packed.data)
         elif self._memory is not None:
-            self._memory.overflow.release(bundle.data)
+            self._memory.overflow.release(packed.data)
 
     def _spill(self) -> None:
         """Move the worse half of the resident bytes out."""

@@ -79,12 +79,12 @@ class Pruning:
             allowed = max(min(allowed, _MOST_NOISE * step), _OBJECTIVE_NOISE * step, self._noise(value, value))
         return bound - value > allowed
 
-    def round_old_floor(self, floor: float) -> float:
-        """A floor that a checkpoint holds unrounded was made with less room for noise, and must close the same gap."""
-        if not self.granularity or math.isinf(floor):
-            return floor
-        noise = max(1e-6 * self.granularity, 1e-9 * abs(floor))
-        return max(floor, math.ceil((floor - noise) / self.granularity) * self.granularity)
+    def round_old_bound(self, bound: float) -> float:
+        """A checkpoint's unrounded bound was made with less room for noise, and must close the same gap."""
+        if not self.granularity or math.isinf(bound):
+            return bound
+        noise = max(1e-6 * self.granularity, 1e-9 * abs(bound))
+        return max(bound, math.ceil((bound - noise) / self.granularity) * self.granularity)
 
     def _least_reaching(self, target: float, incumbent: float) -> float:
         """A bound this high rounds up to `target` or more."""

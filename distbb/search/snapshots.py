@@ -201,7 +201,7 @@ class Snapshots:
         return value
 
     def _large_array(self, array: Any) -> Any:
-        """Siblings that share an array go on sharing one, in memory and in their bundle."""
+        """Siblings that share an array go on sharing one, in memory and in their pack."""
         kept = self._large.get(id(array))
         if kept is None or not _is_same_array(array, kept):
             self._large[id(array)] = kept = array.copy("K")

@@ -1,4 +1,4 @@
-"""Checkpoints: one Arrow file each, with a row per bundle, the books in its metadata and a checksum in its name."""
+"""Checkpoints: Arrow files with a row per pack, the search state in the metadata, and a checksum in the name."""
 
 import base64
 import json
@@ -14,9 +14,9 @@ import pyarrow as pa
 
 from ..errors import InputError, SearchError
 from ..search.codec import is_plain
-from ..search.coordinator import Books
-from ..search.messages import Incumbent
-from ..search.nodes import NodeBundle, Spilled
+from ..search.coordinator import SearchState
+from ..search.messages import Counts, Incumbent
+from ..search.nodes import PackedNodes, Spilled
 from ..search.unresolved import UnresolvedNodes
 from .sealed import Damaged
 from .spill import SpillStore
@@ -40,12 +40,12 @@ _SCHEMA = pa.schema(
 @dataclass(frozen=True)
 class Checkpoint:
     path: Path
-    books: Books
+    state: SearchState
     gap: float
     """The gap in force when it was written."""
     segments: set[int]
     old_rounding: bool = False
-    """Whether its floor needs `Pruning.round_old_floor`."""
+    """Whether its pruned bound needs `Pruning.round_old_bound`."""
 
 
 class Checkpoints:
@@ -56,20 +56,20 @@ class Checkpoints:
         self._spill = spill
         self._latest: Checkpoint | None = None
 
-    def save(self, books: Books, bundles: Sequence[NodeBundle], gap: float) -> None:
+    def save(self, state: SearchState, packs: Sequence[PackedNodes], gap: float) -> None:
         """Raises `OSError` with the earlier checkpoints untouched if the disk refuses."""
-        segments = {bundle.data.segment for bundle in bundles if isinstance(bundle.data, Spilled)}
+        segments = {packed.data.segment for packed in packs if isinstance(packed.data, Spilled)}
         self._spill.flush(segments)
         older = self._files()
         number = 1 + max((number for number, _ in older), default=0)
         draft = self._folder / ".checkpoint.tmp"
         try:
-            _write(draft, books, bundles, gap)
+            _write(draft, state, packs, gap)
             path = draft.replace(self._folder / f"checkpoint-{number:06}-{_checksum(draft)}.arrow")
         finally:
             draft.unlink(missing_ok=True)
         _flush_folder(self._folder)
-        previous, self._latest = self._latest, Checkpoint(path, books, gap, segments)
+        previous, self._latest = self._latest, Checkpoint(path, state, gap, segments)
         for _, stale in older:
             if previous is None or stale != previous.path:
                 stale.unlink()
@@ -90,12 +90,12 @@ class Checkpoints:
             return self._latest
         raise InputError("; ".join(faults) or f"{self._folder}: there is no checkpoint")
 
-    def bundles(self, checkpoint: Checkpoint) -> Iterator[NodeBundle]:
+    def packs(self, checkpoint: Checkpoint) -> Iterator[PackedNodes]:
         """One at a time, so that a pool with a lower memory limit can spill as it fills."""
-        for bundle in _read(checkpoint.path):
-            if isinstance(bundle.data, Spilled):
-                self._spill.adopt(bundle.data)
-            yield bundle
+        for packed in _read(checkpoint.path):
+            if isinstance(packed.data, Spilled):
+                self._spill.adopt(packed.data)
+            yield packed
 
     def _verify(self, path: Path, plain_only: bool) -> Checkpoint:
         segments = set()
@@ -104,8 +104,8 @@ class Checkpoints:
                 raise Damaged(f"{path}: the checkpoint is damaged: its checksum does not match")
             with pa.OSFile(os.fsencode(path)) as file:
                 header = json.loads(pa.ipc.open_file(file).schema.metadata[b"distbb"])
-            for bundle in _read(path):
-                if isinstance(data := bundle.data, Spilled):
+            for packed in _read(path):
+                if isinstance(data := packed.data, Spilled):
                     segments.add(data.segment)
                     data = self._spill.get(data)
                 if plain_only and not is_plain(data):
@@ -113,40 +113,41 @@ class Checkpoints:
         except (OSError, SearchError, pa.ArrowException) as error:
             raise Damaged(f"{path}: the checkpoint is damaged: {error}") from None
         solution = header["solution"] and base64.b64decode(header["solution"])
-        books = Books(
+        state = SearchState(
             incumbent=Incumbent(float(header["incumbent"]), solution),
-            floor=float(header.get("pruned_floor", header["floor"])),
+            pruned_bound=float(header.get("pruned_floor", header["floor"])),
             unresolved=UnresolvedNodes((float(bound), count) for bound, count in header.get("unresolved", ())),
-            inner_nodes=header.get("inner_nodes", 0),
+            nodes=header["nodes"],
+            leases=header["leases"],
+            counts=Counts(header.get("inner_nodes", 0), header["rejected"], header["first_rejection"]),
             contradicted=header.get("contradicted", 0),
-            **{name: header[name] for name in ("nodes", "leases", "rejected", "first_rejection")},
         )
-        return Checkpoint(path, books, float(header["gap"]), segments, old_rounding="contradicted" not in header)
+        return Checkpoint(path, state, float(header["gap"]), segments, old_rounding="contradicted" not in header)
 
     def _files(self) -> list[tuple[int, Path]]:
         names = ((_NAME.fullmatch(path.name), path) for path in self._folder.iterdir())
         return [(int(name[1]), path) for name, path in names if name]
 
 
-def _write(path: Path, books: Books, bundles: Sequence[NodeBundle], gap: float) -> None:
-    value, solution = books.incumbent.value, books.incumbent.solution
+def _write(path: Path, state: SearchState, packs: Sequence[PackedNodes], gap: float) -> None:
+    value, solution = state.incumbent.value, state.incumbent.solution
     header = {
         "incumbent": repr(value),  # as text, since JSON has no infinity
         "solution": solution and base64.b64encode(solution).decode(),
-        "floor": repr(min(books.floor, books.unresolved.bound)),  # true for a reader that lacks the next two keys
-        "pruned_floor": repr(books.floor),
-        "unresolved": [(repr(bound), count) for bound, count in books.unresolved],
-        "contradicted": books.contradicted,
+        "floor": repr(min(state.pruned_bound, state.unresolved.bound)),  # for a reader that lacks the next two keys
+        "pruned_floor": repr(state.pruned_bound),
+        "unresolved": [(repr(bound), count) for bound, count in state.unresolved],
+        "contradicted": state.contradicted,
         "gap": repr(gap),
-        "nodes": books.nodes,
-        "inner_nodes": books.inner_nodes,
-        "leases": books.leases,
-        "rejected": books.rejected,
-        "first_rejection": books.first_rejection,
+        "nodes": state.nodes,
+        "inner_nodes": state.counts.inner_nodes,
+        "leases": state.leases,
+        "rejected": state.counts.rejected,
+        "first_rejection": state.counts.first_rejection,
     }
     with path.open("wb") as file:
         with pa.ipc.new_file(file, _SCHEMA.with_metadata({"distbb": json.dumps(header)})) as writer:
-            for rows in _batches(bundles):
+            for rows in _batches(packs):
                 *keys, data = zip(*rows, strict=True)
                 resident = [item if isinstance(item, bytes) else None for item in data]
                 spilled = [None if isinstance(item, bytes) else list(item) for item in data]
@@ -155,17 +156,17 @@ def _write(path: Path, books: Books, bundles: Sequence[NodeBundle], gap: float) 
         os.fsync(file.fileno())
 
 
-def _batches(bundles: Sequence[NodeBundle]) -> Iterator[Sequence[NodeBundle]]:
+def _batches(packs: Sequence[PackedNodes]) -> Iterator[Sequence[PackedNodes]]:
     """Small batches, so that writing does not hold a second copy of the pool."""
     start = size = 0
-    for end, bundle in enumerate(bundles, 1):
-        size += len(bundle.data) + 64
-        if size >= _BATCH_BYTES or end == len(bundles):
-            yield bundles[start:end]
+    for end, packed in enumerate(packs, 1):
+        size += len(packed.data) + 64
+        if size >= _BATCH_BYTES or end == len(packs):
+            yield packs[start:end]
             start, size = end, 0
 
 
-def _read(path: Path) -> Iterator[NodeBundle]:
+def _read(path: Path) -> Iterator[PackedNodes]:
     with pa.OSFile(os.fsencode(path)) as file:
         reader = pa.ipc.open_file(file)
         for number in range(reader.num_record_batches):
@@ -173,7 +174,7 @@ def _read(path: Path) -> Iterator[NodeBundle]:
             batch.validate(full=True)
             columns = [batch[name].to_pylist() for name in _SCHEMA.names]
             for priority, tie, bound, size, data, spilled in zip(*columns, strict=True):
-                yield NodeBundle(priority, tie, bound, size, Spilled(*spilled) if data is None else data)
+                yield PackedNodes(priority, tie, bound, size, Spilled(*spilled) if data is None else data)
 
 
 def _checksum(path: Path) -> str:

@@ -1,4 +1,4 @@
-"""Bundles that do not fit in memory, in segment files that are written once and deleted whole."""
+"""Packs that do not fit in memory, in segment files that are written once and deleted whole."""
 
 import logging
 import os
@@ -43,7 +43,7 @@ class SpillStore:
                 log.warning("Cannot spill nodes to disk (%s); they stay in memory, past the limit.", error.strerror)
                 self._warned = True
             return None
-        log.debug("Spilled %d bundles to %s.", len(places), folder)
+        log.debug("Spilled %d packs to %s.", len(places), folder)
         self._live[self._last] = len(places)
         return places
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import distbb
+from distbb.compiling import Kernels
 
 from .check import check
 from .description import describe, draw, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
+
+_KERNELS = Kernels(__package__, "aggregation").serve(__package__)
 
 
 class AggregationKind(distbb.Kind):
@@ -28,14 +31,13 @@ class AggregationKind(distbb.Kind):
     options_type = Options
     generator_type = Settings
     columns = ("x", "y")
-    _warm_up_module = f"{__package__}.warm_up"
 
     check = staticmethod(check)
     draw = staticmethod(draw)
     generate = staticmethod(generate)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
-        self._compile_kernels()
+        _KERNELS.compile()
         from .problem import AggregationProblem
 
         return AggregationProblem(instance, options)

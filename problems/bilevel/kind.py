@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import distbb
+from distbb.compiling import Kernels
 
 from .._models.fields import Solution
 from .._models.kind import ModelKind
@@ -13,6 +14,8 @@ from . import files
 from .description import describe, table
 from .generate import Settings, generate
 from .instance import Instance, Options
+
+_KERNELS = Kernels(__package__, "bilevel").serve(__package__)
 
 
 class BilevelKind(ModelKind):
@@ -28,12 +31,11 @@ class BilevelKind(ModelKind):
     instance_type = Instance
     options_type = Options
     generator_type = Settings
-    _warm_up_module = f"{__package__}.warm_up"
 
     generate = staticmethod(generate)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
-        self._compile_kernels()
+        _KERNELS.compile()
         from .problem import Bilevel
 
         return Bilevel(instance)

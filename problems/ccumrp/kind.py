@@ -5,12 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import distbb
+from distbb.compiling import Kernels
 
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_KERNELS = Kernels(__package__, "ccumrp").serve(__package__)
 
 
 class BroadcastKind(distbb.Kind):
@@ -30,12 +33,11 @@ class BroadcastKind(distbb.Kind):
     options_type = Options
     generator_type = Settings
     columns = ("x", "y")
-    _warm_up_module = f"{__package__}.warm_up"
 
     generate = staticmethod(generate)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
-        self._compile_kernels()
+        _KERNELS.compile()
         if options.method == "paper":
             from .paper import PaperProblem
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import distbb
+from distbb.compiling import Kernels
 
 from .check import check
 from .description import describe, draw, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
+
+_KERNELS = Kernels(__package__, "completion-time").serve(__package__)
 
 
 class CompletionTimeKind(distbb.Kind):
@@ -24,7 +27,6 @@ class CompletionTimeKind(distbb.Kind):
     generator_type = Settings
     columns = ("processing", "leader_weight", "follower_weight")
     prints_table = True
-    _warm_up_module = f"{__package__}.warm_up"
 
     check = staticmethod(check)
     table = staticmethod(table)
@@ -32,7 +34,7 @@ class CompletionTimeKind(distbb.Kind):
     generate = staticmethod(generate)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
-        self._compile_kernels()
+        _KERNELS.compile()
         from .problem import CompletionTime
 
         return CompletionTime(instance)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import distbb
+from distbb.compiling import Kernels
 from distbb.milp.files import reading
 from distbb.milp.files.neighbours import MODELS, Folder, declare_no_aux
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("distbb")
 
+_KERNELS = Kernels(__package__, "dantzig-wolfe").serve(__package__)
+
 
 class DantzigWolfeKind(ModelKind):
     name = "dantzig-wolfe"
@@ -34,10 +37,9 @@ class DantzigWolfeKind(ModelKind):
     instance_type = Instance
     options_type = Options
     suffixes = MODELS
-    _warm_up_module = f"{__package__}.warm_up"
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
-        self._compile_kernels()
+        _KERNELS.compile()
         from .problem import DantzigWolfe
 
         return DantzigWolfe(instance, options)

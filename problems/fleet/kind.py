@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import distbb
+from distbb.compiling import Kernels
 
 from .check import check
 from .description import describe, draw, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
+
+_KERNELS = Kernels(__package__, "fleet").serve(__package__)
 
 
 class FleetKind(distbb.Kind):
@@ -22,7 +25,6 @@ class FleetKind(distbb.Kind):
     solution_type = Solution
     options_type = Options
     generator_type = Settings
-    _warm_up_module = f"{__package__}.warm_up"
 
     check = staticmethod(check)
     table = staticmethod(table)
@@ -30,7 +32,7 @@ class FleetKind(distbb.Kind):
     generate = staticmethod(generate)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
-        self._compile_kernels()
+        _KERNELS.compile()
         from .counts import CountedFleet, has_few_capacities
         from .problem import Fleet
 

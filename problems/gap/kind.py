@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import distbb
+from distbb.compiling import Kernels
 
 from . import orlib
 from .check import check
 from .description import describe, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
+
+_KERNELS = Kernels(__package__, "gap").serve(__package__)
 
 
 class GapKind(distbb.Kind):
@@ -27,12 +30,11 @@ class GapKind(distbb.Kind):
     solution_type = Solution
     options_type = Options
     generator_type = Settings
-    _warm_up_module = f"{__package__}.warm_up"
 
     generate = staticmethod(generate)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
-        self._compile_kernels()
+        _KERNELS.compile()
         from .problem import GeneralizedAssignment
 
         return GeneralizedAssignment(instance, options.sense)

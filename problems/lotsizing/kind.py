@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import distbb
+from distbb.compiling import Kernels
 
 from .check import check
 from .description import describe, draw, table
@@ -12,6 +13,8 @@ from .generate import Settings, generate
 from .instance import Instance, Options, Rates, Solution
 
 _PLAYERS = ("leader", "follower")
+
+_KERNELS = Kernels(__package__, "lotsizing").serve(__package__)
 
 
 class LotSizingKind(distbb.Kind):
@@ -30,7 +33,6 @@ class LotSizingKind(distbb.Kind):
     columns = ("demand",)
     optional_columns = tuple(f"{player}_{name}" for player in _PLAYERS for name in Rates._fields)
     prints_table = True
-    _warm_up_module = f"{__package__}.warm_up"
 
     check = staticmethod(check)
     table = staticmethod(table)
@@ -38,7 +40,7 @@ class LotSizingKind(distbb.Kind):
     generate = staticmethod(generate)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
-        self._compile_kernels()
+        _KERNELS.compile()
         from .problem import LotSizing
 
         return LotSizing(instance, options)

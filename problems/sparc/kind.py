@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import distbb
+from distbb.compiling import Kernels
 
 from .check import check
 from .description import describe, table
 from .generate import Settings, generate
 from .instance import Instance, Options, Solution
+
+_KERNELS = Kernels(__package__, "sparc").serve(__package__)
 
 
 class SparcKind(distbb.Kind):
@@ -21,14 +24,13 @@ class SparcKind(distbb.Kind):
     solution_type = Solution
     options_type = Options
     generator_type = Settings
-    _warm_up_module = f"{__package__}.warm_up"
 
     check = staticmethod(check)
     table = staticmethod(table)
     generate = staticmethod(generate)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
-        self._compile_kernels()
+        _KERNELS.compile()
         if options.method == "outer-approximation":
             from .outer import OuterApproximation
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import distbb
-from distbb.actors import sources
+from distbb.workers import sources
 from tests.support import Family, refusal, run_script
 from tests.toys import Tree
 

@@ -10,8 +10,8 @@ import pytest
 
 import distbb
 from distbb import machine
-from distbb.actors.shares import fair_shares
-from distbb.search.appetite import PATIENCE, Appetite
+from distbb.actors.share import fair_shares
+from distbb.runtime.demand import PATIENCE, WorkerDemand
 from tests.gated_tree import NODES, gated_tree
 from tests.support import DISTBB, status_of, wait_until
 
@@ -27,30 +27,30 @@ def test_shares_are_those_of_dealing_one_cpu_at_a_time():
         assert fair_shares(cpus, wants) == dealt
 
 
-def test_the_appetite_follows_the_tree_and_idle_work_feeds_one_worker():
-    appetite = Appetite()
+def test_the_demand_follows_the_tree_and_idle_work_counts_for_one_worker():
+    demand = WorkerDemand()
     for worker in range(8):
-        appetite.join(worker, 0.0)
-    assert appetite.wanted(1.0, 1, uses_help=False) is None
-    appetite.feed(0, later := PATIENCE + 5)
+        demand.join(worker, 0.0)
+    assert demand.wanted(1.0, 1, uses_help=False) is None
+    demand.note_work(0, later := PATIENCE + 5)
     for worker in range(1, 8):
-        appetite.feed_idle_work(worker, later)
-    assert appetite.wanted(later, 1, uses_help=False) == 2
-    assert appetite.hungriest(range(8))[-2:] == [0, 1]
-    assert [appetite.wanted(later + step, size, False) for step, size in enumerate([50, 1], 1)] == [50, 50]
+        demand.note_idle_work(worker, later)
+    assert demand.wanted(later, 1, uses_help=False) == 2
+    assert demand.longest_idle(range(8))[-2:] == [0, 1]
+    assert [demand.wanted(later + step, size, False) for step, size in enumerate([50, 1], 1)] == [50, 50]
 
 
-def test_a_map_that_feeds_all_its_helpers_gets_more_until_some_go_hungry():
-    appetite = Appetite()
+def test_a_map_that_uses_all_its_helpers_gets_more_until_some_stay_idle():
+    demand = WorkerDemand()
     for worker in range(4):
-        appetite.join(worker, 0.0)
-        appetite.feed(worker, PATIENCE)
-    assert appetite.wanted(PATIENCE + 1, 1, uses_help=True) == 8
+        demand.join(worker, 0.0)
+        demand.note_work(worker, PATIENCE)
+    assert demand.wanted(PATIENCE + 1, 1, uses_help=True) == 8
     for worker in range(3):
-        appetite.feed(worker, 2 * PATIENCE)
-    assert appetite.wanted(2 * PATIENCE + 1, 1, uses_help=True) == 3
-    appetite.forget(3)
-    assert appetite.wanted(2 * PATIENCE + 2, 1, uses_help=True) == 3
+        demand.note_work(worker, 2 * PATIENCE)
+    assert demand.wanted(2 * PATIENCE + 1, 1, uses_help=True) == 3
+    demand.forget(3)
+    assert demand.wanted(2 * PATIENCE + 2, 1, uses_help=True) == 3
 
 
 class Chain(distbb.Problem):
@@ -71,7 +71,7 @@ class Chain(distbb.Problem):
 
 @pytest.mark.long
 def test_a_narrow_search_gives_back_all_but_one_worker(local_ray, tmp_path, monkeypatch):
-    monkeypatch.setattr("distbb.search.appetite.PATIENCE", 3.0)
+    monkeypatch.setattr("distbb.runtime.demand.PATIENCE", 3.0)
     (gate := tmp_path / "gate").touch()
     counts = []
 

@@ -126,12 +126,12 @@ def test_a_run_that_raises_or_crashes_stops_no_other_and_scripts_keep_their_own_
 
 def repeat(*names, **settings):
     """Do a batch's open runs in this process. Returns how many there were, and all rows."""
-    plan = Plan(find_inputs(names, None, None), Common(None, settings, 0, None, None, 1e-6, 0), {})
+    plan = Plan(find_inputs(names, None, None), Common(settings=settings), {})
     with closing(Journal(directory := RunDirectory(Path("run")), plan)) as journal:
         runs = [run for run in plan if not journal.has(run)]
         for run in runs:
             order = one_run.pack(run, plan.common, None)
-            journal.add(run, one_run.solve(order) if isinstance(order, one_run.Order) else order)
+            journal.add(run, one_run.solve(order) if isinstance(order, one_run.PackedRun) else order)
         directory.unlock()
         table = [journal.get(run) for run in plan]
     assert latest_rows(directory.path) == table
@@ -192,7 +192,7 @@ def test_a_machine_without_the_files_solves_its_copies_and_names_the_originals(t
     (tmp_path / "m.lp").write_text(MODEL)
     (tmp_path / "m.dec").write_text("NBLOCKS 2\nBLOCK 1\na\nBLOCK 2\nb\n")
     (tmp_path / "bad.json").write_text("{")
-    common = Common(None, {}, 0, None, None, 1e-6, 0)
+    common = Common()
     orders = [one_run.pack(run, common, None) for run in Plan(find_inputs([str(tmp_path)], None, None), common, {})]
     for file in tmp_path.iterdir():
         file.unlink()

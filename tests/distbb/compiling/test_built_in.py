@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from distbb.compiling.folder import find_folder
+from distbb.compiling import Kernels
 from distbb.kinds.registry import all_kinds
 from distbb.lagrangian import kernels
 from tests.support import ROOT, cli
@@ -31,9 +31,9 @@ def test_no_search_compiles_anything_more(tmp_path):
     cli("compile")
     for package in *PACKAGES, kernels.__name__:
         if wanted := set(kernels_in(package)):
-            assert package == kernels.__name__ or PACKAGES[package]._warm_up_module
+            (declared,) = Kernels.needed_by([PACKAGES[package]]) if package in PACKAGES else [kernels.KERNELS]
             # A copy of what the warm-up made, without what other tests may have added since.
-            made = find_folder(package).path
+            made = declared.folder.path
             (copy := tmp_path / made.parent.name / made.name).mkdir(parents=True)
             files = json.loads((made / "contents.json").read_text())
             assert wanted <= {file.partition("-")[0] for file in files}

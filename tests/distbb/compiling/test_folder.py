@@ -24,7 +24,7 @@ def home(tmp_path, monkeypatch):
 
 
 def filled():
-    kernels = find_folder("package")
+    kernels = find_folder("package", "a processor")
     kernels.clear_up()
     (kernels.path / "kernel.nbc").write_text("code")
     kernels.mark_complete()
@@ -39,16 +39,16 @@ def test_the_first_writable_place_is_taken(home, blocked):
     for place in places[:blocked]:
         place.touch()  # a file in the way stops even root
     if blocked < len(places):
-        assert find_folder("package").path.is_relative_to(places[blocked])
+        assert find_folder("package", "a processor").path.is_relative_to(places[blocked])
     else:
         with pytest.raises(distbb.InputError, match="NUMBA_CACHE_DIR"):
-            find_folder("package")
+            find_folder("package", "a processor")
 
 
 def test_a_complete_folder_serves_though_it_is_read_only(home, monkeypatch):
     kernels = filled()
     monkeypatch.setattr(folder, "_is_writable", lambda _: False)
-    assert find_folder("package") == kernels
+    assert find_folder("package", "a processor") == kernels
 
 
 def test_other_sources_another_numba_or_another_environment_start_afresh(home, monkeypatch):
@@ -60,9 +60,9 @@ def test_other_sources_another_numba_or_another_environment_start_afresh(home, m
         lambda: monkeypatch.setattr(sys, "prefix", "/another"),
     ):
         kernels = filled()
-        assert find_folder("package").is_complete()
+        assert find_folder("package", "a processor").is_complete()
         change()
-        assert not find_folder("package").is_complete()
+        assert not find_folder("package", "a processor").is_complete()
     filled()
     assert kernels.is_complete()  # the other environment's stay
 

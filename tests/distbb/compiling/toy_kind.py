@@ -7,7 +7,11 @@ _FILES = {
     "toy-1.dist-info/METADATA": "Name: toy\nVersion: 1\n",
     "toy-1.dist-info/entry_points.txt": "[distbb.kinds]\ntoy = toy.kind:KIND\n",
     "toy.json": '{"kind": "toy"}',
-    "toy/__init__.py": "",
+    "toy/__init__.py": """
+        from distbb.compiling import Kernels
+
+        KERNELS = Kernels("toy", "toy").serve("toy")
+    """,
     "toy/inner.py": """
         from distbb_problems._kernels import lean_kernel
 
@@ -37,15 +41,15 @@ _FILES = {
     """,
     "toy/kind.py": """
         import distbb
+        from . import KERNELS
 
         class ToyKind(distbb.Kind):
             name = summary = layout = "toy"
             instance_type = solution_type = distbb.Fields
             check = None
-            _warm_up_module = "toy.warm_up"
 
             def build(self, instance, options):
-                self._compile_kernels()
+                KERNELS.compile()
                 from .outer import Toy
 
                 return Toy()

@@ -203,9 +203,9 @@ def test_a_crash_in_the_middle_of_a_checkpoint(workers, tmp_path):
 
         write = checkpoints._write
 
-        def write_half_and_die(path, books, bundles, gap):
-            write(path, books, bundles, gap)
-            if books.nodes > 3000:
+        def write_half_and_die(path, state, packs, gap):
+            write(path, state, packs, gap)
+            if state.nodes > 3000:
                 os.truncate(path, path.stat().st_size // 2)
                 os._exit(0)
 

@@ -12,8 +12,8 @@ import time
 import pytest
 
 import distbb
-from distbb.actors import sources
 from distbb.runtime import interrupts
+from distbb.workers import sources
 from tests.support import Family
 from tests.toys import Tree
 

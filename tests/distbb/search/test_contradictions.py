@@ -80,7 +80,7 @@ class Roaming(Subset):
 def test_a_legal_program_raises_no_alarm_whatever_the_gap_and_the_network_do(seed):
     gap, step = (0, 1e-6, 0.05, 0.3, 2)[seed % 5], seed % 2
     problem = Roaming(seed, 9, "min", step)
-    assert chaos(problem, seed, Pruning(gap, step)).books.contradicted == 0
+    assert chaos(problem, seed, Pruning(gap, step)).state.contradicted == 0
     assert distbb.solve(problem, workers=0, gap=gap, selection="depth-first").status == "optimal"
 
 

@@ -8,40 +8,40 @@ import random
 import pytest
 
 from distbb import SearchError
-from distbb.search.coordinator import Books, Coordinator
-from distbb.search.explorer import Explorer, Rules
+from distbb.search.coordinator import Coordinator, SearchState
+from distbb.search.node_loop import NodeLoop, Rules
 from distbb.search.nodes import pack, unpack
 from distbb.search.pruning import Pruning
 from tests.toys import Subset, Tree
 
 
 def start(problem, pruning, node_limit=math.inf):
-    return Coordinator(Books(), [pack([(-math.inf, 0, -math.inf, 0, problem.root())])], pruning, node_limit)
+    return Coordinator(SearchState(), [pack([(-math.inf, 0, -math.inf, 0, problem.root())])], pruning, node_limit)
 
 
 def chaos(problem, seed, pruning, node_limit=math.inf, invariant=lambda coordinator: None):
     rng = random.Random(seed)
     rules = Rules(pruning, rng.choice(["best-first", "best-bound", "depth-first"]), seed)
-    coordinator, ids, explorers, in_flight = start(problem, pruning, node_limit), itertools.count(1), {}, []
+    coordinator, ids, loops, in_flight = start(problem, pruning, node_limit), itertools.count(1), {}, []
     while not coordinator.finished and not coordinator.out_of_nodes:
         dice = rng.random()
-        if not explorers or (dice < 0.05 and len(explorers) < 6):
+        if not loops or (dice < 0.05 and len(loops) < 6):
             worker = next(ids)
-            explorers[worker] = Explorer(problem, rules, (worker,), lambda _: None)
+            loops[worker] = NodeLoop(problem, rules, (worker,), lambda _: None)
             coordinator.join(worker)
         elif dice < 0.1:  # its reports are now late, or lost
-            worker = rng.choice(list(explorers))
-            del explorers[worker]
+            worker = rng.choice(list(loops))
+            del loops[worker]
             coordinator.leave(worker)
             in_flight = [(w, report) for w, report in in_flight if w != worker or rng.random() < 0.5]
         elif dice < 0.12:  # a restart from a checkpoint, with the old reports still arriving
-            left = node_limit - coordinator.books.nodes
-            coordinator = Coordinator(coordinator.books, coordinator.open_bundles(), pruning, left)
-            explorers = {}
+            left = node_limit - coordinator.state.nodes
+            coordinator = Coordinator(coordinator.state, coordinator.open_packs(), pruning, left)
+            loops = {}
         elif dice < 0.5:
             for lease in coordinator.lend():
                 cut = dataclasses.replace(lease, seconds=60, max_nodes=min(lease.max_nodes, rng.randint(1, 9)))
-                report = explorers[lease.worker].run(cut, math.inf)
+                report = loops[lease.worker].run(cut, math.inf)
                 report.seconds = report.nodes * 10.0 ** -rng.randint(1, 4)  # keeps the run repeatable
                 in_flight.append((lease.worker, report))
         elif in_flight:
@@ -56,13 +56,13 @@ def test_every_node_is_committed_exactly_once(seed):
     problem = Tree(6)
 
     def accounts_for_the_whole_tree(coordinator):
-        depths = [node[3] for bundle in coordinator.open_bundles() for node in unpack(bundle)]
+        depths = [node[3] for packed in coordinator.open_packs() for node in unpack(packed)]
         assert len(depths) == coordinator.open_nodes
-        assert coordinator.books.nodes + sum(2 ** (7 - depth) - 1 for depth in depths) == problem.size
+        assert coordinator.state.nodes + sum(2 ** (7 - depth) - 1 for depth in depths) == problem.size
 
     coordinator = chaos(problem, seed, Pruning(), invariant=accounts_for_the_whole_tree)
-    assert coordinator.books.nodes == problem.size
-    assert coordinator.bound == coordinator.books.incumbent.value == 1
+    assert coordinator.state.nodes == problem.size
+    assert coordinator.bound == coordinator.state.incumbent.value == 1
 
 
 @pytest.mark.parametrize("seed", range(120))
@@ -76,13 +76,13 @@ def test_the_bound_always_covers_the_optimum_and_never_falls(seed):
         bounds.append(coordinator.bound)
 
     coordinator = chaos(problem, seed, Pruning(gap, granularity), invariant=is_valid)
-    value = coordinator.books.incumbent.value
+    value = coordinator.state.incumbent.value
     assert value - coordinator.bound <= gap * max(1, abs(value))
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_node_limit_is_met_exactly(seed):
-    assert chaos(Tree(7), seed, Pruning(), node_limit=37 + seed).books.nodes == 37 + seed
+    assert chaos(Tree(7), seed, Pruning(), node_limit=37 + seed).state.nodes == 37 + seed
 
 
 def test_a_node_that_kills_its_workers_is_named_and_stays_in_the_books():

@@ -9,43 +9,44 @@ import pytest
 
 import distbb
 from distbb.search import exchange
-from distbb.search.exchange import Board, Mailbox
+from distbb.search.exchange import Mailbox, SharedLog
 from distbb.search.messages import Incumbent
-from tests.distbb.search.lines import Lone, new_worker, root_lease
+from distbb.workers.protocol import HALT
+from tests.distbb.search.threaded import Lone, new_worker, root_lease
 from tests.support import wait_until
 from tests.toys import Scripted
 
 
-def parcel_of(*items, topic=None):
+def items_of(*items, topic=None):
     mailbox = Mailbox()
     mailbox.on_post = lambda: None
     for item in items:
         mailbox.post(topic, item)
-    return mailbox.take_parcel()
+    return mailbox.take_items()
 
 
-def heard_by(board, worker):
+def heard_by(log, worker):
     mailbox = Mailbox()
-    for parcel in getattr(board.bulletin(worker, Incumbent(), math.inf), "parcels", []):
-        mailbox.deliver(parcel)
+    for taken in getattr(log.update_for(worker, Incumbent(), math.inf), "items", []):
+        mailbox.deliver(taken)
     return mailbox.read(None)
 
 
 def test_each_worker_hears_the_others_once_and_a_newcomer_catches_up():
-    board = Board()
-    board.post(1, parcel_of("a", "b"))
-    board.post(2, parcel_of("c"))
-    board.post(2, parcel_of("a column", topic="a layer's own"))
-    assert [heard_by(board, worker) for worker in (1, 2, 1, 3)] == [["c"], ["a", "b"], [], ["a", "b", "c"]]
+    log = SharedLog()
+    log.post(1, items_of("a", "b"))
+    log.post(2, items_of("c"))
+    log.post(2, items_of("a column", topic="a layer's own"))
+    assert [heard_by(log, worker) for worker in (1, 2, 1, 3)] == [["c"], ["a", "b"], [], ["a", "b", "c"]]
 
 
 def test_the_oldest_items_go_when_nobody_reads_them(monkeypatch):
-    monkeypatch.setattr(exchange, "_ROOM", 10_000)
-    board, mailbox = Board(), Mailbox()
+    monkeypatch.setattr(exchange, "_MOST_BYTES", 10_000)
+    log, mailbox = SharedLog(), Mailbox()
     for number in range(1000):
-        board.post(1, parcel := parcel_of(number))
-        mailbox.deliver(parcel)
-    for kept in heard_by(board, 2), mailbox.read(None):
+        log.post(1, taken := items_of(number))
+        mailbox.deliver(taken)
+    for kept in heard_by(log, 2), mailbox.read(None):
         assert 10 < len(kept) < 100
         assert kept == list(range(1000 - len(kept), 1000))
 
@@ -94,9 +95,9 @@ class Dreamer(Lone):
 
 def test_idle_work_offers_and_gives_way_to_a_node():
     worker = new_worker(Dreamer(lambda problem, context: (problem.is_dreaming.is_set(), context.time_left)))
-    problem = worker._explorer.problem
+    problem = worker.loop.problem
     assert problem.is_dreaming.wait(60)
     report = wait_until(lambda: worker.run(root_lease(), math.inf, None))
-    worker.halt()
+    worker.tell(HALT)
     gc.unfreeze()
     assert (report.nodes, report.incumbent.value, problem.outcome) == (1, 7, (False, math.inf))

@@ -8,10 +8,10 @@ from functools import partial
 import pytest
 
 import distbb
-from distbb.actors.worker import Worker
+from distbb.runtime.helper_assigner import HelperAssigner
 from distbb.search import dispatch
-from distbb.search.dealing import Dealer
-from tests.distbb.search.lines import Team
+from distbb.workers.worker import Worker
+from tests.distbb.search.threaded import Team
 
 SQUARES = [number * number for number in range(40)]
 
@@ -34,7 +34,7 @@ def test_outside_a_search_it_is_a_loop():
 def test_a_method_runs_once_per_argument_on_each_helpers_own_problem():
     team = Team(squares, 3)
     team.run()
-    calls = [worker._explorer.problem.calls for worker in (team.head, *team.crew)]
+    calls = [worker.loop.problem.calls for worker in (team.head, *team.others)]
     assert (team.problem.outcome, sum(calls)) == (SQUARES, 40)
     assert min(calls) > 0
 
@@ -43,11 +43,11 @@ def test_a_lone_root_uses_a_hundred_helpers():
     team = Team(lambda problem, _: distbb.parallel_map(problem.square, range(300)), 100)
     team.run()
     assert team.problem.outcome == [number * number for number in range(300)]
-    assert all(worker._explorer.problem.calls for worker in team.crew)
+    assert all(worker.loop.problem.calls for worker in team.others)
 
 
 def test_a_helper_that_dies_after_its_calls_costs_only_those():
-    team = Team(squares, 3, lambda helper, errand: helper.run_errand(errand) and None)
+    team = Team(squares, 3, lambda helper, calls: helper.make_calls(calls) and None)
     team.run()
     assert (team.problem.outcome, team.problem.calls) == (SQUARES, 40)
 
@@ -56,10 +56,10 @@ def test_a_helper_that_hangs_is_reported_and_its_calls_are_made_again(monkeypatc
     monkeypatch.setattr(dispatch, "_PATIENCE", 0.2)
     released = threading.Event()
 
-    def serve(helper, errand):
-        if helper is team.crew[1]:
+    def serve(helper, calls):
+        if helper is team.others[1]:
             released.wait()
-        return helper.run_errand(errand)
+        return helper.make_calls(calls)
 
     team = Team(squares, 2, serve)
     team.run()
@@ -69,14 +69,14 @@ def test_a_helper_that_hangs_is_reported_and_its_calls_are_made_again(monkeypatc
 
 
 def test_a_helper_that_gets_a_node_stops_after_its_call(monkeypatch):
-    def serve(helper, errand):
-        problem = helper._explorer.problem
+    def serve(helper, calls):
+        problem = helper.loop.problem
         problem.square = lambda number: setattr(helper, "_has_lease", True) or type(problem).square(problem, number)
-        return Worker.run_errand(helper, errand)
+        return Worker.make_calls(helper, calls)
 
     team = Team(squares, 1, serve)
     team.run()
-    assert (team.problem.outcome, team.crew[0]._explorer.problem.calls) == (SQUARES, 1)
+    assert (team.problem.outcome, team.others[0].loop.problem.calls) == (SQUARES, 1)
 
 
 def fussy(number):
@@ -130,11 +130,11 @@ def test_maps_may_nest():
     assert team.problem.outcome == [0, 0, 1, 5, 14, 30]
 
 
-def test_each_idle_worker_is_dealt_once_fairly_and_stays_where_it_can():
-    dealer = Dealer()
-    assert sorted(dealer.deal(range(10, 110), [1])[1]) == list(range(10, 110))
-    dealer.deal(range(10, 110), [1, 2, 3])
-    assert sorted(map(len, dealer.hands.values())) == [33, 33, 34]
-    assert sorted(helper for hand in dealer.hands.values() for helper in hand) == list(range(10, 110))
-    assert dealer.deal(range(10, 110), [3, 1, 2]) == {}
-    assert dealer.deal(range(10, 110), []) == {1: [], 2: [], 3: []}
+def test_each_idle_worker_is_assigned_once_fairly_and_stays_where_it_can():
+    assigner = HelperAssigner()
+    assert sorted(assigner.assign(range(10, 110), [1])[1]) == list(range(10, 110))
+    assigner.assign(range(10, 110), [1, 2, 3])
+    assert sorted(map(len, assigner.assignments.values())) == [33, 33, 34]
+    assert sorted(helper for helpers in assigner.assignments.values() for helper in helpers) == list(range(10, 110))
+    assert assigner.assign(range(10, 110), [3, 1, 2]) == {}
+    assert assigner.assign(range(10, 110), []) == {1: [], 2: [], 3: []}

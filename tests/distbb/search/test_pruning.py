@@ -64,4 +64,4 @@ def test_a_value_that_is_plainly_no_multiple_is_still_refused(value):
 
 def test_a_floor_from_an_older_checkpoint_still_closes_the_gap():
     pruning = Pruning(granularity=1)
-    assert [pruning.proven(pruning.round_old_floor(floor), 10) for floor in (9 + 2e-6, 9)] == [10, 9]
+    assert [pruning.proven(pruning.round_old_bound(pruned_bound), 10) for pruned_bound in (9 + 2e-6, 9)] == [10, 9]

@@ -170,9 +170,9 @@ def test_a_run_of_a_kind_holds_no_code_and_refuses_any(run, instance):
     distbb.solve(distbb.load(instance, "gap"), workers=0, run_dir=run, node_limit=1)
     assert not (run / "problem.pickle").exists()
     store = Checkpoints(run, SpillStore(lambda: run))
-    books = store.load(plain_only=True).books
+    state = store.load(plain_only=True).state
     for _ in range(2):
-        store.save(books, [pack([(0.0, 0, 0.0, 0, Tree(1))])], 0.0)
+        store.save(state, [pack([(0.0, 0, 0.0, 0, Tree(1))])], 0.0)
     with pytest.raises(distbb.InputError, match="holds pickled code"):
         distbb.resume(run)
 

@@ -9,13 +9,13 @@ from ..kinds.case import Case
 from ..problem import Sense
 from ..result import Progress, Result, Status, StopReason, relative_gap
 from ..search.codec import decode
-from ..search.coordinator import Books, Coordinator
+from ..search.coordinator import Coordinator, SearchState
 from ..search.pruning import Pruning
 
 _RATE_WINDOW = 3.0
 
 
-class Standing:
+class ResultBuilder:
     def __init__(self, coordinator: Coordinator, sense: Sense, case: Case | None, gap: float, started: float) -> None:
         self._coordinator = coordinator
         self._sense = sense
@@ -23,11 +23,11 @@ class Standing:
         self._sign = 1.0 if sense == "min" else -1.0
         self._gap = gap
         self._started = started
-        self._recent = deque([(0.0, coordinator.books.nodes, coordinator.books.inner_nodes)])
+        self._recent = deque([(0.0, coordinator.state.nodes, coordinator.state.counts.inner_nodes)])
 
     @property
     def objective(self) -> float | None:
-        value = self._coordinator.books.incumbent.value
+        value = self._coordinator.state.incumbent.value
         return None if value == math.inf else self._own_sense(value)
 
     def paused(self, seconds: float) -> None:
@@ -41,10 +41,10 @@ class Standing:
         return self._own_sense(value), self._own_sense(bound)
 
     def progress(self, actors: int) -> Progress:
-        seconds, nodes = time.monotonic() - self._started, self._coordinator.books.nodes
+        seconds, nodes = time.monotonic() - self._started, self._coordinator.state.nodes
         while len(self._recent) > 1 and self._recent[1][0] < seconds - _RATE_WINDOW:
             self._recent.popleft()
-        (then, nodes_then, inner_then), inner = self._recent[0], self._coordinator.books.inner_nodes
+        (then, nodes_then, inner_then), inner = self._recent[0], self._coordinator.state.counts.inner_nodes
         self._recent.append((seconds, nodes, inner))
         bound = self._own_sense(self._coordinator.bound)
         return Progress(
@@ -62,10 +62,10 @@ class Standing:
         )
 
     def result(self, stop_reason: StopReason) -> Result:
-        books = self._coordinator.books
+        state = self._coordinator.state
         bound = self._own_sense(self._coordinator.bound)
         gap = relative_gap(self.objective, bound)
-        solution = books.incumbent.solution and decode(books.incumbent.solution)
+        solution = state.incumbent.solution and decode(state.incumbent.solution)
         return Result(
             status=self._status(gap),
             stop_reason=stop_reason,
@@ -73,31 +73,31 @@ class Standing:
             bound=bound,
             gap=gap,
             solution=solution,
-            nodes=books.nodes,
-            inner_nodes=books.inner_nodes,
+            nodes=state.nodes,
+            inner_nodes=state.counts.inner_nodes,
             seconds=time.monotonic() - self._started,
             sense=self._sense,
-            rejected=books.rejected,
-            first_rejection=books.first_rejection,
-            obstacle=self._coordinator.obstacle,
+            rejected=state.counts.rejected,
+            first_rejection=state.counts.first_rejection,
+            obstacle=state.counts.obstacle,
             unresolved_nodes=self._coordinator.unresolved_nodes,
-            contradicted_bounds=books.contradicted,
+            contradicted_bounds=state.contradicted,
             description=self._case.describe(solution) if self._case and solution is not None else None,
         )
 
     def _status(self, gap: float) -> Status:
-        value = self._coordinator.books.incumbent.value
+        value = self._coordinator.state.incumbent.value
         if value == -math.inf:
             return "unbounded"
         if value == math.inf:
             return "infeasible" if self._coordinator.bound == math.inf else "unknown"
-        return "optimal" if gap <= self._gap and not self._coordinator.books.contradicted else "feasible"
+        return "optimal" if gap <= self._gap and not self._coordinator.state.contradicted else "feasible"
 
     def _own_sense(self, value: float) -> float:
         return self._sign * value + 0.0  # adding 0 turns -0.0 into 0.0
 
 
-def without_tree(sense: Sense, case: Case | None, books: Books, started: float, reason: StopReason) -> Result:
+def without_tree(sense: Sense, case: Case | None, state: SearchState, started: float, reason: StopReason) -> Result:
     """The outcome of a search that stopped before it had a tree, and so has no bound."""
-    coordinator = Coordinator(replace(books, floor=-math.inf), [], Pruning())
-    return Standing(coordinator, sense, case, 0.0, started).result(reason)
+    coordinator = Coordinator(replace(state, pruned_bound=-math.inf), [], Pruning())
+    return ResultBuilder(coordinator, sense, case, 0.0, started).result(reason)

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from .. import formats
-from ..actors.events import Survey
 from ..store.directory import STATUS
 from ..store.sealed import write_sealed
+from ..workers.protocol import ClusterStatus
 
 
-class Tally:
+class BatchProgress:
     def __init__(self, folder: Path, runs: int, earlier: Counter[str]) -> None:
         self._folder, self._runs, self._statuses, self._earlier = folder, runs, earlier, earlier.total()
         self._began, self._in_place = time.monotonic(), sys.stderr.isatty()
         self._next_status = self._next_line = 0.0
-        self._survey: Survey | None = None
+        self._cluster: ClusterStatus | None = None
         self._running = 0
 
     @property
@@ -29,8 +29,8 @@ class Tally:
     def count(self, status: str) -> None:
         self._statuses[status] += 1
 
-    def show(self, survey: Survey | None, running: int) -> None:
-        self._survey, self._running, seconds = survey, running, time.monotonic() - self._began
+    def show(self, cluster: ClusterStatus | None, running: int) -> None:
+        self._cluster, self._running, seconds = cluster, running, time.monotonic() - self._began
         if seconds < self._next_status:
             return
         self._next_status = seconds + 1.0
@@ -46,14 +46,14 @@ class Tally:
 
     def end(self) -> dict[str, Any]:
         """The batch's result."""
-        self._survey, self._running = None, 0
+        self._cluster, self._running = None, 0
         write_sealed(self._folder / STATUS, status := self.status(), durable=False)
         sys.stderr.write("\x1b[K" * self._in_place)
         reason = "finished" if self.is_complete else "interrupted"
         return {"batch": status["batch"], "summary": status["summary"], "stop_reason": reason}
 
     def status(self) -> dict[str, Any]:
-        done, seconds, survey = self._statuses.total(), time.monotonic() - self._began, self._survey
+        done, seconds, cluster = self._statuses.total(), time.monotonic() - self._began, self._cluster
         counts = ", ".join(f"{count:,} {status}" for status, count in self._statuses.most_common())
         summary = f"{done:,} of {self._runs:,} runs done{counts and ': '}{counts}."
         summary += f" {self._running:,} running." * bool(self._running)
@@ -62,6 +62,6 @@ class Tally:
         return {
             "batch": {"runs": self._runs, "done": done, "statuses": dict(self._statuses), "seconds": seconds},
             "summary": summary,
-            "cluster": survey and asdict(survey),
-            "waiting": survey.wait() if survey and not self._running and not self.is_complete else None,
+            "cluster": cluster and asdict(cluster),
+            "waiting": cluster.wait() if cluster and not self._running and not self.is_complete else None,
         }

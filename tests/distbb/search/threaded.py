@@ -1,16 +1,17 @@
-"""Workers in threads of this process, with a line between them that a test can disturb."""
+"""Workers in threads of this process, with a channel between them that a test can disturb."""
 
 import math
 import time
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
 import distbb
-from distbb.actors.worker import Worker
 from distbb.search.codec import encode
-from distbb.search.explorer import Rules
-from distbb.search.messages import Bulletin, Lease
+from distbb.search.dispatch import Dispatcher
+from distbb.search.messages import DriverUpdate, Lease
+from distbb.search.node_loop import Rules
 from distbb.search.nodes import pack
 from distbb.search.pruning import Pruning
+from distbb.workers.worker import Shipment, Worker
 
 
 class Lone(distbb.Problem):
@@ -39,8 +40,8 @@ class Lone(distbb.Problem):
 
 def new_worker(problem, number=0):
     worker = Worker()
-    assert worker.set_up(encode((problem, Rules(Pruning(), "best-first", 0))), (0, number)) is None
-    worker.tell(Bulletin(None, [], math.inf))
+    assert worker.start(Shipment(encode((problem, Rules(Pruning(), "best-first", 0))), {}, [], 0), number) is None
+    worker.tell(DriverUpdate())
     return worker
 
 
@@ -49,12 +50,12 @@ def root_lease():
 
 
 class Team:
-    """`serve(helper, errand)` stands between the root's worker and each helper."""
+    """`serve(helper, calls)` stands between the root's worker and each helper."""
 
-    def __init__(self, action, helpers, serve=Worker.run_errand):
-        self.head, *self.crew = (new_worker(Lone(action), number) for number in range(helpers + 1))
-        self.problem, self.context = self.head._explorer.problem, self.head._explorer.context
-        self.context.dispatcher.line = self
+    def __init__(self, action, helpers, serve=Worker.make_calls):
+        self.head, *self.others = (new_worker(Lone(action), number) for number in range(helpers + 1))
+        self.problem, self.context = self.head.loop.problem, self.head.loop.context
+        self.head.loop.spread = Dispatcher(self.context, self).map
         self.given_up, self._serve, self._threads = [], serve, ThreadPoolExecutor(2 * helpers)
 
     def run(self, time_left=math.inf):
@@ -64,10 +65,10 @@ class Team:
             self._threads.shutdown(wait=False)
 
     def helpers(self):
-        return range(len(self.crew))
+        return range(len(self.others))
 
-    def ask(self, helper, errand):
-        return self._threads.submit(self._serve, self.crew[helper], errand)
+    def ask(self, helper, calls):
+        return self._threads.submit(self._serve, self.others[helper], calls)
 
     def collect(self, tickets, seconds):
         return {ticket: ticket.result() for ticket in wait(tickets, seconds, FIRST_COMPLETED).done}

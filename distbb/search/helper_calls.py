@@ -1,32 +1,31 @@
 """Calls that one worker makes for another: how they travel, and the helper's side of them."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache
 from types import MethodType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .codec import decode, encode
-from .current import current_worker, working_as
+from .composite import Composite
+from .context import WorkerContext
 from .failure import Failure
-from .messages import Incumbent
-
-if TYPE_CHECKING:
-    from .context import WorkerContext
+from .messages import Counts, Incumbent
+from .services import current_worker, working_as
 
 
 @dataclass(slots=True)
-class Errand:
+class HelperCalls:
     function: bytes
     arguments: bytes
     time_left: float
     incumbent: float
     bound: float
     depth: int
+    part: tuple[int, ...]
 
 
 @dataclass(slots=True)
@@ -40,9 +39,7 @@ class Reply:
     cutoff_seen: float
     incumbent: Incumbent
     """An answer may rest on the helper's cutoff, so the solution behind that must outlive the helper."""
-    inner_nodes: int
-    rejected: int
-    first_rejection: str | None
+    counts: Counts
 
 
 def pack(value: Any, context: WorkerContext) -> bytes:
@@ -60,14 +57,17 @@ def pack(value: Any, context: WorkerContext) -> bytes:
     return encode(value, stand_in)
 
 
-def serve(context: WorkerContext, errand: Errand, is_wanted: Callable[[], bool]) -> Reply | None:
+def serve(context: WorkerContext, calls: HelperCalls, is_wanted: Callable[[], bool]) -> Reply | None:
     """Make the calls, until this worker `is_wanted` for a node. None if they or their answers do not travel."""
-    context.tighten(errand.incumbent)
-    context.begin_aside(errand.time_left, errand.bound, errand.depth)
+    context.tighten(calls.incumbent)
     answers, failure, longest = [], None, 0.0
-    with working_as(context):
+    with working_as(context), ExitStack() as parts:
+        for number in calls.part:
+            assert isinstance(context.problem, Composite)
+            parts.enter_context(context.inside(number, context.problem.parts[number]))
+        context.begin_aside(calls.time_left, calls.bound, calls.depth)
         try:
-            function, arguments = decode(errand.function), decode(errand.arguments)
+            function, arguments = decode(calls.function), decode(calls.arguments)
         except Exception:
             return None
         started = now = time.monotonic()
@@ -81,13 +81,12 @@ def serve(context: WorkerContext, errand: Errand, is_wanted: Callable[[], bool])
             longest = max(longest, now - before)
             if is_wanted():
                 break
-    try:
-        encoded = pack(answers, context)
-    except Exception:
-        return None
-    seen = context.cutoff_seen
-    best = context.best_known if context.best_known.value < errand.incumbent else Incumbent(math.inf)
-    return Reply(encoded, failure, now - started, longest, seen, best, *context.take_counts(), context.first_rejection)
+        try:
+            encoded = pack(answers, context)
+        except Exception:
+            return None
+    best = context.best_known if context.best_known.value < calls.incumbent else Incumbent(math.inf)
+    return Reply(encoded, failure, now - started, longest, context.cutoff_seen, best, context.take_counts())
 
 
 @lru_cache(maxsize=256)
@@ -97,10 +96,8 @@ def _name_in(function: Any, *classes: type) -> str | None:
     return next((name for name in names if getattr(classes[0], name) is function), None)
 
 
-def _own_context() -> WorkerContext:
-    context = current_worker()
-    assert context is not None
-    return context
+def _own_context() -> Any:
+    return current_worker()
 
 
 def _own_problem() -> Any:

@@ -3,7 +3,7 @@
 import sys
 from types import ModuleType
 
-from distbb.actors.sources import gather
+from distbb.workers.sources import gather
 
 
 def test_the_users_modules_travel_and_another_environments_packages_do_not(tmp_path, monkeypatch):

@@ -1,6 +1,5 @@
 """The node loop. Every worker runs it, in-process or on an actor."""
 
-import copy
 import gc
 import math
 import time
@@ -8,18 +7,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from heapq import heappop, heappush, heappushpop
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ..errors import Infeasible, SearchError, Unbounded, Unresolved
 from ..problem import Child, Problem
+from .composite import set_up
 from .context import WorkerContext
-from .current import working_as
-from .messages import Incumbent, Lease, Report
-from .nodes import Node, NodeBundle, name_node, split, unpack
+from .messages import Incumbent, Lease, Report, Supply
+from .nodes import Node, PackedNodes, name_node, split, unpack
 from .pruning import Pruning
 from .selection import PLUNGING, Selection, ranking
+from .services import Spread, working_as
 from .snapshots import FEW, Snapshots
 from .unresolved import UnresolvedNodes
 
@@ -31,7 +31,7 @@ _TIES_PER_LEASE = 1 << 28
 _CREDIT_BEFORE_INCUMBENT, _CREDIT_AFTER_INCUMBENT, _MAX_DEBT = 1.0, 0.1, 5000.0
 
 _COLLECT_AFTER = 10_000
-_MAX_BUNDLE = 4096
+_MAX_PACK = 4096
 _MAX_COPIED_BYTES = 1 << 26
 _IDLE_TURN = 1.0
 _NO_CHILD: Any = object()
@@ -50,60 +50,54 @@ class Rules:
     seed: int
 
 
-class Supply(Protocol):
-    """A worker's bundles, in order of priority. It unpacks each only when that bundle's turn comes."""
-
-    def peek(self) -> NodeBundle | None: ...
-
-    def pop(self) -> NodeBundle: ...
-
-
 class _LeasedSupply:
     def __init__(self, lease: Lease) -> None:
-        self._waiting = lease.bundles[::-1]
+        self._waiting = lease.packs[::-1]
 
-    def peek(self) -> NodeBundle | None:
+    def peek(self) -> PackedNodes | None:
         return self._waiting[-1] if self._waiting else None
 
-    def pop(self) -> NodeBundle:
+    def pop(self) -> PackedNodes:
         return self._waiting.pop()
 
 
-class Explorer:
+class NodeLoop:
     """Works through leases. It keeps no nodes between them."""
 
     def __init__(
         self, problem: Problem, rules: Rules, stream: tuple[int, ...], announce: Callable[[Incumbent], None]
     ) -> None:
-        if type(problem).setup is not Problem.setup:
-            problem = copy.copy(problem)  # the caller's own must stay picklable
-            problem.setup()
+        self.problem = set_up(problem)
         rng = np.random.default_rng([rules.seed, *stream])
-        self.context = WorkerContext(problem, rules.pruning, rng, announce)
-        self.problem = problem
+        self.context = WorkerContext(self.problem, rules.pruning, rng, announce)
+        self.spread: Spread | None = None
+        """For the maps of nodes. Those of calls and of idle turns are plain loops."""
         self._rank = ranking(rules.selection, self.context.sign)
         self._plunges = rules.selection == "best-first"
         self._credit = 0.0
 
-    def run(self, lease: Lease, time_left: float, supply: Supply | None = None) -> Report:
-        """Expand nodes until the slice ends. `supply` stands in for the lease's own bundles."""
+    def run(self, lease: Lease, time_left: float) -> Report:
+        """Expand nodes until the slice ends."""
         started = time.monotonic()
         context = self.context
         context.tighten(lease.incumbent)
         context.begin_slice(lease.seconds, time_left)
         report = Report(lease.id)
         if context.time_left > 0:
-            with _rare_collections(), working_as(context), context.dispatcher.opened():
-                heap = self._search(lease, supply or _LeasedSupply(lease), report)
-                packing, largest = time.monotonic(), min(_MAX_BUNDLE, lease.max_open // 16 + 1)
-                report.bundles = split(self._still_open(heap, report), lease.pieces, report.nodes // 4, largest)
+            with _rare_collections(), working_as(context):
+                context.spread = self.spread
+                try:
+                    heap = self._search(lease, lease.supply or _LeasedSupply(lease), report)
+                finally:
+                    context.spread = None
+                packing, largest = time.monotonic(), min(_MAX_PACK, lease.max_open // 16 + 1)
+                report.packs = split(self._still_open(heap, report), lease.pieces, report.nodes // 4, largest)
                 heap.clear()
                 report.packing_seconds += time.monotonic() - packing
-        report.floor = context.closed_bound(report.floor)
+        report.pruned_bound = context.closed_bound(report.pruned_bound)
         if context.found.value < lease.incumbent:  # sent until acknowledged, since a report can be lost
             report.incumbent = context.found
-        report.inner_nodes, report.rejected = context.take_counts()
-        report.first_rejection, report.obstacle = context.first_rejection, context.obstacle
+        report.counts = context.take_counts()
         report.heuristic_seconds, report.waiting_seconds = context.timesheet.heuristics, context.timesheet.waiting
         report.contradiction = context.contradiction
         report.seconds = time.monotonic() - started
@@ -123,14 +117,14 @@ class Explorer:
         context, expand, clock = self.context, self.problem.expand, time.monotonic
         sign, rank, plunges, credit = context.sign, self._rank, self._plunges, self._credit
         max_nodes, max_open, inf = lease.max_nodes, lease.max_open, math.inf
-        last_tie, expanded, floor = -lease.id * _TIES_PER_LEASE, 0, math.inf
+        last_tie, expanded, pruned_bound = -lease.id * _TIES_PER_LEASE, 0, math.inf
         heap: list[Node] = []
         snapshots = Snapshots()
         take, unsettled, atoms, only_atoms = snapshots.take, snapshots.unsettled, snapshots.atoms, snapshots.only_atoms
 
         def bound_of_others() -> float:
-            unopened = (bundle.bound for bundle in lease.bundles[report.opened :])
-            return min(floor, report.unresolved.bound, *unopened, *(node[2] for node in heap))
+            unopened = (packed.bound for packed in lease.packs[report.opened :])
+            return min(pruned_bound, report.unresolved.bound, *unopened, *(node[2] for node in heap))
 
         context.lease, context.bound_of_others = lease.id, bound_of_others
         _mark_next(heap, supply)
@@ -142,8 +136,8 @@ class Explorer:
             if bound >= context.threshold:
                 if depth < 0:
                     max_open -= self._open_next(heap, supply, report) // 2  # the lease keeps their bytes
-                elif bound < floor:
-                    floor = bound
+                elif bound < pruned_bound:
+                    pruned_bound = bound
                 continue
 
             if unsettled:
@@ -232,26 +226,26 @@ class Explorer:
                 break
         if ahead is not None:
             heap.append(ahead)
-        self._credit, report.nodes, report.floor = credit, expanded, floor
+        self._credit, report.nodes, report.pruned_bound = credit, expanded, pruned_bound
         return [(*node[:4], snapshots.settled(node[4])) for node in heap] if unsettled else heap
 
     def _open_next(self, heap: list[Node], supply: Supply, report: Report) -> int:
-        """Unpack the next bundle into the heap, and return its size."""
+        """Unpack the next pack into the heap, and return its size."""
         if supply.peek() is None:  # a new incumbent has emptied the supply since it was marked
             return 0
         started = time.monotonic()
-        bundle = supply.pop()
-        for node in unpack(bundle):
+        packed = supply.pop()
+        for node in unpack(packed):
             heappush(heap, node)
         _mark_next(heap, supply)
         report.opened += 1
         report.packing_seconds += time.monotonic() - started
-        return bundle.size
+        return packed.size
 
     def _still_open(self, heap: list[Node], report: Report) -> list[Node]:
-        """The nodes that cannot be pruned. The marker goes too, and its infinite bound leaves the floor alone."""
+        """The nodes that cannot be pruned. The marker goes too, and its infinite bound changes nothing."""
         threshold = self.context.threshold
-        report.floor = min([report.floor, *[node[2] for node in heap if node[2] >= threshold]])
+        report.pruned_bound = min([report.pruned_bound, *[node[2] for node in heap if node[2] >= threshold]])
         return [node for node in heap if node[2] < threshold]
 
     def _handle(self, error: BaseException, node: Node, report: Report) -> None:
@@ -287,14 +281,14 @@ def _rare_collections() -> Iterator[None]:
 
 
 def _mark_next(heap: list[Node], supply: Supply) -> None:
-    """Hold the next bundle's place in the heap with a marker: a negative depth, and a bound that prunes."""
-    if (bundle := supply.peek()) is not None:
-        heappush(heap, (bundle.priority, bundle.tie, math.inf, -1, None))
+    """Hold the next pack's place in the heap with a marker: a negative depth, and a bound that prunes."""
+    if (packed := supply.peek()) is not None:
+        heappush(heap, (packed.priority, packed.tie, math.inf, -1, None))
 
 
 def _as_leased(lease: Lease, report: Report, least: float) -> list[Node]:
     """The nodes that the slice began with. Of its work they keep only the bound that it proved for them all."""
-    nodes = (node for bundle in lease.bundles[: report.opened] for node in unpack(bundle))
+    nodes = (node for packed in lease.packs[: report.opened] for node in unpack(packed))
     return [(priority, tie, max(bound, least), depth, state) for priority, tie, bound, depth, state in nodes]
 
 
