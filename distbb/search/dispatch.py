@@ -35,11 +35,13 @@ def parallel_map(function: Callable[[Argument], Answer], arguments: Iterable[Arg
     context arrive as the helper's own; all else is pickled. A call may be made twice after a fault.
     """
     worker = current_worker()
-    if worker is None or (spread := worker.spread) is None or len(arguments := list(arguments)) < 2:
+    if worker is None or (spread := worker.spread) is None:
         return [function(argument) for argument in arguments]
+    if len(listed := list(arguments)) < 2:
+        return [function(argument) for argument in listed]
     worker.spread = None  # only a node's outermost map spreads
     try:
-        return spread(function, arguments)
+        return spread(function, listed)
     finally:
         worker.spread = spread
 

@@ -108,7 +108,7 @@ def patient(context, number):
 
 def test_calls_see_the_time_limit_and_their_offers_and_counts_reach_the_report():
     report = Team(lambda _, context: distbb.parallel_map(partial(patient, context), range(4)), 3).run(time_left=0.3)
-    assert (report.incumbent.value, report.inner_nodes) == (97, 8)
+    assert (report.incumbent.value, report.counts.inner_nodes) == (97, 8)
 
 
 @pytest.mark.parametrize("what", ["function", "answer"])
