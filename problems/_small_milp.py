@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distbb.milp.arrays import Indices, Mask, Milp, Vector
-from distbb.milp.tolerances import SLACK, SOLVER
+from distbb.milp import SLACK, SOLVER, Indices, Mask, Milp, Vector
 
 from . import _simplex as simplex
 from ._kernels import shared_kernel
@@ -39,7 +38,7 @@ class Job(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """A row for each open node, and room for sums."""
+    """A row for each open node, and scratch arrays."""
 
     tables: NDArray[np.float64]
     numbers: NDArray[np.float64]
@@ -62,7 +61,7 @@ class Outcome(NamedTuple):
     is_finished: bool
 
 
-class Room:
+class Workspace:
     """Memory for stacks, which models that are solved one at a time share."""
 
     def __init__(self, cells: int = _STACK_CELLS) -> None:
@@ -85,10 +84,10 @@ class Room:
 class SmallMilp:
     """One matrix, solved again and again with other costs, limits and sides."""
 
-    def __init__(self, milp: Milp, search: Search, room: Room) -> None:
+    def __init__(self, milp: Milp, search: Search, workspace: Workspace) -> None:
         matrix, size = milp.matrix, len(milp.costs)
         self._rows = Rows(matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data.copy())
-        self._integer, self._search, self._stack = milp.integer.copy(), search, room.stack(*matrix.shape)
+        self._integer, self._search, self._stack = milp.integer.copy(), search, workspace.stack(*matrix.shape)
         self._history, self._found = np.zeros((4, size)), np.empty((_KEPT, size))
         self._pivots_per_second = _CELLS_PER_SECOND / (_CELLS_PER_PIVOT + math.prod(matrix.shape))
 
@@ -116,7 +115,7 @@ def search(job: Job, stack: Stack, cutoff: float, pivots: int) -> tuple[float, i
         root.lower[variable], root.upper[variable] = job.lower[variable], job.upper[variable]
     simplex.start(root, job.rows, job.costs)
     stack.notes[0, 0], stack.notes[0, 2] = -np.inf, -1.0
-    floor, count, top = np.inf, 0, 0
+    pruned, count, top = np.inf, 0, 0
     while top >= 0 and pivots >= 0:
         lp, notes = at_level(stack, top), stack.notes[top]
         slack = max(SLACK * max(1.0, abs(cutoff)), (1 - 1e-4) * job.step) if cutoff < np.inf else 0.0
@@ -139,12 +138,13 @@ def search(job: Job, stack: Stack, cutoff: float, pivots: int) -> tuple[float, i
             branch(stack, top, row, bound)
             top += 1
         else:
-            floor, top = min(floor, bound), top - 1
+            pruned, top = min(pruned, bound), top - 1
+    least = pruned
     for level in range(top + 1):
-        floor = min(floor, stack.notes[level, 0])
-    if job.step and abs(floor) < np.inf:
-        floor = max(floor, job.step * np.ceil(floor / job.step - 1e-5))
-    return min(floor, cutoff), count, top < 0
+        least = min(least, stack.notes[level, 0])
+    if job.step and abs(least) < np.inf:
+        least = max(least, job.step * np.ceil(least / job.step - 1e-5))
+    return min(least, cutoff), count, top < 0
 
 
 @shared_kernel
@@ -237,12 +237,12 @@ def learn(history: NDArray[np.float64], notes: Vector, reached: float) -> None:
 
 
 @shared_kernel
-def fix_by_reduced_costs(lp: Tableau, integer: Mask, reduced: Vector, room: float) -> None:
-    """No point below the cutoff takes a whole variable further from its cheap limit than the bound leaves room for."""
+def fix_by_reduced_costs(lp: Tableau, integer: Mask, reduced: Vector, gap: float) -> None:
+    """No point below the cutoff takes a whole variable further from its cheap limit than the `gap` to it allows."""
     for j in range(len(lp.others)):
         variable = lp.others[j]
         if variable < len(integer) and integer[variable] and abs(reduced[variable]) > 0:
-            reach = np.floor(room / abs(reduced[variable]) * (1 + SLACK) + SLACK)
+            reach = np.floor(gap / abs(reduced[variable]) * (1 + SLACK) + SLACK)
             if reduced[variable] > 0 and lp.values[variable] == lp.lower[variable]:
                 lp.upper[variable] = min(lp.upper[variable], lp.lower[variable] + reach)
             elif reduced[variable] < 0 and lp.values[variable] == lp.upper[variable]:

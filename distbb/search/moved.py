@@ -1,6 +1,8 @@
 """Stored pickles name private modules and classes. This table leads from each released name to today's."""
 
-MOVED: dict[str, str] = {}
+MOVED: dict[str, str] = {
+    "distbb_problems._small_milp:Room": "distbb_problems._small_milp:Workspace",
+}
 """From "module" to "module", or from "module:Name" to "module:Name". The longer key is tried first."""
 
 

@@ -5,11 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from distbb.milp.arrays import Mask, Vector
-from distbb.milp.tightening import implied_limits, within
-from distbb.milp.tolerances import FEASIBLE
+from distbb.milp import FEASIBLE, Mask, Vector, implied_limits, within
 
-from .._small_milp import Room
+from .._small_milp import Workspace
 from .exact import ENDLESS, Exact, Matrix, Rationals, exactly, rationals
 from .levels import Levels
 from .presolve import Program
@@ -33,7 +31,7 @@ class Follower:
         lower, upper = np.where(levels.replies, (milp.lower, milp.upper), levels.limits)
         own = replace(milp, lower=lower, upper=upper).part(np.flatnonzero(self._rows), np.arange(len(lower)))
         own = within(own, *implied_limits(own, keep_all=True))
-        self._box, self._room = (own.lower[levels.replies], own.upper[levels.replies]), Room()
+        self._box, self._room = (own.lower[levels.replies], own.upper[levels.replies]), Workspace()
         self._problem = Repeated(self._model, self._room, self._box)
         self._known: dict[tuple[Rational, ...], Rationals | None] = {}
         self._capacity = _REMEMBERED_NUMBERS // (len(self._model.lower) + 30)

@@ -11,10 +11,9 @@ from typing import Self
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Indices, Mask, Vector
-from distbb.milp.costs import common_step
-from distbb.milp.tolerances import NOISE
+from distbb.milp import NOISE, Indices, Mask, Vector, common_step
 
+from .._pacing import TimeSlice
 from . import turns
 from .exact import Exact, Rationals
 from .judge import Judge
@@ -76,7 +75,7 @@ class Interdiction:
         game, trail, judge, first = self._game, self._trail, self._judge, len(decisions)
         trail.removed[:first] = np.frombuffer(decisions, np.uint8)
         turns.follow(game, trail, first)
-        depth, end = first, time.monotonic() + (_TURN if context.depth else _TURN / 5)
+        depth, turn = first, TimeSlice(context, _TURN if context.depth else _TURN / 5, time.monotonic)
         while True:
             cutoff = judge.threshold(context)
             depth, nodes = turns.descend(game, trail, first, depth, cutoff, _WORK_PER_CALL)
@@ -88,7 +87,7 @@ class Interdiction:
                 trail.bounds[depth] = math.inf
             if depth < first:
                 return
-            if time.monotonic() > end or not context.time_left:
+            if not turn.goes_on():
                 break
         yield float(trail.bounds[depth]), trail.removed[:depth].tobytes()
         for level in range(first, depth):

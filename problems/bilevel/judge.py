@@ -11,12 +11,10 @@ from functools import cached_property
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Mask, Vector
-from distbb.milp.checks import broken_rows
-from distbb.milp.tolerances import FEASIBLE, NOISE, SLACK, SOLVER
+from distbb.milp import FEASIBLE, NOISE, SLACK, SOLVER, Mask, Vector, broken_rows
 
 from .._models.original import Original, Values
-from .._small_milp import Room
+from .._small_milp import Workspace
 from .clauses import ClauseWriter
 from .exact import Exact, Rationals, exactly
 from .follower import Follower
@@ -142,7 +140,7 @@ class Judge:
     @cached_property
     def _relaxed(self) -> Repeated:
         milp = self.relaxation.milp
-        return Repeated(self.relaxation.exact, Room(), (milp.lower, milp.upper))
+        return Repeated(self.relaxation.exact, Workspace(), (milp.lower, milp.upper))
 
     def _examine_tight_rows(self, point: Vector, context: distbb.Context) -> list[Clause]:
         """If the follower cannot gain while these limits and sides are tight, every point where they are is a reply."""

@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Vector
-from distbb.milp.tightening import within
-from distbb.milp.tolerances import FEASIBLE
+from distbb.milp import FEASIBLE, Vector, within
 
 from .._models.check import TERM_NOISE
-from .._small_milp import Room
+from .._small_milp import Workspace
 from .exact import Rationals, exactly
 from .follower import Follower
 from .levels import Levels
@@ -27,7 +25,7 @@ class Pessimist:
         self._coupling = np.flatnonzero(levels.holds(levels.replies)[rows])
         boxed = within(levels.milp, *levels.limits)
         box = boxed.lower[self._free], boxed.upper[self._free]
-        self._rest = Repeated(program.model.part(rows, self._free), Room(), box)
+        self._rest = Repeated(program.model.part(rows, self._free), Workspace(), box)
         """The leader's choice of the variables that the follower does not feel."""
 
     @staticmethod

@@ -12,12 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from distbb.milp.arrays import Indices, Vector
-from distbb.milp.tightening import implied_limits, within
-from distbb.milp.tolerances import NOISE, SLACK, SOLVER
+from distbb.milp import NOISE, SLACK, SOLVER, Indices, Vector, implied_limits, within
 
 from .._simplex import Rows
-from .._small_milp import Job, Room, Stack
+from .._small_milp import Job, Stack, Workspace
 from . import kernels
 from .exact import Exact, Rationals, dot, exactly, over_one_denominator, unit_of
 from .exact_simplex import Basis, Clock, branch_and_bound
@@ -81,7 +79,7 @@ class Best:
 
 
 class Repeated:
-    def __init__(self, model: Exact, room: Room, box: tuple[Vector, Vector] | None = None) -> None:
+    def __init__(self, model: Exact, room: Workspace, box: tuple[Vector, Vector] | None = None) -> None:
         """`box` holds limits on the variables that each model to be solved implies."""
         self.model, self._room, self._box = model, room, box
         self._size, self._count = len(model.integer), len(model.matrix.units)
@@ -200,9 +198,9 @@ class Repeated:
             return None
         from highspy import HighsBasisStatus as Status
 
-        from distbb.milp.linear import loaded
+        from distbb.milp import new_lp
 
-        (lp := loaded(posed.as_milp(costs), _FIRST_SECONDS * 10)).run()
+        (lp := new_lp(posed.as_milp(costs), _FIRST_SECONDS * 10)).run()
         if not (basis := lp.getBasis()).valid:
             return None
         states = np.array([each.value for each in (*basis.col_status, *basis.row_status)])
@@ -210,10 +208,10 @@ class Repeated:
 
     def _ask_scip(self, posed: Exact, best: Best, deadline: float, is_leaders: bool) -> tuple[float, bool]:
         """Its bound, and whether that proves the best point to within a step of the costs. The point is exact."""
-        from distbb.milp import search
+        from distbb.milp import solve_milp
 
         seconds, cutoff = max(0.0, deadline - time.monotonic()), best.threshold if is_leaders else math.inf
-        points, bound, ray = search.solve(posed.as_milp(best.floats), seconds, cutoff)
+        points, bound, ray = solve_milp(posed.as_milp(best.floats), seconds, cutoff)
         for point in points[:1]:
             lower, upper, whole = posed.lower.copy(), posed.upper.copy(), np.flatnonzero(posed.integer)
             lower[whole] = upper[whole] = exactly(np.rint(point[whole]))

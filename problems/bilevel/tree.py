@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 import distbb
-from distbb.milp.taming import is_tame
 
+from .._pacing import TimeSlice
 from .._simplex import Rows
-from .._small_milp import Job, Room
+from .._small_milp import Job, Workspace
 from . import kernels
 from .judge import Judge
 from .kernels import CLAUSES, HAS_ASKED, LASTING, NODES, TOP, Rules
@@ -37,7 +37,7 @@ class Tree:
         rows = Rows(milp.matrix.indptr.astype(np.intp), milp.matrix.indices.astype(np.intp), milp.matrix.data.copy())
         box, history = relaxation.box, np.zeros((4, size))
         self._job = Job(rows, milp.integer.copy(), milp.costs.copy(), *box, 0.0, history, np.empty((1, size)))
-        self._stack = Room(_STACK_CELLS).stack(*milp.matrix.shape)
+        self._stack = Workspace(_STACK_CELLS).stack(*milp.matrix.shape)
         self._pivots = 10 + int(_CELLS_PER_CALL / (2000 + math.prod(milp.matrix.shape)))
         steps = relaxation.steps * (np.arange(len(box.lower)) != relaxation.follower_cost)
         # With few linking variables it is quicker to go through their values than to make the follower's whole.
@@ -54,21 +54,22 @@ class Tree:
     @staticmethod
     def suits(relaxation: Relaxation) -> bool:
         milp = relaxation.milp
-        return milp.is_boxed and math.prod(milp.matrix.shape) <= _MOST_CELLS and is_tame(milp)
+        return milp.is_boxed and math.prod(milp.matrix.shape) <= _MOST_CELLS and milp.is_well_scaled
 
     def search(self, box: Box, bound: float, context: distbb.Context) -> list[Rest]:
         judge, stack, counters, rest = self._judge, self._stack, self._rules.counters, []
         self._learn(judge.heard(context))
-        job, started = self._job._replace(lower=box.lower, upper=box.upper), time.monotonic()
+        job, turn = self._job._replace(lower=box.lower, upper=box.upper), TimeSlice(context, clock=time.monotonic)
         kernels.begin(job, stack, bound)
         counters[TOP] = counters[NODES] = counters[HAS_ASKED] = 0
-        pivots, end = 1, math.inf
-        while counters[TOP] >= 0 and (end == math.inf or (time.monotonic() < end and context.time_left)):
+        pivots, is_first = 1, True
+        while counters[TOP] >= 0 and (is_first or turn.goes_on()):
             cutoff = judge.threshold(context)
             event = kernels.advance(job, self._rules, stack, cutoff, pivots)
-            if end == math.inf:  # each node that is handed back starts cold, which must not take most of the time
-                turn = min(max(_TURN, _COLD_STARTS * (time.monotonic() - started)), _LONGEST_TURN)
-                pivots, end = self._pivots, started + (turn if context.depth else turn / 5)
+            if is_first:  # each node that is handed back starts cold, which must not take most of the time
+                seconds = min(max(_TURN, _COLD_STARTS * turn.elapsed), _LONGEST_TURN)
+                turn.length = seconds if context.depth else seconds / 5
+                pivots, is_first = self._pivots, False
             if event in (kernels.ASKS_POINT, kernels.ASKS_LINKS):
                 try:
                     self._learn(judge.examine(self._rules.asked + 0.0, event == kernels.ASKS_POINT, context))

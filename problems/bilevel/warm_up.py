@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._simplex import Rows
-from .._small_milp import Job, Room
+from .._small_milp import Job, Workspace
 from . import kernels, turns
 
 
 def warm_up() -> None:
     """A knapsack with one item."""
-    one, two, places, room = np.ones(1), np.ones(2), np.arange(2), Room(100)
+    one, two, places, room = np.ones(1), np.ones(2), np.arange(2), Workspace(100)
     job = Job(Rows(places, places[:1], one), one > 0, -one, 0 * two, two, 0.0, np.zeros((4, 1)), np.zeros((1, 1)))
     rules = kernels.Rules(places, places, two, two, two, one < 0, 0 * one, np.zeros((2, 2)), np.zeros(5, np.intp))
     kernels.begin(job, stack := room.stack(1, 1), 0.0)

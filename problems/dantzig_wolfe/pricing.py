@@ -6,10 +6,9 @@ from dataclasses import replace
 from functools import partial
 
 import distbb
-from distbb.milp.arrays import Answer, Milp, Vector
-from distbb.milp.repeated import RepeatedSolver
+from distbb.milp import Answer, Milp, RepeatedSolver, Vector
 
-from .._small_milp import Room, SmallMilp
+from .._small_milp import SmallMilp, Workspace
 from .knapsack import KnapsackPricer
 from .small_blocks import search
 
@@ -31,7 +30,7 @@ class Pricers:
         self._solvers: dict[int, RepeatedSolver] = {}
         self._small: dict[int, SmallMilp] = {}
         self._with_scip: set[int] = set()
-        self._room = Room()
+        self._room = Workspace()
         self._solved = self._given_up = 0
 
     def price(self, request: distbb.Pricing) -> distbb.Priced:
@@ -75,7 +74,7 @@ class Pricers:
 class _BriefPricer:
     """The compiled search alone, on the block as it is. Its bound is proved wherever it stops."""
 
-    def __init__(self, block: Milp, room: Room) -> None:
+    def __init__(self, block: Milp, room: Workspace) -> None:
         self._block, self._search = block, SmallMilp(block, search, room)
         self._latest: list[Vector] = []
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from distbb.milp.arrays import Milp
+from distbb.milp import Milp
 
-from .._small_milp import Room, SmallMilp
+from .._small_milp import SmallMilp, Workspace
 from .knapsack import _solve
 from .repair import repaired
 from .small_blocks import search
@@ -16,5 +16,5 @@ def warm_up() -> None:
     _solve(-np.ones(1), np.ones(1), 1.0, np.zeros(1), np.ones(1), np.empty(1))
     one = np.ones(1)
     knapsack = Milp(-one, 0 * one, one, one > 0, sparse.csr_array(one[None]), -one, one)
-    SmallMilp(knapsack, search, Room()).solve(knapsack, 1.0)
+    SmallMilp(knapsack, search, Workspace()).solve(knapsack, 1.0)
     repaired(knapsack, one, np.random.default_rng(0))

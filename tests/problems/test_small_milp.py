@@ -11,10 +11,10 @@ from scipy.optimize import linprog
 
 from distbb.milp.arrays import Milp
 from distbb.milp.checks import broken_rows
-from distbb_problems._small_milp import Room, SmallMilp
+from distbb_problems._small_milp import SmallMilp, Workspace
 from distbb_problems.dantzig_wolfe.small_blocks import search
 
-ROOM = Room()
+WORKSPACE = Workspace()
 
 
 def random_milp(seed, continuous):
@@ -50,7 +50,7 @@ def enumerated(milp):
 def test_optimum_and_bound_equal_enumeration(continuous, seeds):
     for seed in seeds:
         milp = random_milp(seed, continuous)
-        solver, optimum = SmallMilp(milp, search, ROOM), enumerated(milp)
+        solver, optimum = SmallMilp(milp, search, WORKSPACE), enumerated(milp)
         step = float(seed % 3 == 1 and not continuous)
         points, bound, is_finished = solver.solve(milp, 10.0, step=step)
         assert is_finished
