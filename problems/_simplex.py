@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distbb.milp.arrays import Indices, Vector
-from distbb.milp.tolerances import NOISE, ROUNDING, SLACK, SOLVER
+from distbb.milp import NOISE, ROUNDING, SLACK, SOLVER, Indices, Vector
 
 from ._kernels import shared_kernel
 

@@ -1,20 +1,22 @@
 """A MILP as arrays, and an answer to it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .tolerances import NOISE, ROUNDING, SLACK
+from .tolerances import HUGE, NOISE, ROUNDING, SLACK, WIDEST_ROW
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Records = Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,31 @@ class Milp:
     def is_crossed(self) -> bool:
         """Whether some limits or sides leave no room, so that there is no point."""
         return bool((self.lower > self.upper).any() or (self.row_lower > self.row_upper).any())
+
+    @property
+    def has_huge_limits(self) -> bool:
+        return bool(_is_huge(self.lower).any() or _is_huge(self.upper).any())
+
+    @property
+    def is_well_scaled(self) -> bool:
+        """Whether no part of this prepared model is beyond a solver's tolerances. Only then is SCIP's bound taken."""
+        return not (self.has_huge_limits or self.badly_scaled_rows().any())
+
+    def badly_scaled_rows(self) -> Mask:
+        least, greatest = self.row_extremes(np.abs(self.matrix.data))
+        unit = np.maximum(greatest, 1.0)
+        return (greatest > WIDEST_ROW * least) | _is_huge(self.row_lower / unit) | _is_huge(self.row_upper / unit)
+
+    def without_huge_limits(self) -> "Milp":
+        lower = np.where(_is_huge(self.lower), -np.inf, self.lower)
+        return replace(self, lower=lower, upper=np.where(_is_huge(self.upper), np.inf, self.upper))
+
+    def with_huge_limits_as_rows(self) -> "Milp":
+        huge = np.flatnonzero(_is_huge(self.lower) | _is_huge(self.upper))
+        rows = sparse.csr_array((np.ones(len(huge)), (np.arange(len(huge)), huge)), (len(huge), len(self.costs)))
+        lower, upper = self.lower[huge], self.upper[huge]
+        sides = np.where(_is_huge(lower), lower, -np.inf), np.where(_is_huge(upper), upper, np.inf)
+        return self.without_huge_limits().with_rows(rows, *sides)
 
     def uncrossed(self) -> "Milp":
         """Limits or sides that cross by a rounding error show nothing, so they meet instead."""
@@ -98,6 +125,34 @@ class Milp:
     @property
     def _each_cancelled(self) -> Vector:
         return np.broadcast_to(self.cancelled, len(self.row_lower))
+
+
+def as_milp(variables: Records, rows: Records, sign: float = 1.0) -> Milp:
+    """From variables and rows as a file's reader gives them. It minimises `sign` times the costs."""
+    starts = np.cumsum([0, *(len(row["variables"]) for row in rows)])
+    columns = np.fromiter(chain.from_iterable(row["variables"] for row in rows), np.intp)
+    values = np.fromiter(chain.from_iterable(row["coefficients"] for row in rows), np.float64)
+    matrix = sparse.csr_array((values, columns, starts), shape=(len(rows), len(variables)))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Milp(
+        costs=sign * np.array([variable["cost"] for variable in variables], np.float64) + 0.0,
+        lower=_limits(variables, "lower", -np.inf),
+        upper=_limits(variables, "upper", np.inf),
+        integer=np.array([variable["integer"] for variable in variables], bool),
+        matrix=matrix,
+        row_lower=_limits(rows, "lower", -np.inf),
+        row_upper=_limits(rows, "upper", np.inf),
+    )
+
+
+def _limits(records: Records, side: str, missing: float) -> Vector:
+    values = (record[side] for record in records)
+    return np.array([missing if value is None or abs(value) >= 1e20 else value for value in values], np.float64)
+
+
+def _is_huge(limits: Vector) -> Mask:
+    return np.asarray(np.isfinite(limits) & (np.abs(limits) > HUGE))
 
 
 def _uncrossed(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

@@ -46,12 +46,3 @@ def capped(costs: Vector, lower: Vector, upper: Vector) -> tuple[Vector, float] 
         return None
     lesser = np.where(cut, np.sign(costs) * cap, costs)
     return lesser, float((costs - lesser)[cut] @ favoured[cut])
-
-
-def common_step(values: Vector) -> tuple[int, float]:
-    """The power of ten that makes these numbers whole, and their common step; 0 if they have none."""
-    for scale in (1, 10, 100, 1000, 10_000):
-        scaled = scale * values
-        if (np.abs(scaled - np.rint(scaled)) <= 4e-16 * np.abs(scaled)).all() and (np.abs(scaled) < 2**53).all():
-            return scale, max(1, math.gcd(*np.rint(scaled).astype(np.int64).tolist())) / scale
-    return 1, 0.0

@@ -3,6 +3,7 @@
 Branching cannot show that 6x - 4y is never 5 if x and y have no limits. So only rows with wide integers are looked at.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -74,3 +75,12 @@ def _are_unsolvable(milp: Milp, equations: Indices, steps: Vector) -> bool:
         if row[-1]:
             return True
     return False
+
+
+def common_step(values: Vector) -> tuple[int, float]:
+    """The power of ten that makes these numbers whole, and their common step; 0 if they have none."""
+    for scale in (1, 10, 100, 1000, 10_000):
+        scaled = scale * values
+        if (np.abs(scaled - np.rint(scaled)) <= 4e-16 * np.abs(scaled)).all() and (np.abs(scaled) < 2**53).all():
+            return scale, max(1, math.gcd(*np.rint(scaled).astype(np.int64).tolist())) / scale
+    return 1, 0.0

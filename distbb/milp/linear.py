@@ -16,6 +16,7 @@ from .tolerances import NOISE, SLACK
 
 _STATUS = highspy.HighsModelStatus
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_PDLP_ITERATIONS = 120
 
 
 class Relaxed(NamedTuple):
@@ -66,7 +67,7 @@ def solve_relaxation(milp: Milp, seconds: float) -> Relaxed:
     if milp.is_crossed:
         return Relaxed(math.inf)
     largest = float(np.abs(milp.costs).max(initial=0.0)) or 1.0
-    lp, found = loaded(milp, seconds), Relaxed(-math.inf)
+    lp, found = new_lp(milp, seconds), Relaxed(-math.inf)
     # HiGHS's tolerance is absolute: small costs are scaled up, and large ones down only if it fails on them.
     for size, strategy in ((max(largest, 2.0**10), _DUAL_SIMPLEX), (2.0**20, _PRIMAL_SIMPLEX)):
         unit = 2.0 ** round(math.log2(largest / size))
@@ -126,7 +127,7 @@ def checked(milp: Milp, point: Vector, seconds: float) -> Vector | None:
     return completed(milp, point, seconds) if broken_rows(milp, point).any() else point
 
 
-def loaded(milp: Milp, seconds: float) -> highspy.Highs:
+def new_lp(milp: Milp, seconds: float) -> highspy.Highs:
     """The linear relaxation in a HiGHS of its own, whose claims are not checked."""
     lp, matrix = new_highs(), milp.matrix
     lp.setOptionValue("time_limit", seconds)
@@ -138,3 +139,16 @@ def loaded(milp: Milp, seconds: float) -> highspy.Highs:
     starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
     lp.addRows(len(starts), milp.row_lower, milp.row_upper, matrix.nnz, starts, columns, matrix.data)
     return lp
+
+
+def rough_relaxation(milp: Milp, seconds: float) -> Relaxed:
+    """A fixed number of steps of a first-order method (PDLP), each linear in the model's size. No simplex method is."""
+    lp = new_lp(milp, seconds)
+    lp.setOptionValue("solver", "pdlp")
+    lp.setOptionValue("presolve", "off")
+    lp.setOptionValue("pdlp_iteration_limit", _PDLP_ITERATIONS)
+    lp.run()
+    duals = np.array(lp.getSolution().row_dual)
+    if len(duals) != len(milp.row_lower) or not np.isfinite(duals).all():
+        return Relaxed(-math.inf)
+    return Relaxed(dual_bound(milp, duals), None, duals)

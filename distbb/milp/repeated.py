@@ -8,13 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import search
 from .arrays import Answer, Milp, Vector
 from .costs import capped
 from .linear import checked, steepest_ray
 from .preparing import prepare
 from .scip import ScipModel
-from .taming import is_huge, is_tame
+from .search import solve_milp
 from .tolerances import FEASIBLE, SLACK, WIDE
 
 _FIRST_NODES = 30
@@ -35,7 +34,7 @@ class RepeatedSolver:
     def __init__(self, milp: Milp, shortcut: Shortcut | None = None) -> None:
         self._shortcut, self._is_light = shortcut, True
         self._prepared, self._own_limits = prepare(milp, keep_all=True), (milp.lower, milp.upper)
-        self._is_tame = is_tame(self._prepared.milp)
+        self._is_well_scaled = self._prepared.milp.is_well_scaled
         self._scip: ScipModel | None = None
         self._known: deque[Vector] = deque(maxlen=_REMEMBERED)
 
@@ -56,11 +55,11 @@ class RepeatedSolver:
         known = known[((known >= posed.lower) & (known <= posed.upper)).all(axis=1)]
         known = known[np.argsort(known @ posed.costs)[:1]]
         answer = None
-        if self._is_tame and not (is_huge(posed.lower).any() or is_huge(posed.upper).any()):
+        if self._is_well_scaled and not posed.has_huge_limits:
             answer = self._by_shortcut(posed, known, seconds, target - constant, count)
             answer = answer or self._quickly(posed, known, deadline, target - constant, count)
         if answer is None or _contradicts(posed, known, answer.bound):
-            answer = search.solve(posed, max(0.0, deadline - time.monotonic()))
+            answer = solve_milp(posed, max(0.0, deadline - time.monotonic()))
             if _contradicts(posed, known, answer.bound):
                 answer = Answer([*known], -math.inf)
         self._known.extend(answer.points[:1])

@@ -18,14 +18,13 @@ from .costs import capped
 from .linear import checked, completed, solve_relaxation, steepest_ray
 from .preparing import prepare
 from .scip import ScipModel
-from .taming import is_tame, tame_relaxation, wild_rows
 from .tolerances import FEASIBLE, SOLVER
 
 _BOXES = (2.0**4, 2.0**10)
 _BOX_NODES = 500
 
 
-def solve(milp: Milp, seconds: float, cutoff: float = math.inf) -> Answer:
+def solve_milp(milp: Milp, seconds: float, cutoff: float = math.inf) -> Answer:
     """The cheapest point. Nothing is said of those that reach `cutoff`, so the bound is never above it."""
     return _Search(milp, time.monotonic() + seconds, cutoff).run()
 
@@ -46,7 +45,7 @@ class _Search:
             return Answer([], self._cutoff)
         ray, _ = steepest_ray(judge.milp, self._seconds)
         if ray is not None and is_ray(milp, ray := ray * judge.units):
-            points, bound, _ = solve(replace(milp, costs=np.zeros(len(ray))), self._seconds)
+            points, bound, _ = solve_milp(replace(milp, costs=np.zeros(len(ray))), self._seconds)
             return Answer([], self._cutoff) if bound == math.inf else Answer(points, -math.inf, ray)
         order, floor = itertools.count(), math.inf
         nodes = [(-math.inf, 0, milp.lower, milp.upper)]
@@ -102,7 +101,7 @@ class _Search:
 
     def _ask_scip(self, node: Milp, cutoff: float) -> tuple[float, list[Vector]]:
         """The bound of the node's tame relaxation, and points that may be the node's own."""
-        tame = tame_relaxation(node)
+        tame = _well_scaled_relaxation(node)
         found = _nearby_points(tame, self._seconds)
         if not steepest_ray(tame, self._seconds)[1]:
             return -math.inf, found
@@ -114,13 +113,23 @@ class _Search:
                 scip = ScipModel(tame, light)
                 scip.pose(costs, tame.lower, tame.upper)
                 scip.lower_cutoff(cutoff - constant)
-                scip.solve(self._seconds, -1 if is_tame(node) else 10 * _BOX_NODES)
+                scip.solve(self._seconds, -1 if node.is_well_scaled else 10 * _BOX_NODES)
                 if not scip.failed:
                     break
             bound, found = max(bound, scip.bound + constant), scip.points() + found
             if bound >= min([cutoff, *(float(tame.costs @ point) for point in found[:1])]):
                 break
         return bound, found
+
+
+def _well_scaled_relaxation(milp: Milp) -> Milp:
+    dropped = milp.badly_scaled_rows()
+    return replace(
+        milp.without_huge_limits(),
+        matrix=milp.with_entries(np.where(dropped[milp.entry_rows], 0.0, milp.matrix.data)),
+        row_lower=np.where(dropped, -np.inf, milp.row_lower),
+        row_upper=np.where(dropped, np.inf, milp.row_upper),
+    )
 
 
 def _nearby_points(milp: Milp, seconds: float) -> list[Vector]:
@@ -155,7 +164,7 @@ def _split(node: Milp, guides: list[Vector], free: Mask) -> tuple[int, float] | 
             return at(int(distance.argmax()), guide[distance.argmax()])
         if (variable := heaviest(broken_rows(node, cleaned(node, guide)))) is not None:
             return at(variable, guide[variable])
-    if (variable := heaviest(wild_rows(node))) is None:
+    if (variable := heaviest(node.badly_scaled_rows())) is None:
         if not (limited := free & (node.upper - node.lower < math.inf)).any():
             return None
         variable = int(np.where(limited, np.abs(node.costs), -1.0).argmax())

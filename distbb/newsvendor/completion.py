@@ -11,7 +11,7 @@ from scipy import sparse
 from ..colgen.model import Part
 from ..colgen.records import Vector
 from ..milp.arrays import Milp
-from ..milp.linear import loaded
+from ..milp.linear import new_lp
 
 _MOST_ROUNDS = 10_000
 
@@ -66,7 +66,7 @@ def _best_mixture(
     zeros, sides = np.zeros(len(costs)), np.append(demand / units, np.ones(len(parts)))
     mixture = Milp(costs / unit, zeros, zeros + np.inf, zeros > 0, sparse.csr_array(matrix), sides, sides)
     for tolerance, presolve in (1e-10, "on"), (1e-7, "off"):
-        lp = loaded(mixture, math.inf)
+        lp = new_lp(mixture, math.inf)
         lp.setOptionValue("primal_feasibility_tolerance", tolerance)
         lp.setOptionValue("dual_feasibility_tolerance", tolerance)
         lp.setOptionValue("presolve", presolve)

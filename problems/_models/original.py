@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Vector
-from distbb.milp.costs import common_step
-from distbb.milp.records import as_milp
+from distbb.milp import Vector, as_milp, common_step
 
 from .check import TERM_NOISE, TOLERANCE
 from .fields import Model

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyscipopt import quicksum
 
-from distbb.milp.scip import new_scip, optimise
+from distbb.milp import new_scip, optimise
 
 from .network import Indices, Network
 from .powers import coupling, least_powers

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Mask, Vector
+from distbb.milp import Mask, Vector
 
 from .exact import Exact, Rationals
 from .judge import Judge

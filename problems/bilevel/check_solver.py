@@ -15,7 +15,7 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from distbb.milp.linear import new_highs
+from distbb.milp import new_highs
 
 from .rationals import Rational, magnitude
 

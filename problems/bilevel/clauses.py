@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distbb.milp.arrays import Indices, Vector
-from distbb.milp.tolerances import ROUNDING
+from distbb.milp import ROUNDING, Indices, Vector
 
 from .exact import Rationals
 from .levels import Levels

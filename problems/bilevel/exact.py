@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from distbb.milp.arrays import Indices, Mask, Milp, Vector
+from distbb.milp import Indices, Mask, Milp, Vector
 
 from .rationals import Rational, read_number, read_row
 

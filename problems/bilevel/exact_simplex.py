@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbb.milp.arrays import Mask
+from distbb.milp import Mask
 
 from .exact import ENDLESS, Exact, Matrix, Rationals, dot, over_one_denominator, ratio, rationals
 from .rationals import Rational

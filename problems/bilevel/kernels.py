@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distbb.milp.arrays import Indices, Mask, Vector
-from distbb.milp.tolerances import SLACK
+from distbb.milp import SLACK, Indices, Mask, Vector
 
 from .. import _simplex as simplex
 from .. import _small_milp as small

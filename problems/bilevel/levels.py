@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distbb.milp.arrays import Mask, Milp, Vector
-from distbb.milp.records import as_milp
-from distbb.milp.tightening import implied_limits
-from distbb.milp.tolerances import FEASIBLE
+from distbb.milp import FEASIBLE, Mask, Milp, Vector, as_milp, implied_limits
 
 if TYPE_CHECKING:
     from .instance import Instance
@@ -88,7 +85,7 @@ class Levels:
             )
 
     def _least(self, variable: int, sign: float) -> float:
-        from distbb.milp.linear import solve_relaxation
+        from distbb.milp import solve_relaxation
 
         costs = sign * (np.arange(len(self.replies)) == variable)
         return solve_relaxation(replace(self.milp, costs=costs), _LP_SECONDS).bound

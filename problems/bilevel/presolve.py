@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbb.milp.arrays import Indices, Mask, Milp, Vector
-from distbb.milp.tolerances import FEASIBLE, NOISE, ROUNDING
+from distbb.milp import FEASIBLE, NOISE, ROUNDING, Indices, Mask, Milp, Vector
 
 from .exact import ENDLESS, Exact, Rationals, over_one_denominator, rationals
 from .levels import Levels

@@ -10,9 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbb.milp.arrays import Indices, Vector
-from distbb.milp.tightening import within
-from distbb.milp.tolerances import ROUNDING
+from distbb.milp import ROUNDING, Indices, Vector, within
 
 from .exact import Exact, Matrix, exactly
 from .kernels import LEAST_HAIR

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distbb.milp.arrays import Indices, Vector
+from distbb.milp import Indices, Vector
 
 from .._kernels import plain_kernel, shared_kernel
 

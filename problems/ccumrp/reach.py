@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from distbb.milp.arrays import Milp
-from distbb.milp.checks import dual_bound
-from distbb.milp.linear import new_highs
+from distbb.milp import Milp, dual_bound, new_highs
 
 from .network import Floats, Ints, Network
 from .reach_rows import row_of, weaken

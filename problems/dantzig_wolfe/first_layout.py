@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distbb.milp.arrays import Milp
+from distbb.milp import Milp
 
 _PASSES = 5
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import distbb
-from distbb.milp.arrays import Milp, Vector
+from distbb.milp import Milp, Vector
 
 from .._kernels import plain_kernel
 

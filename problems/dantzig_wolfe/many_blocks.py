@@ -4,40 +4,21 @@ A vertex of the master mixes points in at most as many blocks as it has rows. So
 its solution nearly whole, while any step that takes on the whole model at once is slow.
 """
 
-import math
 import time
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from distbb.milp.arrays import Indices, Milp, Vector
-from distbb.milp.checks import dual_bound
-from distbb.milp.linear import Relaxed, loaded
-from distbb.milp.scip import ScipModel
-from distbb.milp.tolerances import FEASIBLE
+from distbb.milp import FEASIBLE, Indices, Milp, ScipModel, Vector
 
 from .repair import repaired
 
 _LARGE = 200_000
-_ITERATIONS = 120
 _NODES = 20
 
 
 def has_many_blocks(milp: Milp, blocks: int, master_rows: int) -> bool:
     return milp.matrix.nnz >= _LARGE and blocks > master_rows
-
-
-def rough_relaxation(milp: Milp, seconds: float) -> Relaxed:
-    """A fixed number of steps of a first-order method (PDLP), each linear in the model's size. No simplex method is."""
-    lp = loaded(milp, seconds)
-    lp.setOptionValue("solver", "pdlp")
-    lp.setOptionValue("presolve", "off")
-    lp.setOptionValue("pdlp_iteration_limit", _ITERATIONS)
-    lp.run()
-    duals = np.array(lp.getSolution().row_dual)
-    if len(duals) != len(milp.row_lower) or not np.isfinite(duals).all():
-        return Relaxed(-math.inf)
-    return Relaxed(dual_bound(milp, duals), None, duals)
 
 
 def rounded(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distbb.milp.arrays import Indices, Milp, Vector
+from distbb.milp import Indices, Milp, Vector
 
 Distances = Callable[[np.random.Generator], Vector]
 

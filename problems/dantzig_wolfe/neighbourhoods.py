@@ -6,12 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distbb.milp import search
-from distbb.milp.arrays import Indices, Mask, Milp, Vector
-from distbb.milp.background import Background
-from distbb.milp.linear import solve_relaxation
-from distbb.milp.scip import ScipModel
-from distbb.milp.tolerances import FEASIBLE
+from distbb.milp import FEASIBLE, Background, Indices, Mask, Milp, ScipModel, Vector, solve_milp, solve_relaxation
 
 from .nearness import Distances, Nearness
 
@@ -114,7 +109,7 @@ def near_relaxation(milp: Milp, seconds: float) -> Sequence[Vector]:
     upper = np.where(milp.integer, np.ceil(point - FEASIBLE), milp.upper)
     free, point = np.flatnonzero(lower < upper), lower.copy()
     part = replace(milp, lower=lower, upper=upper).part_at(np.arange(len(milp.row_lower)), free, point)
-    for found in search.solve(part, seconds).points if len(free) else [np.zeros(0)]:
+    for found in solve_milp(part, seconds).points if len(free) else [np.zeros(0)]:
         point[free] = found
         return [point]
     return []

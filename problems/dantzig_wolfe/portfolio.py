@@ -6,10 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 import distbb
-from distbb.milp.arrays import Indices, Milp, Vector
-from distbb.milp.tolerances import FEASIBLE
+from distbb.milp import FEASIBLE, CompactSearch, Indices, Milp, Vector
 
-from .compact import CompactSearch
 from .neighbourhoods import NeighbourhoodSearch, near_relaxation
 from .rota import Call, Rota
 from .shares import Shares

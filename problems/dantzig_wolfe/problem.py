@@ -11,14 +11,11 @@ from typing import Any
 import numpy as np
 
 import distbb
-from distbb.milp import search
-from distbb.milp.arrays import Vector
-from distbb.milp.linear import solve_relaxation
-from distbb.milp.preparing import Prepared, prepare
+from distbb.milp import Prepared, Vector, prepare, rough_relaxation, solve_milp, solve_relaxation
 
 from .._models.original import Original, Values
 from .instance import Instance, Options
-from .many_blocks import has_many_blocks, rough_relaxation, rounded
+from .many_blocks import has_many_blocks, rounded
 from .portfolio import Portfolio
 from .pricing import Pricers
 from .reformulation import Reformulation
@@ -92,7 +89,7 @@ class _Decomposed(distbb.ColumnProblem):
         milp = replace(whole, lower=np.maximum(lower, whole.lower), upper=np.minimum(upper, whole.upper))
         seconds = distbb.ColumnProblem.node_seconds if (milp.lower < milp.upper)[milp.integer].any() else math.inf
         cutoff = self._solutions.cutoff(context)
-        answer = search.solve(milp, min(context.time_left, seconds), cutoff)
+        answer = solve_milp(milp, min(context.time_left, seconds), cutoff)
         if self._solutions.offer(answer.points, context) and answer.ray is not None:
             raise distbb.Unbounded
         self._strengthen(node, answer.bound, cutoff)

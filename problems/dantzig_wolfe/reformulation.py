@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 import distbb
-from distbb.milp.arrays import Indices, Mask, Milp, Vector
+from distbb.milp import Indices, Mask, Milp, Vector
 
 from . import first_layout
 from .structure import Structure

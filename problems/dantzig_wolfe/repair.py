@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from distbb.milp.arrays import Indices, Milp, Vector
-from distbb.milp.tolerances import SOLVER
+from distbb.milp import SOLVER, Indices, Milp, Vector
 
 from .._kernels import plain_kernel, shared_kernel
 from .._simplex import Rows

@@ -3,11 +3,7 @@
 from collections.abc import Iterable
 
 import distbb
-from distbb.milp.arrays import Vector
-from distbb.milp.checks import broken_rows, cleaned
-from distbb.milp.linear import completed
-from distbb.milp.preparing import Prepared
-from distbb.milp.tolerances import SLACK
+from distbb.milp import SLACK, Prepared, Vector, broken_rows, cleaned, completed
 
 from .._models.original import Original, Values
 

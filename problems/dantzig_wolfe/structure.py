@@ -4,10 +4,8 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from distbb.milp.arrays import Indices, Mask, Milp
-from distbb.milp.taming import is_huge, wild_rows, without_huge_limits
+from distbb.milp import Indices, Mask, Milp
 
 from .instance import Instance
 
@@ -49,11 +47,7 @@ def with_tame_blocks(instance: Instance, milp: Milp) -> tuple[Milp, Structure]:
 
     There they meet only duals, which give a true bound whatever they are. In a block SCIP would have to be believed.
     """
-    huge = np.flatnonzero(is_huge(milp.lower) | is_huge(milp.upper))
-    limits = sparse.csr_array((np.ones(len(huge)), (np.arange(len(huge)), huge)), (len(huge), len(milp.costs)))
-    lower, upper = milp.lower[huge], milp.upper[huge]
-    sides = np.where(is_huge(lower), lower, -np.inf), np.where(is_huge(upper), upper, np.inf)
-    milp = without_huge_limits(milp).with_rows(limits, *sides)
-    structure = as_given(instance, milp, wild_rows(milp))
+    milp = milp.with_huge_limits_as_rows()
+    structure = as_given(instance, milp, milp.badly_scaled_rows())
     binds = np.isfinite(milp.row_lower) | np.isfinite(milp.row_upper)
     return milp, structure._replace(linking=structure.linking[binds[structure.linking]])

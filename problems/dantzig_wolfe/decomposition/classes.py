@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distbb.milp.arrays import Indices, Mask, Milp
+from distbb.milp import Indices, Mask, Milp
 
 _MOST = 12
 _DIGITS = re.compile(r"[0-9]+")

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distbb.milp.arrays import Indices, Milp
-from distbb.milp.records import as_milp
+from distbb.milp import Indices, Milp, as_milp
 
 from .classes import linking_candidates, row_classes
 from .layouts import MASTER, Layout, Layouts, contracted

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from distbb.milp.arrays import Indices, Mask, Milp
+from distbb.milp import Indices, Mask, Milp
 
 from .classes import is_one_signed, is_unit
 

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from distbb.milp.arrays import as_milp
 from distbb.milp.checks import broken_rows
 from distbb.milp.preparing import prepare
-from distbb.milp.records import as_milp
 from tests.problems.dantzig_wolfe.edges import drafted, edge
 from tests.problems.dantzig_wolfe.models import model, variable
 from tests.problems.dantzig_wolfe.rational import minimum
