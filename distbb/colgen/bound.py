@@ -6,16 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..milp.tolerances import NOISE, ROUNDING, SOLVER
-from .columns import Column
-from .model import Model, ReducedCosts
+from .model import Column, Model, ReducedCosts
 from .node import ColumnNode, Quotas
 from .records import Vector
 
-_REACH = 1e3
+_LARGEST_VALUE = 1e3
 """The values allowed for, on a variable without limits whose reduced cost was rounded to 0."""
 
 
-class Lagrangian(NamedTuple):
+class LagrangianBound(NamedTuple):
     value: float
     """Without the model's offset."""
     counts: Vector
@@ -26,14 +25,14 @@ class Lagrangian(NamedTuple):
 
 def lagrangian_bound(
     model: Model, node: ColumnNode, duals: Vector, costs: ReducedCosts, minima: Vector, points: dict[int, Column]
-) -> Lagrangian:
+) -> LagrangianBound:
     """duals · sides + the least cost of the master's variables and of all copies, less what rounding may add.
 
     `minima` are the regions' proven least reduced costs, and `points` the cheapest that the pricers found there.
     """
     value, counts = _cheapest_counts(node._quotas, minima)
     if math.isinf(value):
-        return Lagrangian(value, counts, 0.0)
+        return LagrangianBound(value, counts, 0.0)
     active = duals != 0
     sides = duals[active] * np.where(duals > 0, model.lower, model.upper)[active]
     own, own_sizes = costs.parts[model.own], costs.sizes[model.own]
@@ -42,11 +41,11 @@ def lagrangian_bound(
     # real, though the LP's tolerance hides it.
     active = (own != 0) & (np.isfinite(best) | (np.abs(own) > np.minimum(SOLVER, NOISE * own_sizes)))
     if not np.isfinite(best[active]).all():
-        return Lagrangian(-math.inf, counts, 0.0)
+        return LagrangianBound(-math.inf, counts, 0.0)
     size = float(np.abs(sides).sum() + own_sizes[active] @ np.abs(best[active]))
     size += sum(counts[p] * float(costs.sizes[point.block] @ np.abs(point.values)) for p, point in points.items())
     value += float(sides.sum() + own[active] @ best[active])
-    return Lagrangian(value - ROUNDING * size - _REACH * costs.lost, counts, size)
+    return LagrangianBound(value - ROUNDING * size - _LARGEST_VALUE * costs.lost, counts, size)
 
 
 def _cheapest_counts(quotas: Quotas, minima: Vector) -> tuple[float, Vector]:

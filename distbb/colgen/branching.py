@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .model import INTEGRAL, Model
+from .model import INTEGRAL, Model, fraction
 from .node import ColumnNode, copy_node, copy_ranges, limit, split
 from .records import Vector
-from .support import Support, fraction
+from .solution import MasterSolution, Support
 
 OWN = -1
 """The position of the master's own variables."""
@@ -22,7 +22,7 @@ OWN = -1
 _NOISE = 1e-11
 
 
-class Lesson(NamedTuple):
+class BranchRecord(NamedTuple):
     """What a child needs to know to update the pseudocosts."""
 
     block: int
@@ -43,19 +43,19 @@ class Choice:
 
 
 class Pseudocosts:
-    """A worker's record of how much the bound rose per unit, by variable and side."""
+    """A worker's estimate of how much the bound rose per unit, by variable and side."""
 
     def __init__(self, model: Model) -> None:
         self._gains = [np.zeros((2, part.size)) for part in model.parts]
         self._counts = [np.zeros((2, part.size)) for part in model.parts]
         self._gain, self._count = np.full((2, 1), 1e-6), np.full((2, 1), 1e-6)
 
-    def learn(self, lesson: Lesson, value: float) -> None:
-        if math.isfinite(gain := max(0.0, value - lesson.parent_value) / lesson.distance):
-            self._gains[lesson.block][lesson.side, lesson.variable] += gain
-            self._counts[lesson.block][lesson.side, lesson.variable] += 1
-            self._gain[lesson.side] += gain
-            self._count[lesson.side] += 1
+    def update(self, record: BranchRecord, value: float) -> None:
+        if math.isfinite(gain := max(0.0, value - record.parent_value) / record.distance):
+            self._gains[record.block][record.side, record.variable] += gain
+            self._counts[record.block][record.side, record.variable] += 1
+            self._gain[record.side] += gain
+            self._count[record.side] += 1
 
     def scores(self, block: int, values: Vector) -> Vector:
         """The product of the two sides' expected gains. Each starts from the mean over all variables."""
@@ -65,10 +65,9 @@ class Pseudocosts:
         return np.asarray(rates[0] * above * rates[1] * (1 - above))
 
 
-def choose(
-    model: Model, node: ColumnNode, shares: list[Support], variables: Vector, pseudocosts: Pseudocosts
-) -> Choice | None:
+def choose(solution: MasterSolution, pseudocosts: Pseudocosts) -> Choice | None:
     """A way to cut off the master's solution; None if it is integral."""
+    model, node, supports = solution.model, solution.node, solution.supports
     least, most = copy_ranges(node)
     ranked: list[tuple[float, float, Choice]] = []
 
@@ -81,32 +80,33 @@ def choose(
             choice = Choice(position, float(values[best]), None if box else best, box)
             ranked.append((part.priority[best], scores[best], choice))
 
-    consider(OWN, model.own, variables, None)
-    for position, (region, share) in enumerate(zip(node.regions, shares, strict=True)):
-        copies = float(share.weights.sum())
+    consider(OWN, model.own, solution.variables, None)
+    for position, (region, support) in enumerate(zip(node.regions, supports, strict=True)):
+        copies = float(support.weights.sum())
         if least[position] == most[position] == 1:
-            consider(position, region.block, share.total, None)
+            consider(position, region.block, support.total, None)
         elif fraction(copies) > INTEGRAL:
             priority = model.parts[region.block].priority.max(initial=0.0)
             ranked.append((priority, 1e100 * float(fraction(copies)), Choice(position, copies)))
-        elif len(share.weights) > 1:
-            thresholds = _thresholds(share.points, share.weights)
-            consider(position, region.block, share.weights @ (share.points >= thresholds), thresholds)
+        elif len(support.weights) > 1:
+            thresholds = _thresholds(support.points, support.weights)
+            consider(position, region.block, support.weights @ (support.points >= thresholds), thresholds)
     if ranked:
         return max(ranked, key=lambda entry: entry[:2])[2]
-    for position, share in enumerate(shares):
-        if (fraction(share.weights) > INTEGRAL).any() and (choice := _deep_box(model, node, position, share)):
+    for position, support in enumerate(supports):
+        if (fraction(support.weights) > INTEGRAL).any() and (choice := _deep_box(model, node, position, support)):
             return choice
     return None
 
 
-def nearly_whole(model: Model, node: ColumnNode, shares: list[Support], variables: Vector) -> Choice | None:
+def nearly_whole(solution: MasterSolution) -> Choice | None:
     """A variable that passes for whole but is not. Times a big M, so little can be all that the master needs."""
+    node, supports = solution.node, solution.supports
     least, most = copy_ranges(node)
-    single = [(p, node.regions[p], share.total) for p, share in enumerate(shares) if least[p] == most[p] == 1]
+    single = [(p, node.regions[p], support.total) for p, support in enumerate(supports) if least[p] == most[p] == 1]
     farthest, choice = _NOISE, None
-    for position, region, values in [(OWN, node.variables, variables), *single]:
-        inside = model.parts[region.block].integer & (region.lower < values) & (values < region.upper)
+    for position, region, values in [(OWN, node.variables, solution.variables), *single]:
+        inside = solution.model.parts[region.block].integer & (region.lower < values) & (values < region.upper)
         distances = fraction(values) * inside / np.maximum(1.0, np.abs(values))
         if distances.max(initial=0.0) > farthest:
             variable = int(distances.argmax())
@@ -131,7 +131,7 @@ def any_split(model: Model, node: ColumnNode) -> Choice | None:
     return None
 
 
-def children(node: ColumnNode, choice: Choice, value: float) -> list[tuple[ColumnNode, Lesson | None]]:
+def children(node: ColumnNode, choice: Choice, value: float) -> list[tuple[ColumnNode, BranchRecord | None]]:
     """The upper child and then the lower. `value` is the master's."""
     made = []
     below = math.floor(choice.value)
@@ -148,7 +148,7 @@ def children(node: ColumnNode, choice: Choice, value: float) -> list[tuple[Colum
             limit(child, position, *((0, below), (below + 1, most))[side])
         subject = choice.box[-1][0] if choice.box else choice.variable
         distance = abs(below + side - choice.value)
-        made.append((child, None if subject is None else Lesson(region.block, subject, side, distance, value)))
+        made.append((child, None if subject is None else BranchRecord(region.block, subject, side, distance, value)))
     return made
 
 
@@ -158,10 +158,10 @@ def _thresholds(points: Vector, weights: Vector) -> Vector:
     return np.asarray(np.maximum(np.minimum(mean, points.max(axis=0)), points.min(axis=0) + 1))
 
 
-def _deep_box(model: Model, node: ColumnNode, position: int, share: Support) -> Choice | None:
+def _deep_box(model: Model, node: ColumnNode, position: int, support: Support) -> Choice | None:
     """Cut the region until some box holds a fractional number of copies. Distinct points part in the end."""
     integer = model.parts[node.regions[position].block].integer
-    points, weights = share.points, share.weights
+    points, weights = support.points, support.weights
     box: tuple[tuple[int, float, bool], ...] = ()
     while len(weights) > 1:
         thresholds = _thresholds(points, weights)
@@ -170,10 +170,10 @@ def _deep_box(model: Model, node: ColumnNode, position: int, share: Support) -> 
         if fraction(copies).max() > INTEGRAL:
             best = int(fraction(copies).argmax())
             return Choice(position, float(copies[best]), box=(*box, (best, float(thresholds[best]), True)))
-        # Go towards the most fractional point, by the cut that leaves it in the smallest company.
+        # Go towards the most fractional point, by the cut that leaves the fewest copies on its side.
         point = int(fraction(weights).argmax())
-        company = np.where(high[point], copies, weights.sum() - copies)
-        best = int(np.where(high.any(axis=0), company, np.inf).argmin())
+        alongside = np.where(high[point], copies, weights.sum() - copies)
+        best = int(np.where(high.any(axis=0), alongside, np.inf).argmin())
         box = (*box, (best, float(thresholds[best]), bool(high[point, best])))
         kept = high[:, best] == high[point, best]
         points, weights = points[kept], weights[kept]

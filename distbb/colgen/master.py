@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import chain
 from typing import Literal
 
@@ -15,33 +14,19 @@ from ..milp.arrays import Milp
 from ..milp.checks import is_ray
 from ..milp.linear import new_highs
 from ..milp.tolerances import NOISE
-from .columns import Column
-from .model import Model
+from .model import Column, Model
 from .node import ColumnNode, holds, recedes
 from .records import Vector
+from .solution import MasterSolution
 
 _STATUS, _BASIS = highspy.HighsModelStatus, highspy.HighsBasisStatus
 _MANY = 200
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 
 
-@dataclass(frozen=True)
-class MasterSolution:
-    value: float
-    weights: Vector
-    """Of the columns that were there when it was solved."""
-    variables: Vector
-    infeasibility: float
-    """The sum of the artificial variables."""
-    duals: Vector
-    targets: Vector
-    """By region: the sum of its quotas' duals. A point that costs less has a negative reduced cost."""
-    reduced_costs: Vector
-
-
 class RestrictedMaster:
-    """Its rows are the model's, then the quotas. Its columns: the model's own, any anchors (see `start_at`), the
-    artificials, and the generated.
+    """Its rows are the model's, then the quotas. Its columns: the model's own, any that only serve `start_at`, the
+    artificial ones, and the generated ones.
     """
 
     def __init__(self, model: Model, node: ColumnNode) -> None:
@@ -53,7 +38,7 @@ class RestrictedMaster:
         self._costs: list[float] = []
         self._weight = 1.0
         self._solved_columns = 0
-        self._is_whole = True
+        self._has_all_columns = True
         """False once HiGHS has refused a column."""
         self._quota_rows: list[list[int]] = [[] for _ in node.regions]
         for row, members in enumerate(node._quotas, model.rows):
@@ -73,37 +58,32 @@ class RestrictedMaster:
         self._append(
             own.costs, node.variables.lower, node.variables.upper, usage.indptr[:-1], usage.indices, usage.data
         )
-        self._anchors = slice(own.size, own.size + model.rows * (len(node.regions) >= max(_MANY, 2 * model.rows)))
-        each = np.arange(self._anchors.stop - own.size)
+        self._starters = slice(own.size, own.size + model.rows * (len(node.regions) >= max(_MANY, 2 * model.rows)))
+        each = np.arange(self._starters.stop - own.size)
         zeros = np.zeros(len(each))
         self._append(zeros, zeros, zeros, each, each, np.ones(len(each)))
         short, over = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(model.upper))
-        zeros, signs = np.zeros(len(short) + len(over)), np.repeat([1.0, -1.0], [len(short), len(over)])
-        self._append(zeros, zeros, zeros, np.arange(len(zeros)), np.append(short, over), signs)
-        self._artificials = slice(self._anchors.stop, self._anchors.stop + len(zeros))
-        self._relieved, self._relief_signs = np.append(short, over), signs
+        self._artificial_rows = np.append(short, over)
+        self._artificial_signs = np.repeat([1.0, -1.0], [len(short), len(over)])
+        zeros = np.zeros(len(self._artificial_rows))
+        self._append(zeros, zeros, zeros, np.arange(len(zeros)), self._artificial_rows, self._artificial_signs)
+        self._artificials = slice(self._starters.stop, self._starters.stop + len(zeros))
 
     def set_objective(self, weight: float, penalty: float | None) -> None:
         """Weigh the true costs, and charge `penalty` for the artificial variables, or with None forbid them."""
         self._weight = weight
         own, artificials = self._model.parts[self._model.own], np.arange(self._artificials.stop)[self._artificials]
         count = len(artificials)
-        costs = np.concatenate(
-            [
-                weight * own.costs,
-                np.zeros(self._anchors.stop - own.size),
-                np.full(count, penalty or 0.0),
-                weight * np.array(self._costs),
-            ]
-        )
+        costs = weight * np.concatenate([own.costs, np.zeros(self._artificials.stop - own.size), self._costs])
+        costs[artificials] = penalty or 0.0
         self._lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         upper = np.full(count, 0.0 if penalty is None else np.inf)
         self._lp.changeColsBounds(count, artificials.astype(np.int32), np.zeros(count), upper)
 
-    def confine(self, centre: Vector, reach: float) -> None:
-        """Price the artificial variables of the model's rows so that no dual passes the centre by more than `reach`."""
-        which = np.flatnonzero(self._relieved < self._model.rows)
-        costs = self._relief_signs[which] * centre[self._relieved[which]] + reach
+    def confine(self, centre: Vector, radius: float) -> None:
+        """Price the artificial variables of the model's rows so that the duals stay within `radius` of the centre."""
+        which = np.flatnonzero(self._artificial_rows < self._model.rows)
+        costs = self._artificial_signs[which] * centre[self._artificial_rows[which]] + radius
         self._lp.changeColsCost(len(which), (self._artificials.start + which).astype(np.int32), costs)
 
     def start_at(self, duals: Vector) -> None:
@@ -119,7 +99,7 @@ class RestrictedMaster:
         values = [math.inf if column.is_ray else float(costs[column.block] @ column.values) for column in self.columns]
         cheapest = {self.positions[index]: index for index in np.argsort(values)[::-1] if values[index] < math.inf}
         columns = [_BASIS.kNonbasic] * (first + len(self.columns))
-        columns[self._anchors] = [_BASIS.kBasic] * model.rows
+        columns[self._starters] = [_BASIS.kBasic] * model.rows
         rows = [_BASIS.kNonbasic] * model.rows
         for members in self._node._quotas:
             key = cheapest.get(min(members)) if len(members) == 1 else None
@@ -128,7 +108,7 @@ class RestrictedMaster:
                 columns[first + key] = _BASIS.kBasic
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status = columns, rows
-        self._lp.changeColsCost(model.rows, np.arange(first, dtype=np.int32)[self._anchors], duals)
+        self._lp.changeColsCost(model.rows, np.arange(first, dtype=np.int32)[self._starters], duals)
         self._lp.setBasis(basis)
         self._set(simplex_strategy=_DUAL_SIMPLEX)
 
@@ -177,7 +157,7 @@ class RestrictedMaster:
         return len(cost)
 
     def solve(self, seconds: float) -> MasterSolution | Literal["infeasible", "unbounded", "failed"]:
-        if not self._is_whole:
+        if not self._has_all_columns:
             return "failed"
         lp = self._lp
         lp.setOptionValue("time_limit", lp.getRunTime() + seconds)
@@ -228,7 +208,7 @@ class RestrictedMaster:
         if not found:
             return False
         weights = np.where(np.abs(weights) > NOISE * np.abs(weights).max(), weights, 0.0)
-        steps = [np.zeros(part.size) for part in model.parts[: model.own]] + [weights[: self._anchors.start]]
+        steps = [np.zeros(part.size) for part in model.parts[: model.own]] + [weights[: self._starters.start]]
         for column, weight in zip(self.columns, weights[self._artificials.stop :], strict=True):
             if column.is_ray and weight > 0:
                 steps[column.block] += weight * column.values
@@ -247,9 +227,13 @@ class RestrictedMaster:
             duals[:] = solution.row_dual
             duals[np.abs(duals) <= NOISE * min(1.0, np.abs(duals).max(initial=0.0))] = 0.0
         return MasterSolution(
+            self._model,
+            self._node,
+            self.columns,
+            self.positions,
             value=self._lp.getObjectiveValue() + self._weight * self._model.offset,
             weights=values[first:],
-            variables=values[: self._anchors.start],
+            variables=values[: self._starters.start],
             infeasibility=float(values[self._artificials].sum()),
             duals=self._model.signed(duals[:rows]),
             targets=np.bincount(self._memberships[0], duals[self._memberships[1]], len(self._quota_rows)).astype(float),
@@ -268,4 +252,4 @@ class RestrictedMaster:
         status = self._lp.addCols(
             len(costs), costs, lower, upper, len(data), starts.astype(np.int32), rows.astype(np.int32), data
         )
-        self._is_whole &= status != highspy.HighsStatus.kError
+        self._has_all_columns &= status != highspy.HighsStatus.kError

@@ -13,7 +13,7 @@ from .records import Block, Master, Vector
 
 INTEGRAL = 1e-6
 _MAX_DENSE, _MAX_DENSE_IN_ALL = 50_000, 4_000_000
-_INAUDIBLE = 1e-10
+_NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,12 @@ class Part:
     @property
     def size(self) -> int:
         return len(self.costs)
+
+
+class Column(NamedTuple):
+    block: int
+    values: Vector
+    is_ray: bool = False
 
 
 class AddedRow(NamedTuple):
@@ -80,7 +86,7 @@ class Model:
         self._slices = [slice(end - part.size, end) for part, end in zip(self.parts, ends, strict=True)]
         # On a variable without limits, noise of any size would pass for a ray.
         is_limited = np.concatenate([np.isfinite(part.lower) & np.isfinite(part.upper) for part in self.parts])
-        self._loudest_noise = np.where(is_limited, _INAUDIBLE, np.inf)
+        self._largest_noise = np.where(is_limited, _NEGLIGIBLE, np.inf)
         self.largest_cost = float(np.abs(self._costs).max(initial=0.0))
 
     def with_rows(self, rows: tuple[AddedRow, ...]) -> "Model":
@@ -110,9 +116,9 @@ class Model:
         costs = weight * self._costs
         reduced, sizes = costs - self._transposed @ duals, np.abs(costs) + self._magnitudes @ np.abs(duals)
         amounts = np.abs(reduced)
-        is_noise = amounts <= np.minimum(1e-13 * sizes, self._loudest_noise)
+        is_noise = amounts <= np.minimum(1e-13 * sizes, self._largest_noise)
         reduced[is_noise] = 0.0
-        lost = float(amounts.sum(where=is_noise & (amounts > _INAUDIBLE)))
+        lost = float(amounts.sum(where=is_noise & (amounts > _NEGLIGIBLE)))
         return ReducedCosts([reduced[part] for part in self._slices], [sizes[part] for part in self._slices], lost)
 
     def signed(self, duals: Vector) -> Vector:
@@ -148,6 +154,11 @@ class Model:
 
     def _multiplier(self, usage: sparse.coo_array | sparse.csc_array) -> Any:
         return usage.toarray() if self._is_small and usage.shape[0] * usage.shape[1] <= _MAX_DENSE else usage.tocsc()
+
+
+def fraction(values: Vector | float) -> Vector:
+    """The distance to the nearest whole number."""
+    return np.asarray(np.abs(values - np.rint(values)))
 
 
 def checked_vector(values: ArrayLike, size: int, name: str) -> Vector:

@@ -6,6 +6,7 @@ Any two quotas are nested or disjoint. A block with one copy thus has one region
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -65,9 +66,9 @@ def root_node(model: Model) -> ColumnNode:
     return ColumnNode(variables, regions, -math.inf, quotas)
 
 
-def copy_node(node: ColumnNode) -> ColumnNode:
+def copy_node(node: ColumnNode, new_rows: Iterable[AddedRow] = ()) -> ColumnNode:
     regions = [region.copy() for region in node.regions]
-    return ColumnNode(node.variables.copy(), regions, node.bound, dict(node._quotas), node._rows)
+    return ColumnNode(node.variables.copy(), regions, node.bound, dict(node._quotas), node._rows + tuple(new_rows))
 
 
 def by_copy(model: Model, node: ColumnNode) -> ColumnNode:
@@ -109,7 +110,7 @@ def copy_ranges(node: ColumnNode) -> tuple[Vector, Vector]:
     return least, most
 
 
-def tidy(node: ColumnNode) -> bool:
+def drop_unusable_regions(node: ColumnNode) -> bool:
     """Drop the regions that no copy can use. False if the node then has no solution."""
     dead = {position for position, region in enumerate(node.regions) if (region.lower > region.upper).any()}
     shared = [(members, high) for members, (_, high) in node._quotas.items() if len(members) > 1]

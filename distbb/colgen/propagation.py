@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..milp.tolerances import HUGE
 from .model import INTEGRAL, Model
-from .node import ColumnNode, copy_ranges, tidy
+from .node import ColumnNode, copy_ranges, drop_unusable_regions
 from .records import Vector
 
 _PASSES = 8
@@ -17,11 +17,11 @@ def propagate(model: Model, node: ColumnNode) -> bool:
     """False if the node has no solution. Pricing then yields no column that could never be part of one."""
     model = model.with_rows(node._rows)
     for _ in range(_PASSES):
-        if not tidy(node):
+        if not drop_unusable_regions(node):
             return False
         if not _narrow(model, node):
             return True
-    return tidy(node)
+    return drop_unusable_regions(node)
 
 
 def _narrow(model: Model, node: ColumnNode) -> bool:
@@ -48,9 +48,9 @@ def _narrow(model: Model, node: ColumnNode) -> bool:
         load = _total(pair_row, all_copies, model.rows)[pair_row] + extra
         magnitude = _total(pair_row, np.abs(all_copies), model.rows)[pair_row] + extra
         slack = (side[pair_row] - load + INTEGRAL + 1e-12 * magnitude)[pair]
-        bites = integer & np.isfinite(slack)
-        room = np.floor(slack[bites] / np.abs(weight[bites]) + INTEGRAL)
-        rising, at, start = weight[bites] > 0, variable[bites], lightest[bites]
+        limiting = integer & np.isfinite(slack)
+        room = np.floor(slack[limiting] / np.abs(weight[limiting]) + INTEGRAL)
+        rising, at, start = weight[limiting] > 0, variable[limiting], lightest[limiting]
         np.minimum.at(new_upper, at[rising], (start + room)[rising])
         np.maximum.at(new_lower, at[~rising], (start - room)[~rising])
 

@@ -1,37 +1,37 @@
 """Asks the user for rows to cut and to branch with, and checks what comes back."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 from scipy import sparse
 
 from ..errors import SearchError
 from ..problem import Context
-from ..search.hooks import has_hook
-from .hooks import ColumnHooks
-from .model import INTEGRAL, AddedRow, Model
-from .node import ColumnNode, copy_node
+from .model import INTEGRAL, AddedRow, Model, fraction
 from .records import Row, Vector
-from .support import fraction
+from .solution import MasterSolution
+
+Hook = Callable[[list[Vector], Vector, Context], object]
 
 
-class UsersRows:
-    def __init__(self, problem: ColumnHooks, model: Model) -> None:
-        self.separates = has_hook(problem, ColumnHooks, "separate_rows", Row)
-        self._chooses = has_hook(problem, ColumnHooks, "choose_branch", Row)
-        self._problem, self._model = problem, model
+class UserRows:
+    def __init__(self, model: Model, separate_rows: Hook | None, choose_branch: Hook | None) -> None:
+        self.separates = separate_rows is not None
+        self._model, self._separate_rows, self._choose_branch = model, separate_rows, choose_branch
         self._starts = np.cumsum([0, *(part.size for part in model.parts)])
 
-    def violated(self, node: ColumnNode, totals: list[Vector], variables: Vector, context: Context) -> list[AddedRow]:
-        """The rows that cut this solution off, and that the node lacks."""
-        if not self.separates:
+    def violated(
+        self, totals: list[Vector], variables: Vector, context: Context, held: Iterable[AddedRow] = ()
+    ) -> list[AddedRow]:
+        """The rows that cut this solution off, and that are not `held` already."""
+        if self._separate_rows is None:
             return []
         point = np.concatenate([*totals, variables])
-        given = self._problem.separate_rows([total.copy() for total in totals], variables.copy(), context)
+        given = self._separate_rows([total.copy() for total in totals], variables.copy(), context)
         if not isinstance(given, Iterable | None):
             raise SearchError(f"separate_rows should return a list of distbb.Row, but returned {given!r:.80}")
-        new, known = [], {row.key for row in node._rows}
+        new, known = [], {row.key for row in held}
         for row in (_scaled(self._checked(each, "separate_rows")) for each in (() if given is None else given)):
             terms = row.weights * point[row.variables]
             allowed = INTEGRAL * np.abs(row.weights).min(initial=1.0) + 1e-12 * np.abs(terms).sum()
@@ -40,18 +40,18 @@ class UsersRows:
                 new.append(row)
         return new
 
-    def branches(self, node: ColumnNode, totals: list[Vector], variables: Vector, context: Context) -> list[AddedRow]:
+    def branches(self, solution: MasterSolution, context: Context) -> list[AddedRow]:
         """The row of the upper child and that of the lower; or none, for the built-in rule."""
-        if not self._chooses:
+        if self._choose_branch is None:
             return []
-        point = np.concatenate([*totals, variables])
-        if (given := self._problem.choose_branch(totals, variables, context)) is None:
+        point = np.concatenate([*(totals := solution.totals()), solution.variables])
+        if (given := self._choose_branch(totals, solution.variables, context)) is None:
             return []
         row = self._checked(given, "choose_branch")._replace(is_branch=True)
         value = float(row.weights @ point[row.variables])
         sides = [row._replace(lower=math.ceil(value), upper=math.inf)]
         sides.append(row._replace(lower=-math.inf, upper=math.floor(value)))
-        is_new = not {side.key for side in sides} & {old.key for old in node._rows}
+        is_new = not {side.key for side in sides} & {old.key for old in solution.node._rows}
         return sides if is_new and fraction(value) > INTEGRAL else []
 
     def _checked(self, row: object, hook: str) -> AddedRow:
@@ -75,12 +75,6 @@ class UsersRows:
         if not (lower < math.inf and upper > -math.inf):
             raise SearchError(f"{hook} gave a row between {lower} and {upper}")
         return AddedRow(np.concatenate(variables), np.concatenate(weights), lower, upper)
-
-
-def with_rows(node: ColumnNode, rows: Iterable[AddedRow]) -> ColumnNode:
-    node = copy_node(node)
-    node._rows += tuple(rows)
-    return node
 
 
 def _scaled(row: AddedRow) -> AddedRow:

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .branching import Lesson
-from .columns import Column
-from .generation import Warmth
-from .model import AddedRow, Model
+from .branching import BranchRecord
+from .generation import WarmStart
+from .model import AddedRow, Column, Model
 from .node import ColumnNode, Region
 from .records import Vector
 
@@ -31,19 +30,19 @@ def unpack_columns(model: Model, state: State) -> list[Column]:
     return list(map(Column, owners, values, state["rays"].tolist()))
 
 
-def pack_warmth(warmth: Warmth) -> State:
-    """Siblings share the result, and so a bundle holds it once."""
+def pack_warm_start(warm_start: WarmStart) -> State:
+    """Siblings share the result, and so packed nodes hold it once."""
     return {
-        **pack_columns(list(warmth.columns)),
-        "centre": warmth.centre,
-        "phase": warmth.phase,
-        "patience": warmth.patience,
-        "weight": warmth.weight,
-        "reach": warmth.reach,
+        **pack_columns(warm_start.columns),
+        "centre": warm_start.centre,
+        "phase": warm_start.phase,
+        "patience": warm_start.pricing_seconds,
+        "weight": warm_start.weight,
+        "reach": warm_start.radius,
     }
 
 
-def pack(model: Model, node: ColumnNode, warmth: State, lesson: Lesson | None) -> State:
+def pack(model: Model, node: ColumnNode, warm_start: State, record: BranchRecord | None) -> State:
     regions = [*node.regions, node.variables]
     blocks = [region.block for region in regions]
     return {
@@ -51,13 +50,13 @@ def pack(model: Model, node: ColumnNode, warmth: State, lesson: Lesson | None) -
         "lower": _sparse(np.concatenate([region.lower for region in regions]), _limits(model, blocks, "lower")),
         "upper": _sparse(np.concatenate([region.upper for region in regions]), _limits(model, blocks, "upper")),
         "quotas": [(*limits, *sorted(members)) for members, limits in node._quotas.items()],
-        "warmth": warmth,
-        "lesson": lesson and tuple(lesson),
+        "warmth": warm_start,
+        "lesson": record and tuple(record),
         "rows": [tuple(row) for row in node._rows],
     }
 
 
-def unpack(model: Model, state: State, bound: float) -> tuple[ColumnNode, Warmth, Lesson | None]:
+def unpack(model: Model, state: State, bound: float) -> tuple[ColumnNode, WarmStart, BranchRecord | None]:
     blocks = state["blocks"].tolist()
     lower, upper = (_pieces(model, blocks, state[side], _limits(model, blocks, side)) for side in ("lower", "upper"))
     *regions, variables = map(Region, blocks, lower, upper)
@@ -65,7 +64,7 @@ def unpack(model: Model, state: State, bound: float) -> tuple[ColumnNode, Warmth
     warm = state["warmth"]
     settings = warm["centre"], warm["phase"], warm["patience"], warm["weight"], warm.get("reach")
     node = ColumnNode(variables, regions, bound, quotas, tuple(AddedRow(*row) for row in state.get("rows", ())))
-    return node, Warmth(unpack_columns(model, warm), *settings), state["lesson"] and Lesson(*state["lesson"])
+    return node, WarmStart(unpack_columns(model, warm), *settings), state["lesson"] and BranchRecord(*state["lesson"])
 
 
 def _limits(model: Model, blocks: list[int], side: str) -> Vector:

@@ -25,12 +25,12 @@ class Bundle:
         self._streak = 0  # serious steps in a row if positive, null steps if negative
         self._stretches = 0  # on trial: only a real gain makes them part of the step
         self._size = 0
-        self._frame = frame = np.zeros((7, len(first.point)))
-        frame[CENTRE], frame[LOWER], frame[UPPER], frame[FREE] = first.point, box.lower, box.upper, 1.0
-        self._subgradients, self._ledger = np.empty((capacity, len(first.point))), np.zeros((4, capacity))
-        self._tables = frame, self._subgradients, self._ledger, np.empty((capacity, capacity))
-        self._centre, self._weights, self._idle = frame[CENTRE], self._ledger[WEIGHTS], self._ledger[IDLE]
-        self._errors = self._ledger[ERRORS]  # how far each cut lies above the dual at the centre
+        self._work = work = np.zeros((7, len(first.point)))
+        work[CENTRE], work[LOWER], work[UPPER], work[FREE] = first.point, box.lower, box.upper, 1.0
+        self._subgradients, self._cuts = np.empty((capacity, len(first.point))), np.zeros((4, capacity))
+        self._tables = work, self._subgradients, self._cuts, np.empty((capacity, capacity))
+        self._centre, self._weights, self._idle = work[CENTRE], self._cuts[WEIGHTS], self._cuts[IDLE]
+        self._errors = self._cuts[ERRORS]  # how far each cut lies above the dual at the centre
         self._primals = [first.primal] * capacity
         self._put(0, first.subgradient, first.primal, 0.0, 1.0)
 
@@ -59,10 +59,10 @@ class Bundle:
 
     def update(self, cut: Cut) -> None:
         assert self.step is not None
-        (length, slope), gain = master.measure_move(self._frame, cut.point, cut.subgradient), cut.value - self._value
+        (length, slope), gain = master.measure_move(self._work, cut.point, cut.subgradient), cut.value - self._value
         ratio = gain / self._predicted
         if ratio >= _SERIOUS:
-            master.move_centre(self._frame, self._subgradients, self._ledger, self._size, cut.point, gain)
+            master.move_centre(self._work, self._subgradients, self._cuts, self._size, cut.point, gain)
             self._value, error = cut.value, 0.0
             self._streak = max(self._streak, 0) + 1
             step, self._stretches = self.step * 10.0**self._stretches, 0
@@ -82,9 +82,8 @@ class Bundle:
 
     def convexified(self) -> tuple[Vector, Vector]:
         weights = self._weights[: self._size]
-        return self._mixed_primal(np.flatnonzero(weights), weights[weights != 0]), weights @ self._subgradients[
-            : self._size
-        ]
+        primal = self._mixed_primal(np.flatnonzero(weights), weights[weights != 0])
+        return primal, weights @ self._subgradients[: self._size]
 
     def _mixed_primal(self, slots: NDArray[np.intp], shares: Vector) -> Vector:
         mixed = np.zeros(len(self._primals[0]))
@@ -105,14 +104,8 @@ class Bundle:
         pair = np.argpartition(self._weights, 1)[:2]
         weight = float(self._weights[pair].sum())
         shares = self._weights[pair] / weight
-        error = float(shares @ self._errors[pair])
-        self._put(
-            int(pair[0]),
-            np.einsum("i,ij", shares, self._subgradients[pair]),
-            self._mixed_primal(pair, shares),
-            error,
-            weight,
-        )
+        subgradient, error = np.einsum("i,ij", shares, self._subgradients[pair]), float(shares @ self._errors[pair])
+        self._put(int(pair[0]), subgradient, self._mixed_primal(pair, shares), error, weight)
         return int(pair[1])
 
     def _put(self, slot: int, subgradient: Vector, primal: Vector, error: float, weight: float) -> None:

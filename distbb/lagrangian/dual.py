@@ -5,14 +5,15 @@ import operator
 import time
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from ..errors import Infeasible, InputError, SearchError
 from ..problem import Sense
 from .answers import NO_PRIMAL, Answer, checked, refutes, require_consistent
-from .blas import on_one_thread
 from .kernels import KERNELS
 from .method import Box, Cut, Method
 from .records import DualResult, DualSettings, Evaluation, StopReason, Vector
@@ -21,9 +22,12 @@ from .subgradient import Convex, Subgradient, Volume
 _DIVERGED = 1e12  # growth of the dual, relative to its first value, that is taken for "without limit"
 _LARGEST = 1e100  # the same whatever the first value, since warm starts compound the growth
 _ROUNDING = 16 * math.ulp(1.0)  # the error of an oracle's value, relative to the terms multiplier · row
-_HARMLESS = 1e-10  # an error this small, relative to the value, is within what pruning allows for
-_DROWNED = 1e-6  # with one this large, no bound near the start could close a node
+_TOLERATED_NOISE = 1e-10  # an error this small, relative to the value, is within what pruning allows for
+_RESTART_NOISE = 1e-6  # with one this large, no bound near the start could close a node
 _NEAR = 0.5  # a cutoff further off than this share of the bound's size says nothing about what gain matters
+_WITHOUT_MODEL = {"subgradient": Subgradient, "volume": Volume, "convex": Convex}
+
+Returned = TypeVar("Returned")
 
 
 def solve_dual(
@@ -69,7 +73,7 @@ def run_dual(
         raise InputError(f"step: should be positive and finite, but is {step}")
     make_method = _method(settings)
     # The bundle's kernels do their own sums, and holding BLAS to one thread would cost more than they do.
-    call = operator.call if settings.method == "bundle" else on_one_thread
+    call: Callable[..., Any] = operator.call if settings.method == "bundle" else _on_one_thread
     deadline = time.monotonic() + settings.time_limit
     sign = 1.0 if sense == "min" else -1.0
     point, box = _start(multipliers, *limits)
@@ -80,7 +84,7 @@ def run_dual(
     row_sizes = np.zeros_like(point)
 
     def result(reason: StopReason | None) -> DualResult:
-        primal, residual = on_one_thread(method.convexified) if method else (NO_PRIMAL, np.zeros_like(point))
+        primal, residual = _on_one_thread(method.convexified) if method else (NO_PRIMAL, np.zeros_like(point))
         evaluation = best.evaluation if best else None
         shape = None if evaluation is None or evaluation.primal is None else np.shape(evaluation.primal)
         return DualResult(
@@ -108,7 +112,7 @@ def run_dual(
             best, best_bound = None, math.inf
             return result("infeasible")
         noise, size = _noise(point, row_sizes), max(1.0, abs(cut.value))
-        if noise > _HARMLESS * size:
+        if noise > _TOLERATED_NOISE * size:
             bound -= noise
         if best is None or bound >= best_bound:
             best, best_bound, best_point = Answer(cut, bound, evaluation), bound, point
@@ -136,7 +140,7 @@ def run_dual(
             tolerance = max(tolerance, settings.cutoff_tolerance * (goal - best_bound))
         # Proposing comes before the limits because it brings the last answer into the convexified solution.
         proposal = call(method.propose, goal, tolerance)
-        if iterations == 1 < settings.iteration_limit and noise > _DROWNED * size:
+        if iterations == 1 < settings.iteration_limit and noise > _RESTART_NOISE * size:
             origin = box.clip(np.zeros_like(point))
             if _noise(origin, row_sizes) < noise / 2:
                 method, step, point = None, None, origin
@@ -173,15 +177,30 @@ def _noise(point: Vector, row_sizes: Vector) -> float:
 
 def _method(settings: DualSettings) -> Callable[[Cut, Box, float | None], Method]:
     if settings.method != "bundle":
-        others: dict[str, Callable[..., Method]] = {"subgradient": Subgradient, "volume": Volume, "convex": Convex}
-        return others[settings.method]
-    return partial(load_bundle(), capacity=min(settings.bundle_size, settings.iteration_limit + 1))
+        return _WITHOUT_MODEL[settings.method]
+    KERNELS.load()
+    from .bundle import Bundle  # only now, since numba is slow to import
+
+    return partial(Bundle, capacity=min(settings.bundle_size, settings.iteration_limit + 1))
+
+
+def _on_one_thread(function: Callable[..., Returned], *arguments: Any) -> Returned:
+    """Call `function`, which must run none of the user's code, with BLAS held to one thread.
+
+    The methods' matrix products are too small to gain from threads, and on a busy machine threads stall them.
+    """
+    # threadpoolctl's own `limit` describes every library at each use, which costs more than a small oracle.
+    threaded = [(library, count) for library in _blas_libraries() if (count := library.get_num_threads() or 1) > 1]
+    try:
+        for library, _ in threaded:
+            library.set_num_threads(1)
+        return function(*arguments)
+    finally:
+        for library, count in threaded:
+            library.set_num_threads(count)
 
 
 @cache
-def load_bundle() -> Callable[..., Method]:
-    """Only now, since numba is slow to import."""
-    KERNELS.load()
-    from .bundle import Bundle
-
-    return Bundle
+def _blas_libraries() -> list[Any]:
+    """NumPy's is loaded by now, and no later one matters here."""
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

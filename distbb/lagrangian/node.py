@@ -55,6 +55,11 @@ def pack(node: LagrangianNode) -> State:
     return node.lower.shape, packed, np.asarray(node.multipliers, "<f8").tobytes(), node.step, node.data
 
 
+def with_multipliers(state: State, multipliers: Vector) -> State:
+    shape, limits, _, step, data = state
+    return shape, limits, np.asarray(multipliers, "<f8").tobytes(), step, data
+
+
 def unpack(state: State, bound: float, cutoff: float) -> LagrangianNode:
     shape, (dtype, raw), multipliers, step, data = state
     if dtype == "bits":

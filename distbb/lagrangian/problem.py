@@ -3,9 +3,9 @@
 import math
 import time
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -19,9 +19,9 @@ from ..search.pruning import Pruning
 from ..search.services import as_heuristic, current_worker
 from .answers import Answer
 from .dual import run_dual
-from .node import Integers, LagrangianNode, State, pack, unpack
+from .node import Integers, LagrangianNode, State, pack, unpack, with_multipliers
 from .records import DualResult, DualSettings, Evaluation, MethodName, Vector
-from .root_watch import RootWatch
+from .root_check import RootCheck
 
 _INTEGRAL = 1e-6
 _DEFAULT_SETTINGS = DualSettings(time_limit=1.0, cutoff_tolerance=1e-3)
@@ -33,19 +33,6 @@ class Inexact(Unresolved):
     def __init__(self, solution: Any, bound: float) -> None:
         super().__init__(bound)
         self.solution = solution
-
-
-@dataclass(slots=True)
-class _Reached:
-    """How far an expansion has come."""
-
-    kept: KeptBound
-    multipliers: Vector | None = None
-
-    def warmed(self, state: State) -> State:
-        if self.multipliers is None:
-            return state
-        return pack(replace(unpack(state, math.nan, math.nan), multipliers=self.multipliers))
 
 
 class LagrangianProblem(Problem):
@@ -116,7 +103,7 @@ class LagrangianProblem(Problem):
         for values in (rounded, answer) if (answer != rounded).any() else (rounded,):
             with suppress(Unresolved):  # its bound holds for these values alone, not for the node
                 self.__offer(values, context)
-        if self.__cutoff(node, context) != cutoff and context.depth > 0:  # the root has its watch
+        if self.__cutoff(node, context) != cutoff and context.depth > 0:  # the root has its own check
             self.__hold_against(node, dual, _variables(node, dual.evaluation.primal), cutoff)
 
     def tighten(self, node: LagrangianNode, dual: DualResult, context: Context) -> None:
@@ -159,25 +146,20 @@ class LagrangianProblem(Problem):
         )
 
     def expand(self, state: State, context: Context) -> Iterable[Child]:
-        reached = _Reached(KeptBound(context, self.__sign))
-        return reached.kept.guard(lambda: self.__expand(state, context, reached), lambda: reached.warmed(state))
+        kept = KeptBound(state, context, self.__sign)
+        return kept.guard(lambda: self.__expand(state, context, kept))
 
-    def __expand(self, state: State, context: Context, reached: _Reached) -> list[Child]:
+    def __expand(self, state: State, context: Context, kept: KeptBound) -> list[Child]:
         node = unpack(state, context.bound, self.__sign * math.inf)
         if not self.__is_open(node, context):
             return []
-        watch = self.__watch(node, context)
-        watched = cast("Context", watch) or context
-        try:
-            self.propagate(node, watched)
-        except Infeasible:
+        check = self.__root_check(node, context)
+        hook_context = cast("Context", check) or context
+        if not self.__is_open_after(lambda: self.propagate(node, hook_context), node, context, kept):
             return []
-        if not self.__is_open(node, context):
-            return []
-        reached.kept.record(self.__sign * node.bound)
-        if (children := self.branch_early(node, watched)) is not None:
+        if (children := self.branch_early(node, hook_context)) is not None:
             return [Child(child.bound, pack(child)) for child in children]
-        dual = self.__solve_dual(node, context, watch, reached)
+        dual = self.__solve_dual(node, context, check, kept)
         if dual.stop_reason == "infeasible":
             return []
         if not self.__is_pruned(node, context):
@@ -187,24 +169,19 @@ class LagrangianProblem(Problem):
                 self.heuristics(node, dual, context)
         if self.__is_pruned(node, context):
             return []
-        reached.kept.record(self.__sign * node.bound)
-        try:
-            self.tighten(node, dual, context)
-        except Infeasible:
+        kept.record(self.__sign * node.bound)
+        if not self.__is_open_after(lambda: self.tighten(node, dual, context), node, context, kept):
             return []
-        if not self.__is_open(node, context):
-            return []
-        reached.kept.record(self.__sign * node.bound)
         return [Child(child.bound, pack(child)) for child in self.branch(node, dual, context)]
 
     @property
     def __sign(self) -> float:
         return 1.0 if self.sense == "min" else -1.0
 
-    def __watch(self, node: LagrangianNode, context: Context) -> RootWatch | None:
-        """Only for the search's own root: another `expand` may hand this one a part of the problem."""
+    def __root_check(self, node: LagrangianNode, context: Context) -> RootCheck | None:
+        """Only for the root of the whole problem: another `expand` may hand this one a subproblem."""
         if (worker := current_worker()) and context is worker and worker.depth == 0 and worker.problem is self:
-            return RootWatch(worker, self, node) if type(self).expand is LagrangianProblem.expand else None
+            return RootCheck(worker, self, node) if type(self).expand is LagrangianProblem.expand else None
         return None
 
     def __cutoff(self, node: LagrangianNode, context: Context) -> float:
@@ -221,6 +198,17 @@ class LagrangianProblem(Problem):
             self.__offer(node.lower, context)
             return False
         return True
+
+    def __is_open_after(
+        self, hook: Callable[[], None], node: LagrangianNode, context: Context, kept: KeptBound
+    ) -> bool:
+        try:
+            hook()
+        except Infeasible:
+            return False
+        if is_open := self.__is_open(node, context):
+            kept.record(self.__sign * node.bound)
+        return is_open
 
     def __offer(self, values: Integers, context: Context) -> None:
         try:
@@ -251,9 +239,9 @@ class LagrangianProblem(Problem):
             )
 
     def __solve_dual(
-        self, node: LagrangianNode, context: Context, watch: RootWatch | None, reached: _Reached
+        self, node: LagrangianNode, context: Context, check: RootCheck | None, kept: KeptBound
     ) -> DualResult:
-        sign, best, watched = self.__sign, -math.inf, cast("Context", watch) or context
+        sign, best, hook_context = self.__sign, -math.inf, cast("Context", check) or context
         call_seconds = 0.0
 
         def oracle(multipliers: Vector) -> Evaluation:
@@ -265,20 +253,20 @@ class LagrangianProblem(Problem):
 
         def on_answer(evaluation: Evaluation, strongest: Answer) -> None:
             nonlocal best
-            reached.kept.record(strongest.bound)
-            reached.multipliers = strongest.cut.point
+            kept.record(strongest.bound)
+            kept.state = with_multipliers(kept.state, strongest.cut.point)
             if sign * evaluation.value > best:
                 best = sign * evaluation.value
                 # The dual loop would take an `Infeasible` for a proof, and a heuristic proves nothing.
-                with suppress(Infeasible, Inexact), watch.repairing() if watch else nullcontext():
-                    self.repair(node, evaluation, watched)
+                with suppress(Infeasible, Inexact), check.repairing() if check else nullcontext():
+                    self.repair(node, evaluation, hook_context)
 
         def has_time() -> bool:
             # An actor that is in the oracle when time runs out reports nothing, so no call starts that cannot end.
             return context.time_left > call_seconds
 
         limits, cutoff = self.multiplier_bounds(), partial(self.__cutoff, node, context)
-        settings = self.dual_settings(node, watched)
+        settings = self.dual_settings(node, hook_context)
         settings = replace(settings, method=self.dual_method) if self.dual_method else settings
         dual = run_dual(
             oracle,
@@ -291,8 +279,8 @@ class LagrangianProblem(Problem):
             on_answer=on_answer,
             has_time=has_time,
         )
-        if watch and dual.stop_reason != "infeasible" and math.isfinite(dual.bound):
-            watch.proved(dual.bound)
+        if check and dual.stop_reason != "infeasible" and math.isfinite(dual.bound):
+            check.proved(dual.bound)
         if sign * dual.bound > sign * node.bound:
             node.bound = dual.bound
         # Multipliers that ran away would overflow within a few generations.

@@ -15,6 +15,7 @@ class Subgradient:
     """Steps along the last subgradient. The convexified solution is an average that favours late answers."""
 
     _SUCCESS = 0.5  # a step that gains this share of the level raises it
+    _FROM_BEST = False
 
     def __init__(self, first: Cut, box: Box, step: float | None) -> None:
         self.step = step
@@ -25,23 +26,11 @@ class Subgradient:
         self._stalled = 0
 
     def propose(self, cutoff: float, tolerance: float) -> Vector | None:
-        origin = self._last
+        origin = self._best if self._FROM_BEST else self._last
         slope = self._box.tangent(origin.point, origin.subgradient)
         if slope @ slope < TINY:
             self._primal, self._residual = origin.primal, origin.subgradient
             return None
-        return self._polyak(origin, slope / float(slope @ slope), cutoff, tolerance)
-
-    def update(self, cut: Cut) -> None:
-        self._count += 1
-        self._average(cut, 3.0 / (self._count + 2))
-        self._record(cut)
-
-    def convexified(self) -> tuple[Vector, Vector]:
-        return self._primal, self._residual
-
-    def _polyak(self, origin: Cut, move: Vector, cutoff: float, tolerance: float) -> Vector | None:
-        """The step from `origin` to the level, given the `move` that is expected to gain 1."""
         # An inherited level has usually shrunk to the tolerance, and would end this solve before it began.
         if self.step is None or self._count == 1:
             cold = first_gain(self._best.value, cutoff)
@@ -51,14 +40,14 @@ class Subgradient:
         elif self.step <= tolerance:
             return None
         rise = self._best.value + self.step - origin.value
-        return self._box.clip(origin.point + rise * move)
+        return self._box.clip(origin.point + rise * self._move(slope))
 
-    def _average(self, cut: Cut, share: float) -> None:
+    def update(self, cut: Cut) -> None:
+        assert self.step is not None
+        self._count += 1
+        share = self._share(cut)
         self._primal = self._primal + share * (cut.primal - self._primal)
         self._residual = self._residual + share * (cut.subgradient - self._residual)
-
-    def _record(self, cut: Cut) -> None:
-        assert self.step is not None
         gain = cut.value - self._best.value
         self._last = cut
         if gain > 0.0:
@@ -69,32 +58,37 @@ class Subgradient:
         elif self._stalled >= _PATIENCE:
             self.step, self._stalled = 0.5 * self.step, 0
 
+    def convexified(self) -> tuple[Vector, Vector]:
+        return self._primal, self._residual
+
+    def _move(self, slope: Vector) -> Vector:
+        """The move that is expected to gain 1, given the slope at its origin."""
+        return slope / float(slope @ slope)
+
+    def _share(self, cut: Cut) -> float:
+        """The weight of the newest answer in the convexified solution."""
+        return 3.0 / (self._count + 2)
+
 
 class Volume(Subgradient):
     """Steps from the best point along the residual of the convexified solution."""
 
     _SUCCESS = 0.2
+    _FROM_BEST = True
     _MOST_SHARE, _LEAST_SHARE = 0.1, 0.01
 
-    def propose(self, cutoff: float, tolerance: float) -> Vector | None:
-        best = self._best
-        own = self._box.tangent(best.point, best.subgradient)
-        if own @ own < TINY:
-            self._primal, self._residual = best.primal, best.subgradient
-            return None
-        slope = self._box.tangent(best.point, self._residual)
-        if slope @ slope < TINY:
-            slope = own
+    def _move(self, slope: Vector) -> Vector:
+        direction = self._box.tangent(self._best.point, self._residual)
+        if direction @ direction < TINY:
+            direction = slope
         # The residual gives only the direction: it can vanish far from the optimum, and inflate the step.
-        return self._polyak(best, slope / math.sqrt((slope @ slope) * (own @ own)), cutoff, tolerance)
+        return direction / math.sqrt((direction @ direction) * (slope @ slope))
 
-    def update(self, cut: Cut) -> None:
-        self._count += 1
-        slope = self._box.tangent(self._best.point, self._residual)
-        turn = self._box.tangent(self._best.point, cut.subgradient) - slope
-        shortest = -float(slope @ turn) / (float(turn @ turn) or 1.0)
-        self._average(cut, min(max(shortest, self._LEAST_SHARE), self._MOST_SHARE))
-        self._record(cut)
+    def _share(self, cut: Cut) -> float:
+        direction = self._box.tangent(self._best.point, self._residual)
+        turn = self._box.tangent(self._best.point, cut.subgradient) - direction
+        shortest = -float(direction @ turn) / (float(turn @ turn) or 1.0)
+        return min(max(shortest, self._LEAST_SHARE), self._MOST_SHARE)
 
 
 class Convex(Subgradient):
@@ -107,21 +101,9 @@ class Convex(Subgradient):
     _LEAST_SHARE = 0.1
     _SUCCESS = _LEAST_SHARE / 2
 
-    def propose(self, cutoff: float, tolerance: float) -> Vector | None:
-        last = self._last
-        own = self._box.tangent(last.point, last.subgradient)
-        if own @ own < TINY:
-            self._primal, self._residual = last.primal, last.subgradient
-            return None
-        slope = self._box.tangent(last.point, self._residual)
-        length = max(float(slope @ slope) / self._share, self._share * float(own @ own))
-        return self._polyak(last, slope / length, cutoff, tolerance)
+    def _move(self, slope: Vector) -> Vector:
+        direction, share = self._box.tangent(self._last.point, self._residual), self._share(self._last)
+        return direction / max(float(direction @ direction) / share, share * float(slope @ slope))
 
-    def update(self, cut: Cut) -> None:
-        self._count += 1
-        self._average(cut, self._share)
-        self._record(cut)
-
-    @property
-    def _share(self) -> float:
+    def _share(self, cut: Cut) -> float:
         return max(1.0 / self._count, self._LEAST_SHARE)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..colgen.answers import bound_beside, checked_bound, checked_point, pricer_of
 from ..colgen.model import Model, checked_vector
+from ..colgen.pricing import bound_beside, checked_answer, pricer_name
 from ..colgen.records import Block, Master, Priced, Pricing, Vector
 from ..errors import Infeasible, InputError, SearchError, Unresolved
 from ..lagrangian.dual import solve_dual
@@ -185,14 +185,11 @@ class NewsvendorProblem(LagrangianProblem):
         block, costs, lower, upper, known = question
         span, owner = self.__spans[block], self.__owners[block]
         request = Pricing(block=owner, costs=costs, lower=lower, upper=upper, target=math.inf, seconds=math.inf)
-        bound, name = checked_bound(request, priced := self.price(request)), pricer_of(request)
-        points = [checked_point(request, point, self.__integer[span], name) for point in priced.points]
-        if (point := min(points, key=costs.dot, default=None)) is not None:
-            bound = bound_beside(request, bound, point, "which it gave beside that bound")
+        points, bound = checked_answer(request, self.price(request), self.__integer[span])
         if known is not None:
             bound = bound_beside(request, bound, known, "which an earlier answer gave")
-        if point is not None:
-            return point, bound
+        if points:
+            return points[0], bound
         if bound < math.inf:
-            raise SearchError(f"{name} should give a point, or else an infinite bound")
+            raise SearchError(f"{pricer_name(request)} should give a point, or else an infinite bound")
         raise Infeasible(f"block {owner} has no point within the limits")

@@ -1,6 +1,15 @@
 """Stored pickles name private modules and classes. This table leads from each released name to today's."""
 
 MOVED: dict[str, str] = {
+    "distbb_problems.dantzig_wolfe.structure": "distbb_problems.dantzig_wolfe.reformulation",
+    "distbb_problems.dantzig_wolfe.instance:Row": "distbb_problems.dantzig_wolfe.instance:Constraint",
+    "distbb_problems._models.fields:Row": "distbb_problems._models.fields:Constraint",
+    "distbb.colgen.hooks:ColumnHooks": "distbb.colgen.problem:ColumnProblem",
+    "distbb_problems.lotsizing.search:Desk": "distbb_problems.lotsizing.search:Workspace",
+    "distbb_problems.lotsizing.bound:Ladder": "distbb_problems.lotsizing.bound:LeaderTable",
+    "distbb_problems.lotsizing.deviations:Detours": "distbb_problems.lotsizing.deviations:FollowerTable",
+    "distbb_problems.ccumrp.base": "distbb_problems.ccumrp.problem",
+    "distbb_problems.sparc.base": "distbb_problems.sparc.problem",
     "distbb_problems._small_milp:Room": "distbb_problems._small_milp:Workspace",
 }
 """From "module" to "module", or from "module:Name" to "module:Name". The longer key is tried first."""

@@ -5,8 +5,8 @@
 It is solved in its dual, over one weight per cut, so its size does not grow with the multipliers. Given which entries
 of d rest on a limit, the dual is a QP on the simplex; damped Newton steps find them.
 
-The kernels take a few tables, since each argument costs more than a small bundle's arithmetic. `frame` has the rows
-below, with an entry per multiplier, and `ledger` with one per cut. `gram` is summed over the FREE entries alone.
+The kernels take a few tables, since each argument costs more than a small bundle's arithmetic. Their rows are named
+below. `work` has a column for each multiplier, and `cuts` one for each cut. `gram` is summed over the FREE entries.
 """
 
 import numpy as np
@@ -21,70 +21,70 @@ ERRORS, WEIGHTS, IDLE, PEAK = range(4)
 _NEWTON_STEPS, _HALVINGS = 12, 20
 _CANCELLED = 1e-4
 _CHUNK = 256
-_LIGHT = 1e-9
+_LEAST_WEIGHT = 1e-9
 
 
 @kernel
-def put(frame: Vector, subgradients: Vector, ledger: Vector, gram: Vector, size: int, slot: int, new: Vector) -> None:
+def put(work: Vector, subgradients: Vector, cuts: Vector, gram: Vector, size: int, slot: int, new: Vector) -> None:
     """A cut's subgradient, among `size` in all."""
-    masked = frame[OTHER]
+    masked = work[OTHER]
     for j in range(len(new)):
-        subgradients[slot, j], masked[j] = new[j], new[j] * frame[FREE, j]
+        subgradients[slot, j], masked[j] = new[j], new[j] * work[FREE, j]
     for i in range(size):
         gram[slot, i] = gram[i, slot] = dot(subgradients[i], masked)
-    ledger[PEAK, slot] = gram[slot, slot]
+    cuts[PEAK, slot] = gram[slot, slot]
 
 
 @kernel
-def measure_move(frame: Vector, point: Vector, subgradient: Vector) -> tuple[float, float]:
-    """Its squared length and its product with the subgradient. It is left in the frame for `move_centre`."""
-    move = frame[OTHER]
+def measure_move(work: Vector, point: Vector, subgradient: Vector) -> tuple[float, float]:
+    """Its squared length and its product with the subgradient. It is left in `work` for `move_centre`."""
+    move = work[OTHER]
     for j in range(len(point)):
-        move[j] = point[j] - frame[CENTRE, j]
+        move[j] = point[j] - work[CENTRE, j]
     return dot(move, move), dot(move, subgradient)
 
 
 @kernel
-def move_centre(frame: Vector, subgradients: Vector, ledger: Vector, size: int, point: Vector, gain: float) -> None:
+def move_centre(work: Vector, subgradients: Vector, cuts: Vector, size: int, point: Vector, gain: float) -> None:
     for i in range(size):
-        ledger[ERRORS, i] = max(0.0, ledger[ERRORS, i] + dot(subgradients[i], frame[OTHER]) - gain)
+        cuts[ERRORS, i] = max(0.0, cuts[ERRORS, i] + dot(subgradients[i], work[OTHER]) - gain)
     for j in range(len(point)):
-        frame[CENTRE, j] = point[j]
+        work[CENTRE, j] = point[j]
 
 
 @kernel
 def maximise(
-    frame: Vector, subgradients: Vector, ledger: Vector, gram: Vector, size: int, step: float, point: Vector
+    work: Vector, subgradients: Vector, cuts: Vector, gram: Vector, size: int, step: float, point: Vector
 ) -> float:
     """Sets the weights and the point, and returns the gain that the model predicts there."""
-    weights, errors, wanted, other = ledger[WEIGHTS, :size], ledger[ERRORS, :size], frame[WANTED], frame[OTHER]
+    weights, errors, wanted, other = cuts[WEIGHTS, :size], cuts[ERRORS, :size], work[WANTED], work[OTHER]
     hessian, linear, trial = np.empty((size, size)), np.empty(size), np.empty(size)
     _combine(subgradients, weights, step, wanted)
-    value = dot(weights, errors) + _proximal(frame, wanted, step)
+    value = dot(weights, errors) + _proximal(work, wanted, step)
     halvings = -1
     for _ in range(_NEWTON_STEPS):
-        changes, is_held = _rest(frame, subgradients, ledger, gram, size)
+        changes, is_held = _rest(work, subgradients, cuts, gram, size)
         if halvings == 0 and not changes:
             break
         for i in range(size):
-            trial[i], linear[i] = weights[i], errors[i] + (dot(subgradients[i], frame[HELD]) if is_held else 0.0)
+            trial[i], linear[i] = weights[i], errors[i] + (dot(subgradients[i], work[HELD]) if is_held else 0.0)
             for k in range(size):
                 hessian[i, k] = step * gram[i, k]
         minimise(hessian, linear, trial)
         total = 0.0
         for i in range(size):
-            trial[i] *= trial[i] >= _LIGHT
+            trial[i] *= trial[i] >= _LEAST_WEIGHT
             total += trial[i]
         if not 0.5 < total < 2.0:
             break
         for i in range(size):
             trial[i] /= total
         _combine(subgradients, trial, step, other)
-        halvings, reached = 0, dot(trial, errors) + _proximal(frame, other, step)
+        halvings, reached = 0, dot(trial, errors) + _proximal(work, other, step)
         while reached > value + 1e-14 * abs(value) and halvings < _HALVINGS:
             _halve(trial, weights)
             _halve(other, wanted)
-            halvings, reached = halvings + 1, dot(trial, errors) + _proximal(frame, other, step)
+            halvings, reached = halvings + 1, dot(trial, errors) + _proximal(work, other, step)
         if halvings == _HALVINGS:
             break
         value = reached
@@ -94,10 +94,10 @@ def maximise(
             wanted[j] = other[j]
     predicted = 0.0
     for j in range(len(point)):
-        point[j] = min(max(frame[CENTRE, j] + wanted[j], frame[LOWER, j]), frame[UPPER, j])
-        predicted += wanted[j] * (point[j] - frame[CENTRE, j])
+        point[j] = min(max(work[CENTRE, j] + wanted[j], work[LOWER, j]), work[UPPER, j])
+        predicted += wanted[j] * (point[j] - work[CENTRE, j])
     for i in range(size):
-        ledger[IDLE, i] = (ledger[IDLE, i] + 1) * (weights[i] == 0)
+        cuts[IDLE, i] = (cuts[IDLE, i] + 1) * (weights[i] == 0)
     return dot(weights, errors) + predicted / step
 
 
@@ -119,44 +119,44 @@ def _halve(values: Vector, towards: Vector) -> None:
 
 
 @inner
-def _proximal(frame: Vector, wanted: Vector, step: float) -> float:
+def _proximal(work: Vector, wanted: Vector, step: float) -> float:
     total = 0.0
     for j in range(len(wanted)):
-        move = min(max(wanted[j], frame[LOWER, j] - frame[CENTRE, j]), frame[UPPER, j] - frame[CENTRE, j])
+        move = min(max(wanted[j], work[LOWER, j] - work[CENTRE, j]), work[UPPER, j] - work[CENTRE, j])
         total += move * (wanted[j] - 0.5 * move)
     return total / step
 
 
 @inner
-def _rest(frame: Vector, subgradients: Vector, ledger: Vector, gram: Vector, size: int) -> tuple[int, bool]:
+def _rest(work: Vector, subgradients: Vector, cuts: Vector, gram: Vector, size: int) -> tuple[int, bool]:
     """Mark the entries that the WANTED move leaves free. Returns how many changed, and whether any is HELD off 0."""
-    changed, count, changes, is_held = np.empty(frame.shape[1], np.int64), 0, 0, False
-    for j in range(frame.shape[1]):
-        move = min(max(frame[WANTED, j], frame[LOWER, j] - frame[CENTRE, j]), frame[UPPER, j] - frame[CENTRE, j])
-        free = 1.0 if move == frame[WANTED, j] else 0.0
+    changed, count, changes, is_held = np.empty(work.shape[1], np.int64), 0, 0, False
+    for j in range(work.shape[1]):
+        move = min(max(work[WANTED, j], work[LOWER, j] - work[CENTRE, j]), work[UPPER, j] - work[CENTRE, j])
+        free = 1.0 if move == work[WANTED, j] else 0.0
         held, changed[count] = move * (1 - free), j
-        count, changes = count + (free != frame[FREE, j]), changes + (free != frame[FREE, j] or held != frame[HELD, j])
-        frame[FREE, j], frame[HELD, j], is_held = free, held, is_held or held != 0
-    _add_columns(frame, subgradients, gram, size, changed[:count])
+        count, changes = count + (free != work[FREE, j]), changes + (free != work[FREE, j] or held != work[HELD, j])
+        work[FREE, j], work[HELD, j], is_held = free, held, is_held or held != 0
+    _add_columns(work, subgradients, gram, size, changed[:count])
     is_spoilt = False
     for i in range(size):
-        ledger[PEAK, i] = max(ledger[PEAK, i], gram[i, i])
-        is_spoilt |= gram[i, i] < _CANCELLED * ledger[PEAK, i]
+        cuts[PEAK, i] = max(cuts[PEAK, i], gram[i, i])
+        is_spoilt |= gram[i, i] < _CANCELLED * cuts[PEAK, i]
     if is_spoilt:
         count = 0
-        for j in range(frame.shape[1]):
-            changed[count], count = j, count + (frame[FREE, j] > 0)
+        for j in range(work.shape[1]):
+            changed[count], count = j, count + (work[FREE, j] > 0)
         for i in range(size):
             for k in range(size):
                 gram[i, k] = 0.0
-        _add_columns(frame, subgradients, gram, size, changed[:count])
+        _add_columns(work, subgradients, gram, size, changed[:count])
         for i in range(size):
-            ledger[PEAK, i] = gram[i, i]
+            cuts[PEAK, i] = gram[i, i]
     return changes, is_held
 
 
 @inner
-def _add_columns(frame: Vector, subgradients: Vector, gram: Vector, size: int, columns: NDArray[np.int64]) -> None:
+def _add_columns(work: Vector, subgradients: Vector, gram: Vector, size: int, columns: NDArray[np.int64]) -> None:
     """Those that are free now are added to `gram`, and the others taken out."""
     block, signed = np.empty((size, min(_CHUNK, len(columns)))), np.empty(min(_CHUNK, len(columns)))
     for first in range(0, len(columns), _CHUNK):
@@ -164,7 +164,7 @@ def _add_columns(frame: Vector, subgradients: Vector, gram: Vector, size: int, c
         for i in range(size):
             for at in range(len(part)):
                 block[i, at] = subgradients[i, part[at]]
-                signed[at] = block[i, at] * (2 * frame[FREE, part[at]] - 1)
+                signed[at] = block[i, at] * (2 * work[FREE, part[at]] - 1)
             for k in range(i + 1):
                 total = gram[i, k]
                 for at in range(len(part)):

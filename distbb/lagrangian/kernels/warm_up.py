@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..bundle import Bundle
-from ..method import Box, Cut
+from . import master
 
 
 def warm_up() -> None:
-    zero, one = np.zeros(1), np.ones(1)
-    bundle = Bundle(Cut(zero, 0.0, one, zero), Box(zero, one), 1.0, 2)
-    bundle.propose(1.0, 0.0)
-    bundle.update(Cut(one, 1.0, one, zero))
+    work, subgradients, cuts, gram = np.zeros((7, 1)), np.zeros((1, 1)), np.ones((4, 1)), np.zeros((1, 1))
+    point = np.ones(1)
+    master.put(work, subgradients, cuts, gram, 1, 0, point)
+    master.maximise(work, subgradients, cuts, gram, 1, 1.0, point)
+    master.measure_move(work, point, point)
+    master.move_centre(work, subgradients, cuts, 1, point, 1.0)

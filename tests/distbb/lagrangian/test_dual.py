@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 import distbb
 from distbb import DualSettings, Evaluation, solve_dual
-from distbb.lagrangian.dual import load_bundle
-from distbb.lagrangian.kernels import master
+from distbb.lagrangian.bundle import Bundle
+from distbb.lagrangian.kernels import KERNELS, master
 from distbb.lagrangian.method import Box, Cut
 
 METHODS = ["bundle", "subgradient", "volume", "convex"]
@@ -79,13 +79,14 @@ def test_a_compressed_bundle_still_converges(size):
 @pytest.mark.parametrize("is_boxed", [False, True])
 def test_the_master_problem_closes_its_own_duality_gap(is_boxed):
     """Also with repeated cuts, more cuts than multipliers, and entries of very different sizes."""
+    KERNELS.load()
     for seed in range(200):
         rng = np.random.default_rng(seed)
         size, cuts, step = rng.integers(1, 12), rng.integers(1, 20), 10.0 ** rng.integers(-3, 2)
         slopes = (rng.integers(-3, 4, (cuts, size)) * rng.choice([1, 1, 1, 1e-3], size))[rng.integers(cuts, size=cuts)]
         lower, upper = (sign * rng.choice([0, 0.1, np.inf] if is_boxed else [np.inf], size) for sign in (-1, 1))
         errors, nothing = rng.integers(0, 3, cuts) * 1.0, np.zeros(0)
-        bundle = load_bundle()(Cut(np.zeros(size), 0.0, slopes[0], nothing), Box(lower, upper), step, cuts)
+        bundle = Bundle(Cut(np.zeros(size), 0.0, slopes[0], nothing), Box(lower, upper), step, cuts)
         for slot in range(cuts):
             bundle._put(slot, slopes[slot], nothing, errors[slot], float(slot == 0))
         for _ in range(3):

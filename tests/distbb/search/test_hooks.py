@@ -8,7 +8,6 @@ import pytest
 
 import distbb
 from distbb.cli.check import _read_result
-from distbb.colgen.hooks import ColumnHooks
 from distbb.search.hooks import has_hook
 from tests.toys import Tree
 
@@ -68,7 +67,7 @@ def test_a_kinds_helper_reads_no_solution_file(tmp_path):
 
 
 def test_a_class_that_uses_row_may_call_its_hook():
-    assert has_hook(Newer(), ColumnHooks, "choose_branch", distbb.Row)
+    assert has_hook(Newer(), distbb.ColumnProblem, "choose_branch", distbb.Row)
 
 
 def ban():
@@ -111,7 +110,7 @@ def test_lazy_rows_made_outside_a_class_that_calls_its_hook_still_hold(source):
 def test_a_programs_own_row_is_no_sign_of_the_hook():
     program = {"Older": Older}
     exec("class Row: ...\nclass Own(Older):\n    def first(self): return Row()", program)
-    assert not has_hook(program["Own"](), ColumnHooks, "choose_branch", distbb.Row)
+    assert not has_hook(program["Own"](), distbb.ColumnProblem, "choose_branch", distbb.Row)
 
 
 @pytest.mark.parametrize("wrap", [lambda method: method, property, staticmethod, classmethod, functools.cache])

@@ -10,7 +10,7 @@ from ..search.services import WorkerServices
 from .node import LagrangianNode
 
 
-class RootWatch:
+class RootCheck:
     """The context that the root's hooks get.
 
     Hooks that know of a solution may leave out all that is no better, and the oracle may then rightly pass that
