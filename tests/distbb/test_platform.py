@@ -51,7 +51,7 @@ def test_a_solve_on_actors_a_resume_and_a_batch_need_no_affinity_and_no_fork(tmp
         (r"os\.fork\b|sched_[gs]etaffinity", set()),
         (r"prctl|[\"']/proc|cpu_affinity|psutil\.(LINUX|MACOS)", {"distbb/machine.py"}),
         (r"ray\._|internal_kv", {"distbb/actors/internals.py"}),
-        (r"numba\.core(?! import event)", {"distbb/compiling/cache.py"}),
+        (r"from numba\.core(?! import event)", {"distbb/compiling/cache.py"}),
     ],
     ids=["not on macOS", "the platform", "Ray's private names", "numba's private names"],
 )

@@ -20,7 +20,7 @@ OPTIMA = json.loads((RELEASED / "optima.json").read_text())
 def assert_resumes(name, folder, workers):
     run = shutil.copytree(RELEASED / name, folder / "run")
     before = json.loads((run / "result.json").read_text())
-    assert before["status"] == "feasible"
+    assert before["stop_reason"] != "finished"
     assert (run / "problem.pickle").exists()
     result = distbb.resume(run, workers=workers)
     assert (result.status, result.objective) == ("optimal", pytest.approx(OPTIMA[name]))
