@@ -33,9 +33,13 @@ def compact(path: Path) -> PeerOutcome:
 def run(instances: Path) -> str:
     mixed = list(references(instances / "fleet"))
     warm_up(mixed[0])
-    published = [solve(case, _PUBLISHED_LIMIT, "--gap", "0") for case in references(instances / "fleet-published")]
-    proved = [outcome.seconds for outcome in published if outcome.proved]
-    rows = [[f"The {len(published)} published", f"{len(proved)} proved, the slowest in {max(proved):.1f} s", ""]]
+    rows = []
+    if (folder := instances / "fleet-published").exists():
+        published = [solve(case, _PUBLISHED_LIMIT, "--gap", "0") for case in references(folder)]
+        proved = [outcome.seconds for outcome in published if outcome.proved]
+        rows.append(
+            [f"The {len(published)} published", f"{len(proved)} proved, the slowest in {max(proved):.1f} s", ""]
+        )
     for case in mixed:
         ours, theirs = solve(case, _LIMIT), compact(case.path)
         rows.append(

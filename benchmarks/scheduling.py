@@ -12,7 +12,6 @@ def run(instances: Path) -> str:
     cases = list(references(instances / "scheduling"))
     warm_up(cases[0])
     rows = [[case.name, solve(case, _LIMIT).cell] for case in cases]
-    for kind, settings in ("completion-time", {"jobs": 60, "machines": 5}), ("order-acceptance", {"jobs": 10_000}):
-        with generated(kind, 0, **settings) as case:
-            rows.append([f"`{kind}`, {settings['jobs']:,} jobs, seed 0", solve(case, _LIMIT).cell])
+    with generated("completion-time", 0, jobs=60, machines=5) as case:
+        rows.append(["`completion-time`, 60 jobs, seed 0", solve(case, _LIMIT).cell])
     return table(["Instance", "distbb"], rows)

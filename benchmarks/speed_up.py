@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import sys
 import tempfile
 from collections import defaultdict
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from distbb import machine
 from distbb.store.telemetry import read_table
 
 from .cores import timed
@@ -78,7 +78,8 @@ def _cases(instances: Path, folder: str) -> Iterator[Case]:
 
     yield generated("ccumrp", "50 devices", 3, devices=50)
     yield generated("ccumrp", "52 devices", 1, devices=52)
-    yield Case("gap", "d10200", [str(instances / "gap-large/d10200"), "--kind=gap"])
+    if (published := instances / "gap-large/d10200").exists():
+        yield Case("gap", published.name, [str(published), "--kind=gap"])
     yield generated("gap", "type D, 15 × 120", 1, type="d", agents=15, jobs=120)
     yield generated("lotsizing", "200 periods", 3, 1e-3, periods=200)
     yield generated("lotsizing", "200 periods", 12, 6e-4, periods=200)
@@ -99,7 +100,7 @@ def _measure(case: Case, workers: int, folder: str) -> Run:
         timing = timed([sys.executable, "-m", "distbb", "solve", *case.arguments, *options], folder)
         events = read_table(Path(scratch, "run"), "events")
     ready = min((row["seconds"] for row in events if row["event"] == "joined" and row["worker"]), default=0.0)
-    clock = timing.walls if workers <= len(os.sched_getaffinity(0)) else timing.estimates
+    clock = timing.walls if workers <= machine.cores() else timing.estimates
     measured = Run(clock[-1], float(np.interp(ready, timing.walls, clock)), timing.cpu, json.loads(timing.output))
     print(case.kind, case.name, workers, *np.round(measured[:3], 1), measured.result["nodes"], file=sys.stderr)
     return measured

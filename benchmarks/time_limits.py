@@ -5,17 +5,17 @@ from pathlib import Path
 from .instances import generated, references, solve, warm_up
 from .tables import table
 
-_LIMIT, _EARLY = 60, 5
+_LIMIT = 60
 
 
 def run(instances: Path) -> str:
     rows = []
-    for periods, limit in ((100, _EARLY), (300, _LIMIT)):
-        for seed in range(2):
-            with generated("lotsizing", seed, periods=periods) as case:
-                rows.append([f"Lot-sizing, {periods} periods, seed {seed}", f"{limit} s", solve(case, limit).cell])
-    warm_up(next(references(instances / "gap")))
-    rows += [
-        [f"GAP, {case.name}", f"{_LIMIT} s", solve(case, _LIMIT).cell] for case in references(instances / "gap-large")
-    ]
-    return table(["Instance", "Limit", "distbb"], rows)
+    for seed in range(2):
+        with generated("lotsizing", seed, periods=300) as case:
+            rows.append([f"Lot-sizing, 300 periods, seed {seed}", solve(case, _LIMIT).cell])
+    if (instances / "gap-large").exists():
+        warm_up(next(references(instances / "gap")))
+        rows += [
+            [f"GAP, {case.name}", solve(case, _LIMIT).cell] for case in references(instances / "gap-large", "*1600")
+        ]
+    return table(["Instance", "distbb"], rows)
