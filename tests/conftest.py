@@ -15,8 +15,9 @@ def local_ray():
         yield address
 
 
-@pytest.fixture(params=[0, 2], ids=["in-process", "actors"])
+@pytest.fixture(params=[0, pytest.param(2, marks=pytest.mark.long)], ids=["in-process", "actors"])
 def workers(request):
+    """Actors take seconds to start, so the quick tests on them ask for `local_ray` by name."""
     if request.param:
         request.getfixturevalue("local_ray")
     return request.param

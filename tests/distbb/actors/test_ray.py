@@ -63,6 +63,7 @@ def test_its_own_ray_stays_on_loopback_runs_main_twice_and_leaves_nothing(tmp_pa
     assert family.alive() == []
 
 
+@pytest.mark.long
 def test_a_search_that_ends_while_ray_is_starting_leaves_nothing(tmp_path):
     family = Family()
     script = """
@@ -100,6 +101,7 @@ def test_a_search_with_large_states_starts_its_own_ray_after_the_main_thread_has
     assert run_script(tmp_path, script) == "optimal\n"
 
 
+@pytest.mark.long
 def test_the_callers_ray_stays_up(local_ray):
     import ray
 
@@ -107,6 +109,7 @@ def test_the_callers_ray_stays_up(local_ray):
     assert ray.get(ray.remote(lambda: 7).remote()) == 7
 
 
+@pytest.mark.long
 def test_an_address_joins_a_running_cluster(local_ray, tmp_path):
     script = f"""
         import distbb

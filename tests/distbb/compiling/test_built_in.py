@@ -26,6 +26,7 @@ def kernels_in(package):
             yield f"{file.stem}.{name}"
 
 
+@pytest.mark.long
 @pytest.mark.timeout(600)  # in a fresh checkout, this may be the test that compiles every kind
 def test_no_search_compiles_anything_more(tmp_path):
     cli("compile")

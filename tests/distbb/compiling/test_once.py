@@ -34,6 +34,7 @@ def has_ended(pid):
         return True
 
 
+@pytest.mark.long
 def test_a_solve_and_a_resume_share_one_compilation_which_is_on_neither_clock(toy):
     cli(*SOLVE, "--node-limit", "0", "--run-dir", "run", **toy.options)
     earlier = json.loads((toy.home / "run/result.json").read_text())["seconds"]

@@ -44,6 +44,7 @@ def test_a_killed_actor_costs_only_its_leases_and_is_replaced(local_ray, tmp_pat
     assert (pd.read_parquet(tmp_path / "run/telemetry/events")["event"] == "lost").sum() == 1
 
 
+@pytest.mark.long
 def test_a_stopped_actor_is_reported_and_replaced(local_ray, tmp_path, monkeypatch, caplog):
     def stop_once(context):
         if not (tmp_path / "stopped").exists():
@@ -101,6 +102,7 @@ class DiesInSetup(Tree):
         os._exit(1)
 
 
+@pytest.mark.long
 def test_workers_that_never_start_end_the_run(local_ray):
     with pytest.raises(distbb.SearchError, match="keep dying while they set up"):
         distbb.solve(DiesInSetup(3), workers=1)
@@ -154,7 +156,13 @@ def test_a_cluster_loses_and_gains_a_node_asks_for_more_and_exports_metrics(tmp_
 
 @pytest.mark.parametrize(
     ("number", "before", "after"),
-    [(signal.SIGINT, 0, 2), (signal.SIGINT, 2, 1), (signal.SIGTERM, 2, 0), (signal.SIGKILL, 2, 3)],
+    [
+        (signal.SIGTERM, 2, 0),
+        *(
+            pytest.param(*case, marks=pytest.mark.long)
+            for case in [(signal.SIGINT, 0, 2), (signal.SIGINT, 2, 1), (signal.SIGKILL, 2, 3)]
+        ),
+    ],
 )
 def test_a_signal_leaves_no_process_and_a_run_that_resumes(local_ray, tmp_path, gate, number, before, after):
     family, run = Family(), tmp_path / "run"
@@ -181,6 +189,7 @@ def test_a_signal_leaves_no_process_and_a_run_that_resumes(local_ray, tmp_path, 
     assert (result.status, result.nodes, result.objective) == ("optimal", GATED_SIZE, 1)
 
 
+@pytest.mark.long
 def test_a_command_line_run_that_lasts_gets_a_directory_and_a_short_one_does_not(tmp_path, gate):
     (tmp_path / "model.py").write_text(GATED_MODEL)
     shell = {"cwd": tmp_path, "env": Family().env}
@@ -203,17 +212,17 @@ def test_a_crash_in_the_middle_of_a_checkpoint(workers, tmp_path):
 
         write = checkpoints._write
 
-        def write_half_and_die(path, state, packs, gap):
-            write(path, state, packs, gap)
+        def write_half_and_die(file, state, packs, gap):
+            write(file, state, packs, gap)
             if state.nodes > 3000:
-                os.truncate(path, path.stat().st_size // 2)
+                file.truncate(file.tell() // 2)
                 os._exit(0)
 
         checkpoints._write = write_half_and_die
         distbb.solve(Tree(12, sleep=1e-4), workers=0, run_dir="run", checkpoint_every=0)
     """
     run_script(tmp_path, script)
-    assert (tmp_path / "run/.checkpoint.tmp").exists()
+    assert list((tmp_path / "run").glob(".*checkpoint*.tmp"))
     assert distbb.resume(tmp_path / "run", workers=workers).nodes == 2**13 - 1
 
 

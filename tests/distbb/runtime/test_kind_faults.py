@@ -26,6 +26,7 @@ def case(tmp_path_factory):
     return path, pytest.approx(distbb.solve(distbb.load(path), workers=0).objective)
 
 
+@pytest.mark.long
 def test_a_killed_actor(local_ray, case):
     killed = []
 

@@ -136,6 +136,7 @@ def test_the_command_reports_a_problem_that_never_loads(tmp_path, number, reason
 
 
 @pytest.mark.long
+@pytest.mark.long
 def test_a_batch_ends_a_long_build_and_a_long_node(local_ray, tmp_path):
     (tmp_path / "model.py").write_text(SCRIPT)
     arguments = "batch", "model.py:build", "--vary", "slow=build,node", "--time-limit", 2, "--address", local_ray

@@ -107,6 +107,7 @@ def test_an_inner_searchs_own_stop_is_its_callers_business(own):
     assert (result.status, result.objective) == ("optimal", 100)
 
 
+@pytest.mark.long
 def test_on_an_actor_an_inner_search_keeps_its_own_limit_and_the_outer_one_its_node(local_ray):
     def inner(context):
         def spin(_):

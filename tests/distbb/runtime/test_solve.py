@@ -80,7 +80,7 @@ def test_a_loose_gap_leaves_a_bound_that_covers_the_optimum(workers, prunes_itse
     assert result.objective < problem.brute_force() <= result.bound <= 1.5 * result.objective
 
 
-@pytest.mark.parametrize("count", [0, 1, 2, 4])
+@pytest.mark.parametrize("count", [0, 2, *(pytest.param(count, marks=pytest.mark.long) for count in (1, 4))])
 def test_a_tree_that_nothing_prunes_is_counted_exactly(local_ray, count):
     problem = Tree(14)
     result = distbb.solve(problem, workers=count)

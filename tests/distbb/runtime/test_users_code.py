@@ -60,6 +60,7 @@ def test_a_setup_or_root_that_hangs_is_abandoned(monkeypatch, caplog, method, st
     assert f"{method}()" in caplog.text
 
 
+@pytest.mark.long
 def test_a_setup_that_hangs_on_actors_keeps_the_limit(local_ray):
     class Slow(Tree):
         def setup(self):

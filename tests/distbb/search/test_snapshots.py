@@ -106,6 +106,7 @@ def test_a_child_is_what_it_was_at_its_yield(shape):
     assert distbb.solve(Backtracking(*SHAPES[shape]), workers=0).objective == -4
 
 
+@pytest.mark.long
 def test_also_on_actors(local_ray):
     assert distbb.solve(Backtracking(*SHAPES["object"]), workers=2).objective == -4
 
