@@ -19,7 +19,7 @@ import distbb
 from . import messages
 
 _STOP_WAIT = 60  # Ray's own 3 s between SIGTERM and SIGKILL is too short for a large checkpoint
-_PATIENCE, _PATIENCE_FOR_WORK, _QUIET = 6.0, 600.0, 2.0
+_TIMEOUT, _LONG_TIMEOUT, _POLL = 6.0, 600.0, 2.0
 
 
 class TokenRefused(distbb.InputError):
@@ -41,9 +41,9 @@ class JobsApi:
         for name in ("ray", "ray.dashboard.modules.dashboard_sdk"):
             logging.getLogger(name).setLevel(logging.ERROR)
 
-        def request(client: Any, method: str, endpoint: str, **options: Any) -> Any:
+        def do_request(client: Any, method: str, endpoint: str, **options: Any) -> Any:
             is_quick = method == "GET" and not endpoint.endswith("/logs")
-            options["timeout"] = _PATIENCE, _PATIENCE if is_quick else _PATIENCE_FOR_WORK
+            options["timeout"] = _TIMEOUT, _TIMEOUT if is_quick else _LONG_TIMEOUT
             options["proxies"] = {} if self._proxy else {"no_proxy": urlsplit(address).hostname}
             response = JobSubmissionClient._do_request(client, method, endpoint, **options)
             if method == "PUT" and self._uploads > 1:
@@ -52,23 +52,23 @@ class JobsApi:
             return response
 
         try:
-            with self._reaching():
-                self._client = type("Client", (JobSubmissionClient,), {"_do_request": request})(address)
+            with self._as_input_error():
+                self._client = type("Client", (JobSubmissionClient,), {"_do_request": do_request})(address)
         except (KeyError, TypeError):
             raise distbb.InputError(f"{self._shown}: is not a Ray dashboard: its answer has no version") from None
 
     def all(self) -> list[Any]:
         """Ray's details of each job."""
-        with self._reaching():
+        with self._as_input_error():
             return list(self._client.list_jobs())
 
-    def start(self, name: str, order: dict[str, Any], metadata: dict[str, str], packages: list[str]) -> None:
-        text = json.dumps(order).replace("$", r"\u0024")  # Ray would expand $NAME
-        variables = {messages.ORDER_VARIABLE: text, "RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_WAIT)}
+    def start(self, name: str, request: dict[str, Any], metadata: dict[str, str], packages: list[str]) -> None:
+        text = json.dumps(request).replace("$", r"\u0024")  # Ray would expand $NAME
+        variables = {messages.REQUEST_VARIABLE: text, "RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_WAIT)}
         # The client's interpreter where the cluster has the same one, and otherwise the cluster's own.
         python = f'"$(command -v {shlex.quote(sys.executable)} || echo python)"'
         self._uploads, self._uploaded = len(packages), 0
-        with self._reaching():
+        with self._as_input_error():
             self._client.submit_job(
                 entrypoint=f"exec {python} -P -m distbb_cluster.job",
                 submission_id=name,
@@ -77,16 +77,16 @@ class JobsApi:
             )
 
     def stop(self, name: str) -> None:
-        with self._reaching():
+        with self._as_input_error():
             self._client.stop_job(name)
 
     def delete(self, name: str) -> None:
-        with self._reaching():
+        with self._as_input_error():
             self._client.delete_job(name)
 
     def ending(self, name: str) -> str | None:
         """The job's final state; None until it has one."""
-        with self._reaching():
+        with self._as_input_error():
             state = self._client.get_job_status(name)
         return str(state.value).lower() if state.is_terminal() else None
 
@@ -96,7 +96,7 @@ class JobsApi:
         return state
 
     def messages(self, name: str) -> list[tuple[str, Any]]:
-        with self._reaching():
+        with self._as_input_error():
             return list(messages.receive(self._client.get_job_logs(name).splitlines()))
 
     def stream(self, name: str) -> Iterator[tuple[str, Any]]:
@@ -108,9 +108,9 @@ class JobsApi:
         seen, has_ended = 0, False
         while not has_ended:
             has_ended, began = self.ending(name) is not None, time.monotonic()
-            with self._reaching():
+            with self._as_input_error():
                 lines = self._client.get_job_logs(name).split("\n")[:-1]
-            pause = max(_QUIET, 4 * (time.monotonic() - began))  # each answer holds the whole log
+            pause = max(_POLL, 4 * (time.monotonic() - began))  # each answer holds the whole log
             yield from lines[seen:]
             seen = len(lines)
             time.sleep(0 if has_ended else pause)
@@ -118,19 +118,19 @@ class JobsApi:
     def _tail(self, name: str) -> Iterator[str]:
         async def following() -> str | None:
             chunk = asyncio.ensure_future(anext(chunks, None))
-            while not (await asyncio.wait([chunk], timeout=_QUIET))[0]:
+            while not (await asyncio.wait([chunk], timeout=_POLL))[0]:
                 self.ending(name)  # raises if the head has died
             return chunk.result()
 
         chunks, rest = self._client.tail_job_logs(name), ""
-        with self._reaching(), asyncio.Runner() as runner:
+        with self._as_input_error(), asyncio.Runner() as runner:
             while (text := runner.run(following())) is not None:
                 *lines, rest = (rest + text).split("\n")
                 yield from lines
         self.ending(name)
 
     @contextmanager
-    def _reaching(self) -> Iterator[None]:
+    def _as_input_error(self) -> Iterator[None]:
         import aiohttp
         import requests
         from ray.exceptions import AuthenticationError

@@ -16,7 +16,6 @@ from .api import JobsApi
 from .records import Attempt, encodable, run_of
 
 _TITLE = "distbb_run"
-_UNENDED = "pending", "running"
 
 
 class Jobs:
@@ -39,12 +38,12 @@ class Jobs:
         ]
 
     def unended(self) -> list[Attempt]:
-        return [attempt for attempt in self.current() if attempt.state in _UNENDED]
+        return [attempt for attempt in self.current() if attempt.is_going]
 
     def all(self) -> list[Attempt]:
         """Oldest first."""
         stored = {record["name"]: Attempt(**record) for record in self._ask("attempts")}
-        attempts = {name: replace(it, state="lost") if it.state in _UNENDED else it for name, it in stored.items()}
+        attempts = {name: replace(it, state="lost") if it.is_going else it for name, it in stored.items()}
         for now in self.current():
             attempts[now.name] = replace(stored.get(now.name, now), state=now.state, ended=now.ended)
         return sorted(attempts.values(), key=lambda attempt: attempt.started)
@@ -68,14 +67,11 @@ class Jobs:
 
     def resume(self, earlier: Attempt, options: dict[str, Any]) -> str:
         """Start another attempt on the latest one's run directory."""
-        if earlier.state in _UNENDED:
+        if earlier.is_going:
             raise distbb.InputError(f"job '{earlier.name}' is still running; stop it first")
         name = f"{earlier.run}.{earlier.number + 1}"
-        return self._start(
-            Attempt(name, earlier.title, 0.0, store=earlier.store, batch=earlier.batch, folder=earlier.folder),
-            options,
-            [],
-        )
+        attempt = Attempt(name, earlier.title, store=earlier.store, batch=earlier.batch, folder=earlier.folder)
+        return self._start(attempt, options, [])
 
     def stop(self, attempts: list[Attempt]) -> None:
         """Returns once they have saved their checkpoints. The last go first, or they would start as the first end."""
@@ -97,8 +93,8 @@ class Jobs:
                 path.write_bytes(base64.b64decode(data))
 
     def _start(self, attempt: Attempt, options: dict[str, Any], packages: list[Path]) -> str:
-        order = {"attempt": asdict(replace(attempt, started=time.time())), "parts": len(packages), "options": options}
-        self.api.start(attempt.name, order, {_TITLE: attempt.title}, [str(package) for package in packages])
+        request = {"attempt": asdict(replace(attempt, started=time.time())), "parts": len(packages), "options": options}
+        self.api.start(attempt.name, request, {_TITLE: attempt.title}, [str(package) for package in packages])
         return attempt.name
 
     def _ask(self, *question: Any) -> list[Any]:

@@ -106,14 +106,7 @@ def submit(
     """Run a search or a batch as a job on a cluster, and print the job's name."""
     from . import results, submission
 
-    options = {
-        "workers": workers,
-        "time_limit": time_limit,
-        "node_limit": node_limit,
-        "gap": gap,
-        "checkpoint_every": checkpoint_every,
-        "memory_limit": memory_limit,
-    }
+    options = submission.options_in(locals())
     is_batch = bool(vary) or Path(file).is_dir()
     if run_dir is not None and not submission.is_uri(run_dir):
         raise distbb.InputError(f"--run-dir {run_dir}: should be a URI, such as s3://bucket/runs/a or file:///shared/a")

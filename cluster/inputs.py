@@ -10,7 +10,7 @@ from pathlib import Path
 
 import distbb
 
-from .home import home
+from .records import home
 
 Hashes = dict[str, str]
 """The SHA-256 of each file or folder, by its absolute path."""

@@ -18,9 +18,8 @@ from typing import Any
 
 import distbb
 
-from . import line, messages, payload, records
-from .home import home, job_directory
-from .records import Attempt
+from . import job_queue, messages, payload, records
+from .records import Attempt, home, job_directory
 
 _INTERRUPTED = 130
 
@@ -31,35 +30,41 @@ def search(attempt: Attempt, options: dict[str, Any]) -> None:
     os.environ["DISTBB_INPUTS_CHECKED"] = "1"  # by `submit`, where they are; the same paths here are other files
     try:
         with _relaying(attempt):
-            outcome = distbb.resume(_place(attempt), address=address, wait_for_worker=True, **options)
+            outcome = distbb.resume(_run_dir(attempt), address=address, wait_for_worker=True, **options)
     except Exception as error:
         outcome = getattr(error, "result", None)
         raise
     finally:
         if isinstance(outcome, distbb.Result):
-            _conclude(attempt, outcome.to_json(), str(outcome))
+            _send_result(attempt, outcome.to_json(), str(outcome))
 
 
 def batch(attempt: Attempt) -> None:
     os.chdir(_copy_of(attempt, attempt.folder))
-    sys.argv[1:] = "batch", f"--address={_address()}", f"--run-dir={_place(attempt)}", "--json", *(attempt.batch or ())
+    sys.argv[1:] = (
+        "batch",
+        f"--address={_address()}",
+        f"--run-dir={_run_dir(attempt)}",
+        "--json",
+        *(attempt.batch or ()),
+    )
     try:
         with _relaying(attempt), redirect_stdout(io.StringIO()) as output:
             runpy.run_module("distbb", run_name="__main__")
     except SystemExit as ending:
         if ending.code not in (0, _INTERRUPTED):
             raise
-    _conclude(attempt, output.getvalue().strip(), json.loads(output.getvalue())["summary"])
+    _send_result(attempt, output.getvalue().strip(), json.loads(output.getvalue())["summary"])
 
 
-def _conclude(attempt: Attempt, as_json: str, text: str) -> None:
+def _send_result(attempt: Attempt, as_json: str, text: str) -> None:
     attempt.note(outcome := json.loads(as_json))
     attempt.state = "stopped" if outcome["stop_reason"] == "interrupted" else "succeeded"
     attempt.save_result(result := {"json": as_json, "text": text})
     messages.send("result", result)
 
 
-def _tell(attempt: Attempt, status: dict[str, Any]) -> None:
+def _send_status(attempt: Attempt, status: dict[str, Any]) -> None:
     attempt.note(status)
     attempt.save()
     messages.send("status", status)
@@ -80,7 +85,7 @@ def _relaying(attempt: Attempt) -> Iterator[None]:
             with suppress(OSError, ValueError):
                 for path in folder.glob(pattern):
                     if (changed := path.stat().st_mtime) > told:
-                        _tell(attempt, json.loads(path.read_text()))
+                        _send_status(attempt, json.loads(path.read_text()))
                         told = changed
 
     (thread := threading.Thread(target=relay, daemon=True)).start()
@@ -95,7 +100,7 @@ def _address() -> str:
     return os.environ.get("RAY_ADDRESS", "auto")
 
 
-def _place(attempt: Attempt) -> str:
+def _run_dir(attempt: Attempt) -> str:
     return attempt.store or str(job_directory(attempt.run))
 
 
@@ -115,34 +120,34 @@ def _redirect_settings(attempt: Attempt) -> None:
             attempt.batch = [copy.join(re.split(value, argument)) for argument in attempt.batch or ()]
 
 
-def _carry_out(attempt: Attempt, order: dict[str, Any]) -> None:
+def _run(attempt: Attempt, request: dict[str, Any]) -> None:
     def give_up(*_: object) -> None:
         attempt.state = "stopped"
         sys.exit()
 
     signal.signal(signal.SIGTERM, give_up)
-    if order["parts"]:
-        payload.join(order["parts"], job_directory(attempt.run) if attempt.batch is None else _inputs(attempt))
+    if request["parts"]:
+        payload.join(request["parts"], job_directory(attempt.run) if attempt.batch is None else _inputs(attempt))
         _redirect_settings(attempt)
-    with line.turn(attempt.name, attempt.started, lambda reason: _tell(attempt, {"waiting": reason})):
-        _tell(attempt, {"waiting": "its coordinator to start"})
+    with job_queue.turn(attempt.name, attempt.started, lambda reason: _send_status(attempt, {"waiting": reason})):
+        _send_status(attempt, {"waiting": "its coordinator to start"})
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if attempt.batch is None:
-            search(attempt, order["options"])
+            search(attempt, request["options"])
         else:
             batch(attempt)
 
 
 def main() -> None:
-    order = json.loads(os.environ[messages.ORDER_VARIABLE])
-    if "question" in order:
-        for piece in records.answer(*order["question"]):
+    request = json.loads(os.environ[messages.REQUEST_VARIABLE])
+    if "question" in request:
+        for piece in records.answer(*request["question"]):
             messages.send("answer", piece)
         return
-    attempt = Attempt(**order["attempt"])
+    attempt = Attempt(**request["attempt"])
     attempt.save()
     try:
-        _carry_out(attempt, order)
+        _run(attempt, request)
     except Exception as error:
         attempt.state, attempt.status["error"] = "failed", " ".join(str(error).split())[:300]
         if isinstance(error, distbb.InputError | distbb.SearchError):

@@ -1,6 +1,5 @@
 """A cluster on this machine that outlives the command that started it. Run as a module, this is its head."""
 
-import fcntl
 import json
 import os
 import signal
@@ -11,12 +10,14 @@ import tempfile
 import threading
 import time
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import psutil
+from filelock import FileLock
 
 import distbb
 
-from .home import HOME_VARIABLE, home
+from .records import HOME_VARIABLE, home
 
 _DEFAULT_PORT = 8265
 _MAX_TEMP_PATH = 70  # the dashboard adds 32 bytes for a socket, whose path may have 103 on macOS
@@ -55,7 +56,7 @@ def has_died() -> bool:
     return (home() / "cluster.json").exists() and find() is None
 
 
-def start(cpus: int | None, port: int | None) -> LocalCluster:
+def start(cpus: int | None, port: int | None) -> None:
     arguments = json.dumps([cpus, _free_port(port)])
     log = home() / "cluster.log"
     environment = {**os.environ, HOME_VARIABLE: str(home())}  # jobs run under a private HOME
@@ -75,11 +76,10 @@ def start(cpus: int | None, port: int | None) -> LocalCluster:
             )
     except OSError as error:
         raise distbb.InputError(f"{home()}: cannot be written: {error.strerror}; set {HOME_VARIABLE}") from None
-    while (cluster := find()) is None:
+    while find() is None:
         if head.poll() is not None:
             raise distbb.SearchError(f"the cluster did not start; see {log}")
         time.sleep(0.1)
-    return cluster
 
 
 def stop(cluster: LocalCluster) -> None:
@@ -91,7 +91,6 @@ def stop(cluster: LocalCluster) -> None:
         if time.monotonic() > deadline:
             head.kill()
         time.sleep(0.1)
-    forget()
 
 
 def forget() -> None:
@@ -115,16 +114,15 @@ def _free_port(wanted: int | None) -> int:
 
 def _serve(cpus: int | None, port: int) -> None:
     stopping = threading.Event()
-    with (home() / "cluster.lock").open("ab") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        with distbb.local_ray(cpus, dashboard_port=port) as address:
-            signal.signal(signal.SIGTERM, lambda *_: stopping.set())
-            import ray
+    with FileLock(home() / "cluster.lock", blocking=False), distbb.local_ray(cpus, dashboard_port=port) as address:
+        signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+        import ray
 
-            metrics = os.path.join(ray._private.worker.global_worker.node.get_temp_dir_path(), _METRICS)
-            cluster = LocalCluster(os.getpid(), _born(psutil.Process()), address, f"http://127.0.0.1:{port}", metrics)
-            (home() / "cluster.json").write_text(json.dumps(asdict(cluster)))
-            stopping.wait()
+        temp = Path(ray.nodes()[0]["RayletSocketName"]).parents[2]  # TEMP/SESSION/sockets/raylet
+        born, dashboard = _born(psutil.Process()), f"http://127.0.0.1:{port}"
+        cluster = LocalCluster(os.getpid(), born, address, dashboard, str(temp / _METRICS))
+        (home() / "cluster.json").write_text(json.dumps(asdict(cluster)))
+        stopping.wait()
 
 
 if __name__ == "__main__":

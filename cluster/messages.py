@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-ORDER_VARIABLE = "DISTBB_JOB"
-"""Holds the job's order as JSON, so that none of the user's text passes through a shell."""
+REQUEST_VARIABLE = "DISTBB_JOB"
+"""Holds what the job is to do as JSON, so that none of the user's text passes through a shell."""
 
 _MARK = "distbb-message "
 _LINE = 8000  # Ray's log readers expect lines of modest length

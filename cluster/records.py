@@ -1,8 +1,9 @@
-"""What the head keeps on its disk about each attempt at a job, so that jobs outlast the cluster."""
+"""What a machine keeps on its disk about its cluster and each attempt at a job, so that jobs outlast the cluster."""
 
 import base64
 import json
 import math
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,8 +13,7 @@ from typing import Any
 
 import distbb
 
-from .home import home, job_directory
-
+HOME_VARIABLE = "DISTBB_HOME"
 FOR_A_REPORT = "*.json", "*.jsonl", "telemetry/*/*.parquet"
 FOR_A_TABLE = "table.*", "solutions/*.json"
 
@@ -22,7 +22,7 @@ FOR_A_TABLE = "table.*", "solutions/*.json"
 class Attempt:
     name: str
     title: str
-    started: float
+    started: float = 0.0
     ended: float | None = None
     state: str = "running"
     store: str | None = None
@@ -44,6 +44,10 @@ class Attempt:
     def number(self) -> int:
         return int(self.name[len(self.run) + 1 :] or 1)
 
+    @property
+    def is_going(self) -> bool:
+        return self.state in ("pending", "running")
+
     def note(self, status: dict[str, Any]) -> None:
         shown = "objective", "bound", "gap", "waiting", "summary", "status", "error"
         self.status = {name: status[name] for name in shown if status.get(name) is not None}
@@ -53,6 +57,14 @@ class Attempt:
 
     def save_result(self, result: dict[str, str]) -> None:
         _write(f"{self.name}.result", result)
+
+
+def home() -> Path:
+    return Path(os.environ.get(HOME_VARIABLE) or Path.home() / ".distbb").absolute()
+
+
+def job_directory(run: str) -> Path:
+    return home() / "jobs" / Path(run).name
 
 
 def encodable(text: str) -> str:

@@ -15,7 +15,7 @@ from .records import FOR_A_TABLE, Attempt, encodable
 def listing(attempts: list[Attempt]) -> str:
     rows: list[tuple[str, ...]] = [("job", "state", "started", "seconds", "objective", "bound", "gap", "problem")]
     for attempt in attempts:
-        status, is_going = attempt.status, attempt.state in ("pending", "running")
+        status, is_going = attempt.status, attempt.is_going
         waiting = is_going and status.get("waiting", not status and "the head to start it")
         notes = [waiting and f"waits for {waiting}", *map(status.get, ("status", "summary", "error"))]
         ended = time.time() if is_going else attempt.ended
@@ -98,11 +98,8 @@ def _download_table(uri: str, folder: Path) -> None:
         store, root = fs.FileSystem.from_uri(uri)
         for found in store.get_file_info(fs.FileSelector(root := root.rstrip("/"), recursive=True)):
             name = found.path.removeprefix(f"{root}/")
-            if (
-                found.is_file
-                and name[0] != "/"
-                and any(Path(f"/{name}").match(f"/{pattern}") for pattern in FOR_A_TABLE)
-            ):
+            is_wanted = any(Path(f"/{name}").match(f"/{pattern}") for pattern in FOR_A_TABLE)
+            if found.is_file and is_wanted and not name.startswith("/"):
                 (folder / name).parent.mkdir(exist_ok=True)
                 with store.open_input_stream(found.path, None) as source, (folder / name).open("wb") as target:
                     shutil.copyfileobj(source, target, 4 << 20)

@@ -1,6 +1,6 @@
 """Turns what the user names into a job."""
 
-import fcntl
+import inspect
 import os
 import re
 import subprocess
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import typer
+from filelock import FileLock, Timeout
 
 import distbb
 
@@ -20,6 +21,14 @@ from .records import Attempt, run_of
 
 Options = dict[str, Any]
 """The arguments of `distbb.resume`."""
+
+_MAY_CHANGE_IN_A_BATCH = "checkpoint_every", "memory_limit"
+
+
+def options_in(arguments: dict[str, Any]) -> Options:
+    """Those of a command's `locals()` that `distbb.resume` takes too. The job has its own folder and address."""
+    names = inspect.signature(distbb.resume).parameters
+    return {name: arguments[name] for name in names if name in arguments and name not in ("run_dir", "address")}
 
 
 def is_uri(text: str) -> bool:
@@ -34,11 +43,11 @@ def flags(**given: Any) -> list[str]:
 
 def search(address: str | None, file: str, arguments: list[str], options: Options, store: str | None) -> str:
     """The job gets a run that has not expanded a node yet. Bad input thus shows here, and it needs no other file."""
-    draft = Attempt("", Path(file).name, 0.0, store=store)
+    draft = Attempt("", Path(file).name, store=store)
     jobs = Jobs(address) if store else None  # first, or a cluster that is down would leave the store half used
     with tempfile.TemporaryDirectory() as folder:
         run = Path(folder, "run")
-        _distbb(*_preparing(file, arguments, store or run))
+        _distbb(*_prepare_command(file, arguments, store or run))
         if jobs is not None:
             return jobs.submit(draft, options, [])
         (run / "result.json").unlink()
@@ -69,7 +78,7 @@ def batch(
         beside = [each for each in files if each.name.startswith(f"{stem}.") or (is_script and each.suffix == ".py")]
         read += _read_for(file, flags(**problem), choices if is_script else choices[:1]) or beside
     folder = Path.cwd() if named or is_script else path.parent  # where relative names start
-    draft = Attempt("", path.name, 0.0, store=store, batch=[*arguments, "--", os.path.relpath(path, folder)])
+    draft = Attempt("", path.name, store=store, batch=[*arguments, "--", os.path.relpath(path, folder)])
     draft.folder, draft.absolute = str(folder), [name for name in named if os.path.isabs(name)]
     return _upload(jobs, draft, {}, Path("/"), [folder, *inputs.expanded([*read, *beside])], read)
 
@@ -79,7 +88,7 @@ def resume(address: str | None, name: str, options: Options, cpus: int | None) -
     if is_uri(name):
         _require_same_inputs(name)
         title = name.partition("?")[0].rstrip("/").rpartition("/")[2]
-        return Jobs(address).submit(Attempt("", title, 0.0, store=name), options, [])
+        return Jobs(address).submit(Attempt("", title, store=name), options, [])
     if (run := Path(name)).is_dir():
         return _resume_folder(address, run, options)
     jobs = Jobs(address)
@@ -91,7 +100,7 @@ def resume(address: str | None, name: str, options: Options, cpus: int | None) -
     if earlier.batch is None and earlier.store is not None:
         _require_same_inputs(earlier.store)
     if earlier.batch is not None:
-        if given := flags(**{key: options[key] for key in ("workers", "time_limit", "node_limit", "gap")}):
+        if given := flags(**{name: options[name] for name in options if name not in _MAY_CHANGE_IN_A_BATCH}):
             raise distbb.InputError(f"{given[0]}: a batch keeps its own settings when it is resumed")
         more = flags(cpus=cpus, memory_limit=options["memory_limit"])
         earlier = replace(earlier, batch=[*earlier.batch[:-2], *more, *earlier.batch[-2:]])
@@ -102,12 +111,13 @@ def _resume_folder(address: str | None, run: Path, options: Options) -> str:
     if not (run / "manifest.json").is_file():
         raise distbb.InputError(f"{run}: not a run directory: it has no manifest.json")
     _require_same_inputs(str(run))
-    with (run / "lock").open("ab") as lock:  # holds it still while it is copied
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise distbb.InputError(f"{run}: another run is using this directory") from None
-        return _upload(Jobs(address), Attempt("", run.resolve().name, 0.0), options, run, None, inputs.of_run(run))
+    try:
+        with FileLock(run / "lock", blocking=False, preserve_lock_file=True):  # holds it still while it is copied
+            return _upload(Jobs(address), Attempt("", run.resolve().name), options, run, None, inputs.of_run(run))
+    except Timeout:
+        raise distbb.InputError(f"{run}: another run is using this directory") from None
+    except PermissionError as error:
+        raise distbb.InputError(f"{run}: cannot be written: {error.strerror}") from None
 
 
 def _require_same_inputs(run: str) -> None:
@@ -115,7 +125,7 @@ def _require_same_inputs(run: str) -> None:
     _distbb("watch", "--once", "--same-inputs", "--", run)
 
 
-def _preparing(file: str, arguments: list[str], run: str | Path) -> list[str]:
+def _prepare_command(file: str, arguments: list[str], run: str | Path) -> list[str]:
     return ["solve", *arguments, "--workers=0", "--node-limit=0", f"--run-dir={run}", "--", file]
 
 
@@ -124,7 +134,7 @@ def _read_for(file: str, arguments: list[str], choices: list[list[str]]) -> list
     read = []
     for choice in choices:
         with tempfile.TemporaryDirectory() as run:
-            if _call(*_preparing(file, arguments + flags(set=choice), run)).returncode == 0:
+            if _call(*_prepare_command(file, arguments + flags(set=choice), run)).returncode == 0:
                 read += inputs.of_run(Path(run))
     return read
 

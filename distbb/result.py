@@ -7,7 +7,7 @@ from html import escape
 from typing import Any, Literal, TypeVar
 
 from . import formats
-from .files.plain import to_json
+from .files.json_file import to_json
 from .problem import Sense
 
 Status = Literal["optimal", "infeasible", "unbounded", "feasible", "unknown"]
@@ -101,10 +101,8 @@ class Result:
             "unknown": f"Unknown: no solution found; {known}.",
         }
         inner = f" and {self.inner_nodes:,} inner" * bool(self.inner_nodes)
-        effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)}{inner} in "
-        effort += formats.duration(self.earlier_seconds + self.seconds) + " over all attempts" * bool(
-            self.earlier_seconds
-        )
+        time = formats.duration(self.earlier_seconds + self.seconds) + " over all attempts" * bool(self.earlier_seconds)
+        effort = f"{self.nodes:,} node{'s' * (self.nodes != 1)}{inner} in {time}"
         lines = [verdicts[self.status], f"{effort}{_STOPS[self.stop_reason]}."]
         if count := self.contradicted_bounds:
             lines.append(contradiction_warning(count))

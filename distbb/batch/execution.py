@@ -13,8 +13,8 @@ from ..actors.pool import PoolPlan
 from ..errors import SearchError
 from ..runtime.interrupts import Interrupts
 from ..runtime.options import Options
+from ..store.checksummed import write_checksummed
 from ..store.directory import RESULT, RunDirectory
-from ..store.sealed import write_sealed
 from . import one_run
 from .journal import Journal
 from .one_run import Outcome, PackedRun
@@ -48,7 +48,7 @@ class Batch:
                     self._run_all()
                 finally:
                     write_tables(directory.path, plan.vary, filter(None, map(self._journal.get, plan)))
-                write_sealed(directory.path / RESULT, result := self._progress.end())
+                write_checksummed(directory.path / RESULT, result := self._progress.end())
                 return result
         except OSError as error:
             cause = error.strerror or error

@@ -14,10 +14,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..files.inputs import digest, files_named_in
-from ..files.plain import to_json
+from ..files.json_file import to_json
 from ..files.writing import write_atomically
+from ..store.checksummed import Damaged, read_checksummed, write_checksummed
 from ..store.directory import BATCH, RESULT, RunDirectory
-from ..store.sealed import Damaged, read_sealed, write_sealed
 from .files import stem
 from .one_run import Outcome
 from .plan import Plan, Run
@@ -42,7 +42,7 @@ class Journal:
         else:
             directory.create()
             created = datetime.now(UTC).isoformat(timespec="seconds")
-            write_sealed(
+            write_checksummed(
                 self._folder / BATCH, {"format": FORMAT, "distbb": version("distbb"), "created": created, **common}
             )
         (self._folder / RESULT).unlink(missing_ok=True)
@@ -85,7 +85,7 @@ class Journal:
 
 def read_manifest(directory: RunDirectory) -> dict[str, Any]:
     try:
-        manifest = read_sealed(directory.path / BATCH)
+        manifest = read_checksummed(directory.path / BATCH)
     except Damaged as damage:
         raise InputError(str(damage)) from None
     if manifest["format"] > FORMAT:
@@ -124,10 +124,10 @@ def _title(row: Row) -> str:
 def _require_same(directory: RunDirectory, common: dict[str, Any]) -> None:
     manifest = read_manifest(directory)
     for name, value in common.items():
-        if manifest[name] != value:
+        if manifest.get(name) != value:  # an older batch lacks the limits that came later
             flag = "--set" if name == "settings" else f"--{name.replace('_', '-')}"
             raise InputError(
-                f"{directory.shown}: its batch had {flag} {json.dumps(manifest[name])}, not {json.dumps(value)}. "
+                f"{directory.shown}: its batch had {flag} {json.dumps(manifest.get(name))}, not {json.dumps(value)}. "
                 "Give the same, or a new --run-dir"
             )
 

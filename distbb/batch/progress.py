@@ -1,6 +1,5 @@
 """How far a batch has come: on standard error, and in its status file for `watch`."""
 
-import sys
 import time
 from collections import Counter
 from contextlib import suppress
@@ -9,16 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from .. import formats
+from ..monitor.terminal import StatusLine
+from ..store.checksummed import write_checksummed
 from ..store.directory import STATUS
-from ..store.sealed import write_sealed
 from ..workers.protocol import ClusterStatus
 
 
 class BatchProgress:
     def __init__(self, folder: Path, runs: int, earlier: Counter[str]) -> None:
         self._folder, self._runs, self._statuses, self._earlier = folder, runs, earlier, earlier.total()
-        self._began, self._in_place = time.monotonic(), sys.stderr.isatty()
-        self._next_status = self._next_line = 0.0
+        self._began, self._line = time.monotonic(), StatusLine()
+        self._next_status = 0.0
         self._cluster: ClusterStatus | None = None
         self._running = 0
 
@@ -36,19 +36,15 @@ class BatchProgress:
         self._next_status = seconds + 1.0
         status = self.status()
         with suppress(OSError):
-            write_sealed(self._folder / STATUS, status, durable=False)
-        if self._in_place or seconds >= self._next_line:
-            self._next_line = seconds + min(max(1.0, seconds / 10), 30.0)
-            line = status["summary"] + (f" Waiting for {status['waiting']}." if status["waiting"] else "")
-            with suppress(OSError):
-                sys.stderr.write(f"\x1b[?7l{line}\x1b[K\x1b[?7h\r" if self._in_place else f"{line}\n")
-                sys.stderr.flush()
+            write_checksummed(self._folder / STATUS, status, durable=False)
+        waiting = f" Waiting for {status['waiting']}." if status["waiting"] else ""
+        self._line.show(status["summary"] + waiting, seconds)
 
     def end(self) -> dict[str, Any]:
         """The batch's result."""
         self._cluster, self._running = None, 0
-        write_sealed(self._folder / STATUS, status := self.status(), durable=False)
-        sys.stderr.write("\x1b[K" * self._in_place)
+        write_checksummed(self._folder / STATUS, status := self.status(), durable=False)
+        self._line.clear()
         reason = "finished" if self.is_complete else "interrupted"
         return {"batch": status["batch"], "summary": status["summary"], "stop_reason": reason}
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.ticker import PercentFormatter
 from .. import formats
 from ..monitor.charts import svg
 from ..monitor.page import WIDE, Picture, listing, page
+from ..runtime.options import Limits
 from ..store.directory import RESULT, STATUS, RunDirectory
 from .files import natural_order
 from .journal import Row, latest_rows, read_manifest
@@ -34,8 +36,8 @@ def render_batch(directory: RunDirectory) -> str:
     pictures = [_profile(_times(rows, compared)), _speed_up(rows, compared) if "workers" in keys else None]
     limits = [
         f"{name.replace('_', ' ')} {manifest[name]:g}"
-        for name in ("time_limit", "node_limit", "gap")
-        if manifest[name] is not None
+        for name in (*asdict(Limits()), "gap")
+        if manifest.get(name) is not None
     ]
     given = [f"{key}={as_text(value)}" for key, value in manifest["settings"].items()]
     setting = (
@@ -82,7 +84,7 @@ def _profile(times: Times) -> Picture | None:
     )
     shown = dict(sorted(ratios.items(), key=lambda item: -len(item[1]))[:_SHOWN_CURVES])
     caption += f" These are the {len(shown)} settings that proved most." * (len(shown) < len(ratios))
-    return Picture(svg(partial(_draw_profile, shown, len(instances), is_alone), WIDE, 3.2), True, caption)
+    return Picture(svg(partial(_draw_profile, shown, len(instances), is_alone), WIDE, 3.2), caption)
 
 
 def _draw_profile(ratios: dict[str, list[float]], instances: int, is_alone: bool, axes: Axes) -> None:
@@ -125,7 +127,7 @@ def _speed_up(rows: list[Row], compared: list[str]) -> Picture | None:
     caption = (
         f"Speed-up over workers={counts[:1] and counts[0]}, as a geometric mean. Times start with a run's first worker."
     )
-    return Picture(svg(draw, WIDE, 3.2), True, caption) if curves and len(counts) > 1 else None
+    return Picture(svg(draw, WIDE, 3.2), caption) if curves and len(counts) > 1 else None
 
 
 def _summary(rows: list[Row], compared: list[str]) -> str:

@@ -3,7 +3,7 @@
 import codecs
 import itertools
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..files.table_writing import csv_lines
+from ..files.writing import encodable, open_atomically
 from .journal import Row
 
 CSV, PARQUET = "table.csv", "table.parquet"
@@ -29,36 +30,31 @@ _AT_ONCE = 1000
 
 
 def as_text(value: Any) -> str:
-    return value.encode(errors="replace").decode() if isinstance(value, str) else json.dumps(value)
+    return encodable(value) if isinstance(value, str) else json.dumps(value)
 
 
 def write_tables(folder: Path, vary: dict[str, list[Any]], rows: Iterable[Row]) -> None:
     taken = "file", *_OUTCOME
     varied = {key + "_setting" * (key in taken): _type_of(values) for key, values in vary.items()}
     schema = pa.schema({"file": _TEXT, **varied, **_OUTCOME})
-    drafts = {name: folder / f".{name}.tmp" for name in (CSV, PARQUET)}
-    is_ascii, paths = True, {schema.names.index("file"), schema.names.index("solution")}
-    with drafts[CSV].open("wb") as text, drafts[PARQUET].open("wb") as file, pq.ParquetWriter(file, schema) as parquet:
-        for number, chunk in enumerate(_chunks(rows)):
+    is_ascii, paths, rows = True, {schema.names.index("file"), schema.names.index("solution")}, iter(rows)
+    with (
+        open_atomically(folder / CSV, durable=False) as text,
+        open_atomically(folder / PARQUET, durable=False) as file,
+        pq.ParquetWriter(file, schema) as parquet,
+    ):
+        text.write(csv_lines([schema.names], paths).encode())
+        while chunk := list(itertools.islice(rows, _AT_ONCE)):
             cells = [[row["file"], *map(row["varied"].get, vary), *map(row.get, _OUTCOME)] for row in chunk]
-            typed = [[_cell(*pair) for pair in zip(line, schema.types, strict=True)] for line in cells]
-            parquet.write_table(
-                pa.Table.from_pylist([dict(zip(schema.names, line, strict=True)) for line in typed], schema)
-            )
-            text.write(lines := csv_lines([schema.names] * (number == 0) + typed, paths).encode())
+            typed = [list(map(_cell, line, schema.types)) for line in cells]
+            parquet.write_table(pa.table(list(zip(*typed, strict=True)), schema=schema))
+            text.write(lines := csv_lines(typed, paths).encode())
             is_ascii &= lines.isascii()
-    if not is_ascii:  # without the mark, Excel takes UTF-8 for a Windows code page
-        drafts[CSV].write_bytes(codecs.BOM_UTF8 + drafts[CSV].read_bytes())
-    for name, draft in drafts.items():
-        draft.replace(folder / name)
-
-
-def _chunks(rows: Iterable[Row]) -> Iterator[list[Row]]:
-    """At least one, for the header."""
-    rest = iter(rows)
-    yield list(itertools.islice(rest, _AT_ONCE))
-    while chunk := list(itertools.islice(rest, _AT_ONCE)):
-        yield chunk
+        if not (is_ascii and all(map(str.isascii, vary))):  # without the mark, Excel takes UTF-8 for a code page
+            text.seek(0)
+            content = text.read()
+            text.seek(0)
+            text.write(codecs.BOM_UTF8 + content)
 
 
 def _cell(value: Any, column: pa.DataType) -> Any:

@@ -8,9 +8,11 @@ from typer import Argument, Option
 
 from ..errors import InputError
 from ..files.json_file import plain_number
+from ..kinds.script import run_script, split_script
 from ..problem import Problem
 
 LASTING_RUNS = Path("distbb-runs")
+INTERRUPTED = 130
 
 File = Annotated[
     str,
@@ -45,23 +47,25 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of
 
 
 def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
-    """Each value is JSON if it reads as JSON, and otherwise text."""
     settings: dict[str, Any] = {}
     for pair in pairs or ():
         key, equals, text = pair.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {pair}: expected KEY=VALUE")
-        try:
-            settings[key.strip()] = json.loads(text, parse_float=plain_number)
-        except (ValueError, RecursionError):
-            settings[key.strip()] = text
+        settings[key.strip()] = parse_value(text)
     return settings
+
+
+def parse_value(text: str) -> Any:
+    """JSON if it reads as JSON, and otherwise text."""
+    try:
+        return json.loads(text, parse_float=plain_number)
+    except (ValueError, RecursionError):
+        return text
 
 
 def open_problem(file: str, kind: str | None, settings: list[str] | None) -> Problem:
     """The problem that FILE, --kind and --set name."""
-    from ..kinds.script import run_script, split_script
-
     if (script := split_script(file)) is None:
         from ..kinds.loading import load_file
 

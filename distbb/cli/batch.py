@@ -11,10 +11,14 @@ import typer
 from typer import Argument, Option
 
 from ..errors import InputError
+from ..files.inputs import files_named_in
 from ..files.json_file import plain_number
+from ..files.writing import write_output
 from ..runtime.options import CHECKPOINT_EVERY, Options, require_number
 from ..search.pruning import DEFAULT_GAP
 from . import arguments as arg
+from .saving import require_writable
+from .streams import stdout_to_stderr
 
 
 def batch(
@@ -59,11 +63,8 @@ def batch(
     from ..batch.journal import files_read
     from ..batch.plan import Common, Plan
     from ..batch.table import CSV, PARQUET, as_text
-    from ..files.inputs import files_named_in
-    from ..files.writing import write_output
-    from ..store.directory import RunDirectory, new_folder, run_directory
-    from .output import INTERRUPTED, stdout_to_stderr
-    from .saving import require_writable
+    from ..store.directory import RunDirectory, new_folder
+    from ..store.location import run_directory
 
     table = output and {".csv": CSV, ".parquet": PARQUET}.get(output.suffix.lower())
     if output is not None and not table:
@@ -71,9 +72,8 @@ def batch(
     common = Common.named_in(locals(), settings=arg.parse_settings(settings), gap=DEFAULT_GAP if gap is None else gap)
     varied = _parse_varied(vary or [])
     plan = Plan(inputs := find_inputs(files, kind, output, {*common.settings, *varied}), common, varied)
-    if output is not None:
-        named = map(Path, files_named_in([common.settings, varied]))
-        require_writable(output, *named, *(path for each in inputs for path in each.paths))
+    named = map(Path, files_named_in([common.settings, varied]))
+    require_writable(output, *named, *(path for each in inputs for path in each.paths))
     if dry_run:
         for run in plan:
             print(run.input.name, *(f"{key}={as_text(value)}" for key, value in run.varied.items()))
@@ -95,7 +95,7 @@ def batch(
             print(f"Wrote {output}.", file=sys.stderr)
     if result["stop_reason"] == "interrupted":
         print(f"To carry on, repeat the command with --run-dir {shlex.quote(directory.shown)}", file=sys.stderr)
-        raise typer.Exit(INTERRUPTED)
+        raise typer.Exit(arg.INTERRUPTED)
 
 
 def _parse_varied(pairs: list[str]) -> dict[str, list[Any]]:
@@ -106,7 +106,7 @@ def _parse_varied(pairs: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary {pair}: expected KEY=A,B")
         if key in varied:
             raise InputError(f"--vary {key}: is given twice; list all its values at once")
-        values = [arg.parse_settings([f"{key}={part.strip()}"])[key] for part in text.split(",")]
+        values = [arg.parse_value(part.strip()) for part in text.split(",")]
         with suppress(ValueError, RecursionError):  # lists and quoted texts may hold commas
             values = json.loads(f"[{text}]", parse_float=plain_number)
         varied[key] = list({json.dumps(value): value for value in values}.values())

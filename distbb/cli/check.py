@@ -8,7 +8,13 @@ import typer
 
 from .. import formats
 from ..errors import Infeasible, InputError
+from ..files.inputs import recording
+from ..files.json_file import parse_object, to_json
+from ..files.text import read_text, suffix
+from ..kinds.origin import Origin
+from ..kinds.script import split_script
 from . import arguments as arg
+from .saving import Destination
 
 if TYPE_CHECKING:
     from ..kinds.case import Case
@@ -24,18 +30,15 @@ def check(
     output: arg.Output = None,
 ) -> None:
     """Recompute a solution's feasibility and value. Exits with 1 if either is wrong."""
-    from ..files.inputs import recording
-    from ..files.plain import to_json
     from ..kinds.loading import read_case
-    from ..kinds.script import split_script
-    from .saving import Destination
 
     with recording() as inputs:
         if split_script(file):
             case, problem = None, arg.open_problem(file, kind, settings)
         else:
             case = read_case(Path(file), kind, arg.parse_settings(settings))
-    destination = None if output is None else Destination(output, case, result, *inputs)
+    destination = Destination(output, result)
+    destination.set_origin(Origin(file, case=case, inputs=inputs))
     solution, claimed = _read_result(result, case)
     try:
         if case is not None:
@@ -52,14 +55,11 @@ def check(
         if case is not None:
             print(case.describe(solution))
     finally:
-        if destination is not None:
-            destination.save(to_json({"objective": value, "solution": solution}), solution)
+        destination.save(to_json({"objective": value, "solution": solution}), solution)
 
 
 def _read_result(path: Path, case: "Case | None") -> tuple[Any, float | None]:
     """The solution, and the value that the file claims for it."""
-    from ..files.json_file import parse_object
-    from ..files.text import read_text, suffix
     from ..kinds.kind import Kind
     from ..search.hooks import has_hook
 

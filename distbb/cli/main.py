@@ -8,8 +8,13 @@ from importlib.metadata import entry_points
 import typer
 
 from ..errors import InputError, SearchError
-from . import batch, check, compile, decompose, export, generate, problems, report, resume, solve, watch
+from .batch import batch
+from .check import check
+from .instances import decompose, export, generate
+from .kinds import compile, problems
+from .solve import resume, solve
 from .streams import guard_streams
+from .views import report, watch
 
 BAD_INPUT, FAILED = 2, 1
 _COLLECT_AFTER = 100_000  # at Python's default, the imports of numba and SciPy set off many collections
@@ -24,20 +29,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    commands = (
-        solve.solve,
-        resume.resume,
-        batch.batch,
-        check.check,
-        generate.generate,
-        export.export,
-        decompose.decompose,
-        problems.problems,
-        compile.compile,
-        watch.watch,
-        report.report,
-    )
-    for command in commands:
+    for command in solve, resume, batch, check, generate, export, decompose, problems, compile, watch, report:
         app.command()(command)
     for entry in entry_points(group="distbb.commands"):
         app.add_typer(entry.load())

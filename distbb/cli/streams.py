@@ -1,7 +1,11 @@
-"""Standard output and error on a full disk."""
+"""Keeps standard output for results, and lets a command outlast a full disk."""
 
+import ctypes
 import io
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from typing import Any, TextIO
 
 from ..errors import InputError
@@ -31,6 +35,21 @@ class _Results(_Messages):
             self._has_failed = True
             is_unread = isinstance(error, BrokenPipeError)  # as after `| head`, which needs no message
             raise error if is_unread else InputError(f"standard output: cannot be written: {error.strerror}")
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keep standard output for the result, whatever the user's code or a solver's C library prints."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        ctypes.CDLL(None).fflush(None)  # C's own buffers
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def guard_streams() -> None:

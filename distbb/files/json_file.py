@@ -1,9 +1,12 @@
-"""JSON objects, with errors that name the line."""
+"""Reads JSON objects, with errors that name the line, and writes any value as strict JSON."""
 
+import dataclasses
 import json
+import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +16,14 @@ MAX_NESTING = 32
 LARGE = 1 << 22
 """A text of more characters is measured before it is parsed, since parsing can take thirty times its size."""
 
+_LEVELS = 200  # that are written: Python's own JSON reader stops at a few times this
+_TOO_DEEP = "<nested too deeply>"
 _NO_OBJECT = "should hold a JSON object, which starts with '{'"
 _KEY = re.compile(r'"(\w+)"\s*$')
 _TEXT = re.compile(r':\s*"([^"]*)"')
 
 
-@dataclass(slots=True)
+@dataclasses.dataclass(slots=True)
 class Extent:
     """The size of a field's value. An empty list counts as one entry."""
 
@@ -93,3 +98,32 @@ def parse_object(text: str, path: Path) -> dict[str, Any]:
         if not (level := [item for item in inner if type(item) in (dict, list)]):
             return document
     raise too_deep
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(_plain(value, _LEVELS), allow_nan=False)
+
+
+def _plain(value: Any, levels: int) -> Any:
+    """Infinities and NaN become null; an object that JSON has no form for becomes its `repr`."""
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if not levels:
+        return _TOO_DEEP
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {field.name: _plain(getattr(value, field.name), levels - 1) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, levels - 1) for key, item in value.items()}
+    if isinstance(value, set | frozenset):
+        with suppress(TypeError):
+            value = sorted(value)
+    if isinstance(value, list | tuple | set | frozenset | range):
+        return [_plain(item, levels - 1) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist(), levels - 1)
+    try:
+        return repr(value)
+    except RecursionError:
+        return _TOO_DEEP

@@ -22,7 +22,7 @@ def to_csv(table: Table) -> bytes:
 def csv_lines(rows: Iterable[Iterable[Any]], paths: Container[int] = ()) -> str:
     """`paths` are the positions of columns that hold files' names, which a program may want to open as they are."""
     text = io.StringIO()
-    csv.writer(text).writerows((_inert(cell, at in paths) for at, cell in enumerate(row)) for row in rows)
+    csv.writer(text).writerows((_escaped(cell, at in paths) for at, cell in enumerate(row)) for row in rows)
     return text.getvalue()
 
 
@@ -43,7 +43,7 @@ def to_text(table: Table) -> str:
     return "\n".join([*lines, f"and {hidden:,} more rows; -o saves them all"] if hidden > 0 else lines)
 
 
-def _inert(cell: Any, is_path: bool) -> Any:
+def _escaped(cell: Any, is_path: bool) -> Any:
     """An apostrophe keeps a spreadsheet from taking a text for a formula, a number or a truth value."""
     if isinstance(cell, str) and cell and (not cell[0].isalpha() or cell.upper() in ("TRUE", "FALSE")):
         return cell if is_path and _PATH.fullmatch(cell) else f"'{cell}"

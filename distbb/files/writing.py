@@ -1,24 +1,33 @@
 """Files that appear whole or not at all."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from ..errors import InputError
 from .text import packed
 
 
-def write_atomically(path: Path, data: bytes | memoryview, *, durable: bool = True) -> None:
-    """Replace `path`, or raise `OSError` and leave it as it was. `durable` also outlasts a power cut."""
+@contextmanager
+def open_atomically(path: Path, *, durable: bool = True) -> Iterator[IO[bytes]]:
+    """A file that replaces `path` when the block ends without an error. `durable` also outlasts a power cut."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
-        with draft.open("wb") as file:
-            file.write(data)
+        with draft.open("w+b") as file:
+            yield file
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, data: bytes, *, durable: bool = True) -> None:
+    with open_atomically(path, durable=durable) as file:
+        file.write(data)
 
 
 def write_output(path: Path, data: bytes) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ..compiling import announce_compiling
 from ..errors import InputError
 from ..files.table_writing import Table, to_text
+from ..milp.files.model_kinds import Blocks
 from ..problem import Problem
 from .fields import Fields, validate
 from .kind import Kind
@@ -21,6 +22,10 @@ class Case:
     kind: Kind
     instance: Fields
     options: Fields
+
+    @property
+    def has_table(self) -> bool:
+        return type(self.kind).table is not Kind.table
 
     def build(self) -> Problem:
         announce_compiling()
@@ -38,7 +43,7 @@ class Case:
 
     def draw(self, solution: Any, axes: "Axes") -> str | None:
         if solution is None:
-            return self.kind._draw_instance(self.instance, axes)
+            return self.kind.draw_blocks(self.instance, axes) if isinstance(self.kind, Blocks) else None
         return self.kind.draw(self.instance, self._typed(solution), axes)
 
     def write_solution(self, solution: Any) -> str:

@@ -95,15 +95,3 @@ class Kind(ABC):
     def from_columns(self, columns: dict[str, list[float]]) -> dict[str, Any]:
         """The instance's fields that a table gives; `--set` supplies the rest."""
         return dict(columns)
-
-    def _claims(self, path: Path, settings: set[str]) -> bool:
-        """Whether a file that states no kind is of this one, whatever kind has its extension."""
-        return False
-
-    def _draw_instance(self, instance: Any, axes: Axes) -> str | None:
-        """As `draw`, for a run that has no solution."""
-        return None
-
-    def _write_blocks(self, instance: Any, suffix: str) -> str:
-        """The text of a decomposition file with this extension."""
-        raise InputError(f"kind '{self.name}' has no blocks to write; decompose takes an MPS or LP model")

@@ -12,6 +12,7 @@ from ..files import tables
 from ..files.inputs import declare, files_named_in, recording
 from ..files.json_file import LARGE, measure_object, parse_object
 from ..files.text import read_text, suffix
+from ..milp.files.model_kinds import TwoLevels, has_follower
 from ..problem import Problem
 from .case import Case
 from .fields import require_size, validate
@@ -93,9 +94,10 @@ def _choose_kind(path: Path, name: str | None, fields: dict[str, Any] | None, se
         return kind
     if stated is not None:
         return find_kind(stated, f"{path}: kind")
-    kinds = all_kinds()
-    for kind in [k for k in kinds if k._claims(path, settings)] or [k for k in kinds if suffix(path) in k.suffixes]:
-        return kind
+    is_bilevel = has_follower(path, settings)
+    for kind in all_kinds():
+        if isinstance(kind, TwoLevels) if is_bilevel else suffix(path) in kind.suffixes:
+            return kind
     if not path.exists():
         raise InputError(f"{path}: no such file")
     cause = "the file does not say what kind of problem it holds" if fields is None else "kind: is missing"

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from ..kinds.case import Case
 from ..kinds.registry import kind_names
 from ..result import Result, from_json
-from ..store.cases import read_case
 from ..store.directory import RESULT, Manifest, RunDirectory
 from ..store.telemetry import Row, read_table
 
@@ -27,12 +26,15 @@ class History:
         search, spans, events = (read_table(directory.path, name) for name in ("search", "workers", "events"))
         ended = from_json(Result, result) if result else None
         drawable = ended is not None and manifest.kind in kind_names()
-        case = read_case(directory, manifest) if drawable else None
+        case = directory.read_case(manifest) if drawable else None
         return cls(manifest, ended, case, directory.is_running(), search, spans, events)
 
     @property
     def seconds(self) -> float:
         return max((row["seconds"] for row in self.search), default=0.0)
+
+    def peak(self, column: str) -> int:
+        return max((row[column] or 0 for row in self.search), default=0)
 
     def events_named(self, name: str) -> list[Row]:
         return [row for row in self.events if row["event"] == name]

@@ -146,8 +146,7 @@ class Meter(Observer):
             self._rows["search"].append(asdict(self.latest) | self._cluster_columns())
 
     def close(self, stop_reason: str) -> None:
-        for worker, span in self._spans.items():
-            self._rows["workers"].append(asdict(replace(span, worker=worker, end=self.now)))
+        self._rows["workers"] += (asdict(replace(span, end=self.now)) for span in self._spans.values())
         if self.latest is not None:
             self._rows["search"].append(asdict(replace(self.latest, seconds=self.now)) | self._cluster_columns())
         self.note("ended", detail=stop_reason)

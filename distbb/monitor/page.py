@@ -41,8 +41,8 @@ WIDE, HALF = 8.6, 4.2
 
 class Picture(NamedTuple):
     svg: str
-    is_wide: bool
     caption: str
+    is_wide: bool = True
 
 
 def page(
@@ -52,7 +52,7 @@ def page(
     figures = [
         f'<figure class="{"wide" * is_wide}">{svg}'
         f"<figcaption><b>Figure {number}.</b> {escape(caption)}</figcaption></figure>"
-        for number, (svg, is_wide, caption) in enumerate(pictures, 1)
+        for number, (svg, caption, is_wide) in enumerate(pictures, 1)
     ]
     return _PAGE.format(
         warning=warning and f"<p><b>{escape(warning)}</b></p>",

@@ -37,34 +37,47 @@ def progress_line(progress: Progress) -> str:
     return line
 
 
-class ProgressDisplay(Observer):
+class StatusLine:
+    """On a terminal, each line replaces the last. A pipe gets lines less often as time goes on."""
+
     def __init__(self) -> None:
         self._in_place = sys.stderr.isatty()
         self._next_line = 0.0
-        self._unprinted: Progress | None = None
+        self._unprinted = ""
+
+    def show(self, line: str, seconds: float) -> None:
+        self._unprinted = f"{line}\n"
+        if self._in_place:
+            # Wrapping is off for the line, and the cursor returns to its start, where a warning can replace it.
+            _write(f"\x1b[?7l{line}\x1b[K\x1b[?7h\r")
+        elif seconds >= self._next_line:
+            self._next_line = seconds + min(max(1.0, seconds / 10), 30.0)
+            self.keep()
+
+    def keep(self) -> None:
+        """Print the latest line for good."""
+        _write(self._unprinted)
+        self._unprinted = ""
+
+    def clear(self) -> None:
+        _write("\x1b[K" * self._in_place)
+
+
+class ProgressDisplay(Observer):
+    def __init__(self) -> None:
+        self._line = StatusLine()
         self._header = HEADER + "\n"
 
     def progress(self, progress: Progress) -> None:
-        self._write(self._header)
+        _write(self._header)
         self._header = ""
-        self._unprinted = progress
-        if self._in_place:
-            # Wrapping is off for the line, and the cursor returns to its start, where a warning can replace it.
-            self._write(f"\x1b[?7l{progress_line(progress)}\x1b[K\x1b[?7h\r")
-        elif progress.seconds >= self._next_line:
-            self._next_line = progress.seconds + min(max(1.0, progress.seconds / 10), 30.0)
-            self._print_line()
+        self._line.show(progress_line(progress), progress.seconds)
 
     def ended(self, result: Result) -> None:
-        self._print_line()
+        self._line.keep()
 
-    def _print_line(self) -> None:
-        if self._unprinted is not None:
-            self._write(progress_line(self._unprinted) + "\n")
-            self._unprinted = None
 
-    @staticmethod
-    def _write(text: str) -> None:
-        with suppress(OSError):  # a closed terminal is no reason to end a search
-            sys.stderr.write(text)
-            sys.stderr.flush()
+def _write(text: str) -> None:
+    with suppress(OSError):  # a closed terminal is no reason to end a search
+        sys.stderr.write(text)
+        sys.stderr.flush()

@@ -29,8 +29,7 @@ def follow_directory(directory: RunDirectory) -> Iterator[dict[str, Any]]:
         directory.refresh()
         if not running and not (directory.path / BATCH).exists():  # a run that is just starting has no manifest yet
             directory.read_manifest()
-        if (status := directory.read_optional(STATUS)) not in (None, shown):
-            assert status is not None
+        if (status := directory.read_optional(STATUS)) is not None and status != shown:
             yield (shown := status)
         if not running:
             break

@@ -25,8 +25,8 @@ from ..search.pool import Memory
 from ..search.pruning import Pruning
 from ..search.selection import Selection, check_selection
 from ..search.unresolved import UnresolvedNodes
+from ..store.checksummed import Damaged
 from ..store.directory import RESULT, Manifest, RunDirectory
-from ..store.sealed import Damaged
 from ..workers.worker import kernels_of
 from .driver import Driver
 from .interrupts import Abandoned, Interrupts

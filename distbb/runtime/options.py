@@ -72,7 +72,7 @@ class Options(Limits):
 
     @property
     def memory_bytes(self) -> float:
-        """NaN for a limit that is no size."""
+        """NaN for a limit that is no size. `pydantic.ByteSize` would refuse "2Gi", and read "1,5GB" as one byte."""
         if self.memory_limit is None:
             return machine.memory() / 2
         if isinstance(self.memory_limit, Real):

@@ -15,8 +15,8 @@ from ..monitor.meter import Meter
 from ..monitor.observer import Observer
 from ..result import Progress, Result
 from ..search.coordinator import Coordinator
+from ..store.checksummed import write_checksummed
 from ..store.directory import RESULT, STATUS, Manifest, RunDirectory, new_folder
-from ..store.sealed import write_sealed
 from ..store.spill import SpillStore
 from ..workers.protocol import ClusterStatus
 from .saved_problem import SavedProblem
@@ -116,7 +116,7 @@ class Recorder(Observer):
         self._save_incumbent()
         self.stopping()
         with self._tolerating("the result"):
-            write_sealed(self.directory.path / RESULT, self._timed(result))
+            write_checksummed(self.directory.path / RESULT, self._timed(result))
         self._save_status()
 
     def stamp(self, result: Result) -> Result:
@@ -183,7 +183,7 @@ class Recorder(Observer):
     def _save_status(self) -> None:
         if self.directory is not None and (status := self._meter.status()) is not None:
             with self._tolerating("the status"):
-                write_sealed(self.directory.path / STATUS, status, durable=False)
+                write_checksummed(self.directory.path / STATUS, status, durable=False)
 
     def _save_telemetry(self) -> None:
         if self.coordinator.out_of_nodes and not self.coordinator.state.nodes:

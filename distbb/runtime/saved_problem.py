@@ -69,9 +69,7 @@ class SavedProblem:
 def restore(directory: RunDirectory, manifest: Manifest) -> Iterator[tuple[Problem, Selection]]:
     """The run's problem and selection rule. Inside the block, the user's modules import as they were stored."""
     if manifest.kind is not None:
-        from ..store.cases import read_case
-
-        case = read_case(directory, manifest)
+        case = directory.read_case(manifest)
         yield remember(case.build(), Origin(manifest.name, case=case)), manifest.selection  # type: ignore[misc]
         return
     modules, pickled = decode(directory.read_instance(manifest))

@@ -10,7 +10,7 @@ from ..problem import Problem
 from ..result import Progress, Result
 from ..search.pruning import DEFAULT_GAP
 from ..search.selection import Selection
-from ..store.directory import run_directory
+from ..store.location import run_directory
 from . import launch
 from .interrupts import calling_back
 from .loading import NotLoaded, load

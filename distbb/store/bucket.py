@@ -11,9 +11,9 @@ from typing import IO, Any, TypeVar
 import pyarrow as pa
 from pyarrow import fs
 
-PATIENCE = 15.0
-_S3_SILENCE = 6.0
-_S3_UPLOAD_SILENCE = 60.0  # a slow upload looks silent while the network's buffers drain
+TIMEOUT = 15.0
+_S3_TIMEOUT = 6.0
+_S3_UPLOAD_TIMEOUT = 60.0  # a slow upload looks silent while the network's buffers drain
 _CHUNK, _SMALL = 4 << 20, 64 << 10
 _ATOMIC = "s3", "gcs"  # an object appears only once it is whole
 
@@ -28,15 +28,17 @@ class Bucket:
     def __init__(self, uri: str) -> None:
         self.writing: set[str] = set()
         """The names whose upload is under way."""
-        self._store, root = _patiently(fs.FileSystem.from_uri, uri)
+        self._store, root = _with_timeout(fs.FileSystem.from_uri, uri)
         self._for_uploads = self._store
         if self._store.type_name == "s3":
-            self._for_uploads = _tuned_s3(self._store, _S3_UPLOAD_SILENCE, pooled=True)
-            self._store = _tuned_s3(self._store, _S3_SILENCE, pooled=False)
+            self._for_uploads = _tuned_s3(self._store, _S3_UPLOAD_TIMEOUT, pooled=True)
+            self._store = _tuned_s3(self._store, _S3_TIMEOUT, pooled=False)
         self._root = root.rstrip("/")
 
     def names(self) -> list[str]:
-        found = _patiently(self._store.get_file_info, fs.FileSelector(self._root, allow_not_found=True, recursive=True))
+        found = _with_timeout(
+            self._store.get_file_info, fs.FileSelector(self._root, allow_not_found=True, recursive=True)
+        )
         names = (info.path.removeprefix(self._root + "/") for info in found if info.is_file)
         return [name for name in names if not any(part.startswith(".") or not part for part in name.split("/"))]
 
@@ -77,34 +79,34 @@ class Bucket:
             self.writing.discard(name)
 
     def write_small(self, name: str, data: bytes) -> None:
-        _patiently(self.write, name, pa.BufferReader(data), len(data))
+        _with_timeout(self.write, name, pa.BufferReader(data), len(data))
 
     def delete(self, name: str) -> None:
         try:
-            _patiently(self._store.delete_file, f"{self._root}/{name}")
+            _with_timeout(self._store.delete_file, f"{self._root}/{name}")
         except FileNotFoundError:
             return
 
     def _pieces(self, name: str) -> Iterator[bytes]:
         """Each takes about a second, so that a slow store is not taken for a silent one."""
-        source, size = _patiently(self._store.open_input_stream, f"{self._root}/{name}", None), _SMALL
+        source, size = _with_timeout(self._store.open_input_stream, f"{self._root}/{name}", None), _SMALL
         while True:
             began = time.monotonic()
-            if not (piece := _patiently(source.read, size)):
+            if not (piece := _with_timeout(source.read, size)):
                 source.close()
                 return
             size = min(2 * size, _CHUNK) if time.monotonic() - began < 1 else max(size // 2, _SMALL)
             yield piece
 
 
-def _tuned_s3(store: Any, silence: float, pooled: bool) -> Any:
+def _tuned_s3(store: Any, timeout: float, pooled: bool) -> Any:
     """Python cannot exit while a request goes on, and by default one takes minutes to fail.
 
     A write that is not `pooled` never waits for pyarrow's threads. It suits only a file of one part, since pyarrow
     would publish the earlier parts when a later one fails.
     """
     rebuild, (options,) = store.__reduce__()
-    limits = {"connect_timeout": _S3_SILENCE, "request_timeout": silence}
+    limits = {"connect_timeout": _S3_TIMEOUT, "request_timeout": timeout}
     retries = {"retry_strategy": fs.AwsStandardS3RetryStrategy(max_attempts=2)}
     one_request = {"allow_delayed_open": True} if "allow_delayed_open" in options else {}  # from pyarrow 21 on
     return rebuild(options | limits | retries | one_request | {"background_writes": pooled})
@@ -118,7 +120,7 @@ def _replace(store: Any, draft: str, path: str) -> None:
         store.delete_file(draft)
 
 
-def _patiently(call: Callable[..., T], *arguments: Any) -> T:
+def _with_timeout(call: Callable[..., T], *arguments: Any) -> T:
     answer: Future[T] = Future()
 
     def run() -> None:
@@ -129,6 +131,6 @@ def _patiently(call: Callable[..., T], *arguments: Any) -> T:
 
     threading.Thread(target=run, name="distbb-store", daemon=True).start()
     try:
-        return answer.result(PATIENCE)
+        return answer.result(TIMEOUT)
     except TimeoutError:
-        raise OSError(f"no answer in {PATIENCE:.0f} s") from None
+        raise OSError(f"no answer in {TIMEOUT:.0f} s") from None

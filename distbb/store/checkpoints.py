@@ -9,16 +9,18 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import pyarrow as pa
 
 from ..errors import InputError, SearchError
+from ..files.writing import open_atomically
 from ..search.codec import is_plain
 from ..search.coordinator import SearchState
 from ..search.messages import Counts, Incumbent
 from ..search.nodes import PackedNodes, Spilled
 from ..search.unresolved import UnresolvedNodes
-from .sealed import Damaged
+from .checksummed import Damaged
 from .spill import SpillStore
 
 log = logging.getLogger("distbb")
@@ -62,12 +64,9 @@ class Checkpoints:
         self._spill.flush(segments)
         older = self._files()
         number = 1 + max((number for number, _ in older), default=0)
-        draft = self._folder / ".checkpoint.tmp"
-        try:
-            _write(draft, state, packs, gap)
-            path = draft.replace(self._folder / f"checkpoint-{number:06}-{_checksum(draft)}.arrow")
-        finally:
-            draft.unlink(missing_ok=True)
+        with open_atomically(unnamed := self._folder / ".checkpoint.tmp") as file:  # its name needs its checksum
+            _write(file, state, packs, gap)
+        path = unnamed.replace(self._folder / f"checkpoint-{number:06}-{_checksum(unnamed)}.arrow")
         _flush_folder(self._folder)
         previous, self._latest = self._latest, Checkpoint(path, state, gap, segments)
         for _, stale in older:
@@ -129,7 +128,7 @@ class Checkpoints:
         return [(int(name[1]), path) for name, path in names if name]
 
 
-def _write(path: Path, state: SearchState, packs: Sequence[PackedNodes], gap: float) -> None:
+def _write(file: IO[bytes], state: SearchState, packs: Sequence[PackedNodes], gap: float) -> None:
     value, solution = state.incumbent.value, state.incumbent.solution
     header = {
         "incumbent": repr(value),  # as text, since JSON has no infinity
@@ -145,15 +144,12 @@ def _write(path: Path, state: SearchState, packs: Sequence[PackedNodes], gap: fl
         "rejected": state.counts.rejected,
         "first_rejection": state.counts.first_rejection,
     }
-    with path.open("wb") as file:
-        with pa.ipc.new_file(file, _SCHEMA.with_metadata({"distbb": json.dumps(header)})) as writer:
-            for rows in _batches(packs):
-                *keys, data = zip(*rows, strict=True)
-                resident = [item if isinstance(item, bytes) else None for item in data]
-                spilled = [None if isinstance(item, bytes) else list(item) for item in data]
-                writer.write_batch(pa.record_batch([*keys, resident, spilled], schema=_SCHEMA))
-        file.flush()
-        os.fsync(file.fileno())
+    with pa.ipc.new_file(file, _SCHEMA.with_metadata({"distbb": json.dumps(header)})) as writer:
+        for rows in _batches(packs):
+            *keys, data = zip(*rows, strict=True)
+            resident = [item if isinstance(item, bytes) else None for item in data]
+            spilled = [None if isinstance(item, bytes) else list(item) for item in data]
+            writer.write_batch(pa.record_batch([*keys, resident, spilled], schema=_SCHEMA))
 
 
 def _batches(packs: Sequence[PackedNodes]) -> Iterator[Sequence[PackedNodes]]:

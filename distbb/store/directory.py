@@ -3,6 +3,7 @@
 import base64
 import fcntl
 import hashlib
+import json
 import os
 import re
 import shutil
@@ -10,7 +11,7 @@ import time
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 from weakref import WeakSet
 
 from ..errors import InputError
@@ -19,7 +20,10 @@ from ..files.writing import write_atomically
 from ..problem import Sense
 from ..search.codec import decode
 from ..search.messages import Incumbent
-from .sealed import Damaged, read_sealed, read_unchecked, write_sealed
+from .checksummed import Damaged, read_checksummed, read_unchecked, write_checksummed
+
+if TYPE_CHECKING:
+    from ..kinds.case import Case
 
 FORMAT = 3
 MANIFEST, INCUMBENT, STATUS, RESULT = "manifest.json", "incumbent.json", "status.json", "result.json"
@@ -82,7 +86,10 @@ class RunDirectory:
             raise InputError(f"{self.shown}: cannot be made a run directory: {error.strerror}") from None
 
     def lock(self) -> None:
-        """The lock lasts as long as this process at most, so a killed run leaves none behind."""
+        """The lock lasts as long as this process at most, so a killed run leaves none behind.
+
+        It is not `filelock`'s: from Python 3.12 on, that adds an audit hook to the process, which slows a search.
+        """
         try:
             self._lock = (self.path / LOCK).open("ab")
         except OSError as error:
@@ -116,7 +123,7 @@ class RunDirectory:
             return False
 
     def write_manifest(self, manifest: Manifest) -> None:
-        write_sealed(self.path / MANIFEST, asdict(manifest))
+        write_checksummed(self.path / MANIFEST, asdict(manifest))
 
     def read_manifest(self) -> Manifest:
         path = self.path / MANIFEST
@@ -130,7 +137,7 @@ class RunDirectory:
         try:
             if isinstance(version := read_unchecked(path).get("format"), int) and version > FORMAT:
                 raise InputError(f"{path}: the run has format {version}, newer than format {FORMAT}; upgrade distbb")
-            return Manifest(**read_sealed(path))
+            return Manifest(**read_checksummed(path))
         except Damaged as damage:
             raise InputError(str(damage)) from None
 
@@ -148,6 +155,17 @@ class RunDirectory:
         if digest(path) != manifest.instance["sha256"]:
             raise InputError(f"{path}: the instance is missing or has changed since the run began")
         return path.read_bytes()
+
+    def read_case(self, manifest: Manifest) -> "Case":
+        """For a run of a kind."""
+        from ..kinds.case import Case  # loads pydantic
+        from ..kinds.fields import validate
+        from ..kinds.registry import find_kind
+
+        place = str(self.path / MANIFEST)
+        kind, fields = find_kind(manifest.kind, place), json.loads(self.read_instance(manifest))
+        instance = validate(kind.instance_type, fields, str(self.path / manifest.instance["file"]))
+        return Case(kind, instance, validate(kind.options_type, manifest.options, f"{place}: options"))
 
     def path_to(self, file: Path) -> str:
         return os.path.relpath(file.parent.resolve() / file.name, self.path.resolve())
@@ -177,19 +195,19 @@ class RunDirectory:
 
     def write_incumbent(self, objective: float, solution: bytes) -> None:
         content = {"objective": objective, "solution": decode(solution), "encoded": base64.b64encode(solution).decode()}
-        write_sealed(self.path / INCUMBENT, content, durable=False)
+        write_checksummed(self.path / INCUMBENT, content, durable=False)
 
     def read_incumbent(self, sense: Sense) -> Incumbent:
         if not (self.path / INCUMBENT).exists():
             return Incumbent()
-        content = read_sealed(self.path / INCUMBENT)
+        content = read_checksummed(self.path / INCUMBENT)
         if content["objective"] is None:
             return Incumbent()
         return Incumbent(content["objective"] * (1 if sense == "min" else -1), base64.b64decode(content["encoded"]))
 
     def read_optional(self, name: str) -> dict[str, Any] | None:
         try:
-            return read_sealed(self.path / name)
+            return read_checksummed(self.path / name)
         except Damaged:
             return None
 
@@ -203,21 +221,6 @@ class RunDirectory:
 def is_free(names: Collection[str]) -> bool:
     """Whether a new run may take a folder with these files. Only a folder that was empty is ever given a lock."""
     return not names or (LOCK in names and all(name == LOCK or _BEFORE_MANIFEST.fullmatch(name) for name in names))
-
-
-def is_uri(location: str | os.PathLike[str]) -> bool:
-    return isinstance(location, str) and re.match(r"[a-zA-Z][\w+.-]+://", location) is not None
-
-
-def run_directory(location: str | os.PathLike[str]) -> RunDirectory:
-    """The one at a path, or at a URI that pyarrow opens."""
-    if is_uri(location):
-        from .mirrored import MirroredDirectory
-
-        return MirroredDirectory(str(location))
-    if re.match(r"(s3|gs|gcs|abfss?|hdfs):/", os.fspath(location)):
-        raise InputError(f"{location}: a URI needs two slashes, and `pathlib.Path` drops one; give it as text")
-    return RunDirectory(Path(location))
 
 
 def new_folder(parent: Path, name: str) -> Path:

@@ -12,12 +12,12 @@ from pathlib import Path
 from ..errors import InputError
 from .bucket import Bucket, without_secrets
 from .directory import BATCH, LOCK, MANIFEST, RESULT, STATUS, Manifest, RunDirectory, is_free
-from .uploader import BEAT, SILENCE, StoreLock, Superseded, Uploader, parse_lock
+from .uploader import LOCK_TIMEOUT, RENEW_EVERY, StoreLock, Superseded, Uploader, parse_lock
 
 log = logging.getLogger("distbb")
 
 _ONLY_FOR_RESUMING = "checkpoint-", "spill/", "solutions/"
-_CLOCKS_DIFFER = 900.0  # at most, in seconds: S3 refuses a machine whose clock is further off
+_MAX_CLOCK_SKEW = 900.0  # in seconds: S3 refuses a machine whose clock is further off
 
 
 class MirroredDirectory(RunDirectory):
@@ -25,13 +25,13 @@ class MirroredDirectory(RunDirectory):
 
     def __init__(self, uri: str) -> None:
         scratch = tempfile.mkdtemp(prefix="distbb-run-")
-        self._clear_up = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
+        self._clean_up = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
         super().__init__(Path(scratch, "run"))
         self.path.mkdir()
         self.shown = without_secrets(uri)
         self._uri = uri
         self._uploader: Uploader | None = None
-        with self._reaching():
+        with self._as_input_error():
             self._bucket = Bucket(uri)
             self._names = self._bucket.names()
             self._fetch([name for name in self._names if not name.startswith(_ONLY_FOR_RESUMING)])
@@ -47,7 +47,7 @@ class MirroredDirectory(RunDirectory):
     def create(self) -> None:
         try:
             super().create()
-            with self._reaching():
+            with self._as_input_error():
                 for leftover in set(self._names) - {LOCK}:  # of a run that ended before its manifest was stored
                     self._bucket.delete(leftover)
         except BaseException:
@@ -55,7 +55,7 @@ class MirroredDirectory(RunDirectory):
             raise
 
     def lock(self) -> None:
-        with self._reaching():
+        with self._as_input_error():
             self._require_no_holder()
             lock = StoreLock(self._bucket, self.shown)  # before the download, which may take long
             try:
@@ -76,19 +76,19 @@ class MirroredDirectory(RunDirectory):
     def unlock(self) -> None:
         uploader, self._uploader = self._uploader, None
         if uploader is not None:
-            self._clear_up.atexit = False  # Ctrl-C may end the wait
+            self._clean_up.atexit = False  # Ctrl-C may end the wait
             with suppress(OSError):
                 uploader.stage()
             if uploader.close(lambda: log.info("Still copying %s to %s.", self.path, self.shown)):
-                self._clear_up.atexit = True
+                self._clean_up.atexit = True
             else:
-                self._clear_up.detach()
+                self._clean_up.detach()
                 log.warning("%s lacks the end of this run. All of it is in %s.", self.shown, self.path)
         super().unlock()
 
     def is_running(self) -> bool:
-        with self._reaching():
-            return time.time() - parse_lock(self._bucket.read(LOCK))[1] < 2 * SILENCE
+        with self._as_input_error():
+            return time.time() - parse_lock(self._bucket.read(LOCK))[1] < 2 * LOCK_TIMEOUT
 
     def read_manifest(self) -> Manifest:
         if self._names and is_free(self._names) and not (self.path / MANIFEST).exists():
@@ -96,7 +96,7 @@ class MirroredDirectory(RunDirectory):
         return super().read_manifest()
 
     def refresh(self) -> None:
-        with self._reaching():
+        with self._as_input_error():
             is_known = (self.path / MANIFEST).exists() or (self.path / BATCH).exists()
             for name in (STATUS, RESULT) if is_known else (MANIFEST, BATCH, STATUS, RESULT):
                 if (data := self._bucket.read(name)) is None:
@@ -105,12 +105,12 @@ class MirroredDirectory(RunDirectory):
                     (self.path / name).write_bytes(data)
 
     def _require_no_holder(self) -> None:
-        """A holder shows by renewing its lock. The wait counts looks, so it is longer where the store is slower."""
+        """A holder shows by renewing its lock. The wait is a number of reads, so a slow store gets longer."""
         owner, renewed = parse_lock(first := self._bucket.read(LOCK))
-        if first is None or (owner is not None and time.time() - renewed > _CLOCKS_DIFFER):
+        if first is None or (owner is not None and time.time() - renewed > _MAX_CLOCK_SKEW):
             return
-        log.info("%s was in use a moment ago. Waiting about %.0f s to see if it still is.", self.shown, SILENCE)
-        for _ in range(round(SILENCE / (pause := BEAT / 4))):
+        log.info("%s was in use a moment ago. Waiting about %.0f s to see if it still is.", self.shown, LOCK_TIMEOUT)
+        for _ in range(round(LOCK_TIMEOUT / (pause := RENEW_EVERY / 4))):
             time.sleep(pause)
             if (latest := self._bucket.read(LOCK)) is None:
                 return
@@ -131,7 +131,7 @@ class MirroredDirectory(RunDirectory):
                         self._bucket.download(name, self.path / name)
 
     @contextmanager
-    def _reaching(self) -> Iterator[None]:
+    def _as_input_error(self) -> Iterator[None]:
         try:
             yield
         except Superseded:

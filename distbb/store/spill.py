@@ -30,7 +30,7 @@ class SpillStore:
     def put(self, payloads: list[bytes]) -> list[Spilled] | None:
         places: list[Spilled] = []
         try:
-            folder = self._open()
+            self._open()
             self._last += 1
             with self._path(self._last).open("xb") as file:
                 for payload in payloads:
@@ -43,7 +43,7 @@ class SpillStore:
                 log.warning("Cannot spill nodes to disk (%s); they stay in memory, past the limit.", error.strerror)
                 self._warned = True
             return None
-        log.debug("Spilled %d packs to %s.", len(places), folder)
+        log.debug("Spilled %d packs to %s.", len(places), self._folder)
         self._live[self._last] = len(places)
         return places
 
@@ -89,7 +89,7 @@ class SpillStore:
         if self._scratch is not None:
             self._scratch.cleanup()
 
-    def _open(self) -> Path:
+    def _open(self) -> None:
         if self._folder is None:
             if (run := self._locate()) is None:
                 self._scratch = tempfile.TemporaryDirectory(prefix="distbb-spill-")
@@ -97,7 +97,6 @@ class SpillStore:
             (run / "spill").mkdir(exist_ok=True)
             self._folder = run / "spill"
             self._last = max((int(path.stem) for path in self._folder.glob("*.bin") if path.stem.isdigit()), default=0)
-        return self._folder
 
     def _path(self, segment: int) -> Path:
         assert self._folder is not None

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..files.writing import encodable, write_atomically
+from ..files.writing import encodable, open_atomically
 
 log = logging.getLogger("distbb")
 
@@ -65,10 +65,9 @@ class TelemetryWriter:
 
     def flush(self) -> None:
         for name, rows in self._rows.items():
-            sink = pa.BufferOutputStream()
-            pq.write_table(_table(name, rows), sink, write_page_checksum=True)
             self._path(name).parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._path(name), memoryview(sink.getvalue()), durable=False)
+            with open_atomically(self._path(name), durable=False) as file:
+                pq.write_table(_table(name, rows), file, write_page_checksum=True)
             if len(rows) >= _ROWS_PER_PART:
                 rows.clear()
                 self._part[name] += 1

@@ -16,12 +16,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from .bucket import PATIENCE, Bucket
+from .bucket import TIMEOUT, Bucket
 from .directory import BATCH, INCUMBENT, LOCK, MANIFEST, RESULT, STATUS
 
 log = logging.getLogger("distbb")
 
-BEAT, SILENCE = 2.0, 12.0
+RENEW_EVERY, LOCK_TIMEOUT = 2.0, 12.0
 
 _Version = tuple[int, int, int]
 """A file's inode, time and size."""
@@ -57,7 +57,7 @@ class StoreLock:
 
     def require_recent(self) -> None:
         """Asks the store only if the renewals are late, as in a process that was stopped."""
-        if self.has_ended or time.monotonic() - self.renewed > 2 * BEAT:
+        if self.has_ended or time.monotonic() - self.renewed > 2 * RENEW_EVERY:
             self.require()
 
     def release(self, delete: bool) -> None:
@@ -87,7 +87,7 @@ class StoreLock:
         return False
 
     def _keep_renewing(self) -> None:
-        while not self._releasing.wait(BEAT) and not self.has_ended:
+        while not self._releasing.wait(RENEW_EVERY) and not self.has_ended:
             self.attempt(self._renew)
 
     def _renew(self) -> None:
@@ -110,9 +110,10 @@ class Uploader:
         self._staged: tuple[Path, dict[str, _Version]] | None = None
         self._staging, self._wake, self._closing = threading.Lock(), threading.Event(), threading.Event()
         self._progressed = 0.0
-        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._keep_live, self._keep_up)]
-        for thread in self._threads:
-            thread.start()
+        self._live_thread = threading.Thread(target=self._keep_pushing_live, daemon=True)
+        self._thread = threading.Thread(target=self._keep_pushing, daemon=True)
+        self._live_thread.start()
+        self._thread.start()
 
     def stage(self) -> None:
         """Have the folder uploaded as it is now. Hard links hold its files still, at no cost to the caller."""
@@ -133,33 +134,33 @@ class Uploader:
         self._closing.set()
         self._wake.set()
         try:
-            self._threads[1].join(min(PATIENCE, BEAT))
-            if self._threads[1].is_alive():
+            self._thread.join(min(TIMEOUT, RENEW_EVERY))
+            if self._thread.is_alive():
                 on_delay()
-            while self._threads[1].is_alive() and self._is_progressing():
-                self._threads[1].join(0.1)
-            return not self._threads[1].is_alive() and not self._lock.has_ended
+            while self._thread.is_alive() and self._is_progressing():
+                self._thread.join(0.1)
+            return not self._thread.is_alive() and not self._lock.has_ended
         finally:
             self._lock.has_ended = True
 
     def _is_progressing(self) -> bool:
         """pyarrow tells nothing of an upload until it ends. One counts as live while the store takes the renewals."""
         renewed = self._lock.renewed if self._bucket.writing - {LOCK} else 0.0
-        return time.monotonic() - max(self._progressed, renewed) < PATIENCE
+        return time.monotonic() - max(self._progressed, renewed) < TIMEOUT
 
-    def _keep_live(self) -> None:
-        while not self._closing.wait(BEAT) and not self._lock.has_ended:
+    def _keep_pushing_live(self) -> None:
+        while not self._closing.wait(RENEW_EVERY) and not self._lock.has_ended:
             self._lock.attempt(self._push_live)
 
-    def _keep_up(self) -> None:
+    def _keep_pushing(self) -> None:
         while not self._lock.has_ended:
             self._wake.wait()
             self._wake.clear()
             is_last = self._closing.is_set()
             if is_last:
-                self._threads[0].join()
+                self._live_thread.join()
             if not self._lock.attempt(self._finish if is_last else self._push):
-                time.sleep(BEAT)
+                time.sleep(RENEW_EVERY)
                 self._wake.set()
             elif is_last:
                 return
@@ -202,14 +203,14 @@ class Uploader:
 
     def _upload(self, copy: Path, versions: dict[str, _Version]) -> None:
         self._lock.require()
-        for name in sorted(versions, key=self._turn):
+        for name in sorted(versions, key=self._upload_order):
             if self._stored.get(name) != versions[name]:
                 with (copy / name).open("rb") as file:
                     self._write(name, file, versions[name][2], versions[name])
         stale = [name for name in list(self._stored) if name not in versions and not _is_live(name)]
         if stale:
             self._lock.require()
-        for name in sorted(stale, key=self._turn, reverse=True):
+        for name in sorted(stale, key=self._upload_order, reverse=True):
             self._lock.require_recent()
             self._bucket.delete(name)
             del self._stored[name]
@@ -220,10 +221,10 @@ class Uploader:
         self._bucket.write(name, file, size)
         self._stored[name], self._progressed = version, time.monotonic()
 
-    def _turn(self, name: str) -> tuple[int, str]:
+    def _upload_order(self, name: str) -> tuple[int, str]:
         """Each file follows those that it needs. A manifest that is rewritten gives the format of what follows it."""
-        turns = {BATCH: -1, MANIFEST: -1 if MANIFEST in self._stored else 2, RESULT: 3}
-        return 0 if "/" in name else turns.get(name, 1), name
+        places = {BATCH: -1, MANIFEST: -1 if MANIFEST in self._stored else 2, RESULT: 3}
+        return 0 if "/" in name else places.get(name, 1), name
 
 
 def parse_lock(content: bytes | None) -> tuple[str | None, float]:

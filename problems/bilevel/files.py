@@ -6,17 +6,12 @@ from typing import Any
 
 import distbb
 from distbb.milp.files import reading
-from distbb.milp.files.neighbours import MODELS, Folder, declare_no_aux, is_aux, model_named_in, suffix
+from distbb.milp.files.neighbours import Folder, declare_no_aux, is_aux, model_named_in
 
 from . import aux_file, ranges
 from .instance import Options
 
 log = logging.getLogger("distbb")
-
-
-def is_bilevel(path: Path, settings: set[str]) -> bool:
-    """Whether the user, this file or one beside it says that there is a follower."""
-    return Folder(path.parent).is_bilevel(path, settings) if suffix(path) in MODELS else is_aux(path)
 
 
 def read(path: Path, options: Options) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import distbb
 from distbb.compiling import Kernels
+from distbb.milp.files.model_kinds import TwoLevels
 
 from .._models.fields import Solution
 from .._models.kind import ModelKind
@@ -18,7 +19,7 @@ from .instance import Instance, Options
 _KERNELS = Kernels(__package__, "bilevel").serve(__package__)
 
 
-class BilevelKind(ModelKind):
+class BilevelKind(ModelKind, TwoLevels):
     name = "bilevel"
     summary = "Any mixed-integer bilevel linear program, optimistic or pessimistic"
     layout = (
@@ -53,9 +54,6 @@ class BilevelKind(ModelKind):
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
         return files.read(path, options)
-
-    def _claims(self, path: Path, settings: set[str]) -> bool:
-        return files.is_bilevel(path, settings)
 
 
 KIND = BilevelKind()

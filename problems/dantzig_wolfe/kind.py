@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import distbb
 from distbb.compiling import Kernels
 from distbb.milp.files import reading
+from distbb.milp.files.model_kinds import Blocks
 from distbb.milp.files.neighbours import MODELS, Folder, declare_no_aux
 
 from .._models.check import check
 from .._models.fields import Solution
-from .._models.kind import ModelKind
-from .decomposition import source, writing
-from .description import describe
+from .._models.kind import ModelKind, listed
+from .decomposition import block_file, dec_file, source
 from .instance import Instance, Options
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ log = logging.getLogger("distbb")
 _KERNELS = Kernels(__package__, "dantzig-wolfe").serve(__package__)
 
 
-class DantzigWolfeKind(ModelKind):
+class DantzigWolfeKind(ModelKind, Blocks):
     name = "dantzig-wolfe"
     summary = "Any block-structured MILP, from an MPS or LP file, by branch-and-price"
     layout = (
@@ -48,10 +48,12 @@ class DantzigWolfeKind(ModelKind):
         return check(instance, solution.values)
 
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        return describe(instance, solution.values)
+        blocks = len({row.block for row in instance.rows} - {None})
+        counts = f"{len(solution.values):,} of {len(instance.variables):,} variables are not 0"
+        return f"{counts}, in a model of {blocks} blocks{listed(solution.values)}"
 
     def draw(self, instance: Instance, solution: Solution, axes: "Axes") -> str:
-        return self._draw_instance(instance, axes)
+        return self.draw_blocks(instance, axes)
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
         fields = reading.read(path, options.writer)
@@ -61,15 +63,15 @@ class DantzigWolfeKind(ModelKind):
         source.mark(path, fields, options.decomposition)
         return fields
 
-    def _draw_instance(self, instance: Instance, axes: "Axes") -> str:
+    def draw_blocks(self, instance: Instance, axes: "Axes") -> str:
         from .drawing import draw
 
         return draw(instance, axes)
 
-    def _write_blocks(self, instance: Instance, suffix: str) -> str:
+    def write_blocks(self, instance: Instance, suffix: str) -> str:
         if suffix not in (".dec", ".block"):
             raise distbb.InputError("-o: the name should end in .dec, or in .block for rows by number")
-        return writing.as_dec(instance) if suffix == ".dec" else writing.as_block(instance)
+        return dec_file.write(instance) if suffix == ".dec" else block_file.write(instance)
 
 
 KIND = DantzigWolfeKind()

@@ -14,7 +14,7 @@ import pytest
 
 import distbb
 from distbb import machine
-from distbb_cluster import line, messages, results
+from distbb_cluster import job_queue, messages, results
 from distbb_cluster.api import JobsApi
 from distbb_cluster.records import Attempt
 from tests.object_store import ObjectStore
@@ -106,16 +106,19 @@ def test_a_batchs_table_comes_from_a_store_that_lists_no_folders(monkeypatch, tm
     assert [path.read_text() for path in (tmp_path / "out-solutions").iterdir()] == ["solutions/a.json"]
 
 
-def test_the_line_heeds_a_containers_quota(monkeypatch, tmp_path):
+def test_the_queue_heeds_a_containers_quota(monkeypatch, tmp_path):
     monkeypatch.setenv("DISTBB_HOME", str(tmp_path))
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    monkeypatch.setattr("ray._private.utils._get_docker_cpus", lambda: 0.5)
+    (tmp_path / "cpu.max").write_text("50000 100000")
+    monkeypatch.setattr(machine, "_control_groups", lambda *_: [tmp_path])
 
     def on_wait(reason):
         raise TimeoutError(reason)
 
-    with line.turn("a", 1.0, on_wait), pytest.raises(TimeoutError, match="runs 1 at"), line.turn("b", 2.0, on_wait):
-        pass
+    with ExitStack() as jobs:
+        for number in 1, 2:
+            jobs.enter_context(job_queue.turn("a", number, on_wait))
+        with pytest.raises(TimeoutError, match="runs 2 at"):
+            jobs.enter_context(job_queue.turn("b", 3.0, on_wait))
 
 
 @pytest.mark.parametrize(
@@ -196,23 +199,23 @@ def test_a_table_that_the_store_lacks_is_not_blamed_on_the_output(monkeypatch, t
         results._save(None, Attempt("a", "a", 0.0, store="objects://runs/a", batch=[]), "", tmp_path / "out.csv")
 
 
-def test_a_killed_job_leaves_the_line_although_its_forked_child_lives(monkeypatch, tmp_path):
+def test_a_killed_job_leaves_the_queue_although_its_forked_child_lives(monkeypatch, tmp_path):
     program = """if True:
         import os, sys
-        from distbb_cluster import line
+        from distbb_cluster import job_queue
 
-        with line.turn("a", 1.0, print):
+        with job_queue.turn("a", 1.0, print):
             if not os.fork():
                 print(flush=True)
                 sys.stdin.read()
             os._exit(0)
     """
     monkeypatch.setenv("DISTBB_HOME", str(tmp_path))
-    monkeypatch.setenv(line.LIMIT_VARIABLE, "1")
+    monkeypatch.setenv(job_queue.LIMIT_VARIABLE, "1")
     with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as killed:
         assert killed.stdout.readline()
         killed.wait()
-        with line.turn("b", 2.0, pytest.fail):
+        with job_queue.turn("b", 2.0, pytest.fail):
             assert len(list((tmp_path / "line").iterdir())) == 1
 
 

@@ -11,7 +11,7 @@ import pytest
 import distbb
 from distbb.batch.files import find_inputs
 from distbb.batch.table import write_tables
-from distbb.cli.late_destination import LateDestination
+from distbb.cli.saving import Destination
 from distbb.files.table_writing import to_csv
 from tests.distbb.store.test_inputs import write
 from tests.support import DISTBB, ROOT, cli, refusal, run_script
@@ -99,7 +99,7 @@ def test_a_problem_that_was_not_loaded_replaces_only_an_earlier_result(tmp_path)
     earlier = distbb.solve(Tree(2), workers=0).to_json()
     write(tmp_path, {"data.json": "[1]", "result.json": earlier})
     for name in "data.json", "result.json", "new.json":
-        LateDestination(tmp_path / name).save("{}", None)
+        Destination(tmp_path / name).save("{}", None)
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {
         "data.json": "[1]",
         "result.json": "{}\n",

@@ -13,7 +13,7 @@ import pytest
 
 import distbb
 from distbb.monitor.charts import svg
-from distbb.store.sealed import read_sealed, write_sealed
+from distbb.store.checksummed import read_checksummed, write_checksummed
 from distbb.store.telemetry import TelemetryWriter
 from tests.support import DISTBB, Family, cli, refusal, status_of, wait_until
 from tests.toys import Scripted, Tree
@@ -100,7 +100,7 @@ def test_names_that_are_not_utf8_reach_the_telemetry_the_report_and_the_view(tmp
     run = (tmp_path / "run").rename(tmp_path / odd)
     (writer := TelemetryWriter(run)).add({"events": [{"seconds": 0.0, "event": "machine", "detail": f"{odd}: x"}]})
     writer.flush()
-    write_sealed(run / "result.json", read_sealed(run / "result.json") | {"description": f"Open {odd}."})
+    write_checksummed(run / "result.json", read_checksummed(run / "result.json") | {"description": f"Open {odd}."})
     assert "Open caf?." in cli("watch", run, env=env).stdout
     assert "caf?.html" in cli("report", run, "-o", tmp_path / f"{odd}.html", env=env).stdout
     page = (tmp_path / f"{odd}.html").read_text()

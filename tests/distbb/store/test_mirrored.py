@@ -8,7 +8,7 @@ import pytest
 
 import distbb
 from distbb.store.bucket import Bucket, without_secrets
-from distbb.store.directory import run_directory
+from distbb.store.location import run_directory
 from tests.support import wait_until
 
 DEPTH = 13
@@ -29,9 +29,9 @@ class Tree(distbb.Problem):
 
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
-    monkeypatch.setattr("distbb.store.uploader.BEAT", 0.02)
-    monkeypatch.setattr("distbb.store.uploader.PATIENCE", 1.0)
-    monkeypatch.setattr("distbb.store.mirrored.SILENCE", 1.0)
+    monkeypatch.setattr("distbb.store.uploader.RENEW_EVERY", 0.02)
+    monkeypatch.setattr("distbb.store.uploader.TIMEOUT", 1.0)
+    monkeypatch.setattr("distbb.store.mirrored.LOCK_TIMEOUT", 1.0)
 
 
 @pytest.mark.long

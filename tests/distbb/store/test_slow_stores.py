@@ -12,7 +12,7 @@ import pytest
 
 import distbb
 from distbb.store.bucket import Bucket
-from distbb.store.directory import run_directory
+from distbb.store.location import run_directory
 from tests.object_store import ObjectStore
 from tests.support import wait_until
 from tests.toys import Tree
@@ -87,8 +87,8 @@ def s3(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
-    monkeypatch.setattr("distbb.store.uploader.BEAT", 0.1)
-    monkeypatch.setattr("distbb.store.uploader.PATIENCE", 2.0)
+    monkeypatch.setattr("distbb.store.uploader.RENEW_EVERY", 0.1)
+    monkeypatch.setattr("distbb.store.uploader.TIMEOUT", 2.0)
 
 
 @pytest.mark.parametrize(("name", "size"), [("checkpoint", 22 * MB), ("incumbent.json", MB)])

@@ -11,7 +11,7 @@ import pytest
 import distbb
 from distbb.monitor.watch import follow_directory
 from distbb.store.bucket import Bucket
-from distbb.store.directory import run_directory
+from distbb.store.location import run_directory
 from tests.object_store import ObjectStore
 from tests.toys import Tree
 
@@ -21,9 +21,9 @@ URI, STALE = "objects://runs/a", b'{"owner": "killed", "time": 0}'
 @pytest.fixture
 def store(monkeypatch, tmp_path):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    monkeypatch.setattr("distbb.store.uploader.BEAT", 0.01)
-    monkeypatch.setattr("distbb.store.mirrored.BEAT", 0.04)
-    monkeypatch.setattr("distbb.store.mirrored.SILENCE", 0.2)
+    monkeypatch.setattr("distbb.store.uploader.RENEW_EVERY", 0.01)
+    monkeypatch.setattr("distbb.store.mirrored.RENEW_EVERY", 0.04)
+    monkeypatch.setattr("distbb.store.mirrored.LOCK_TIMEOUT", 0.2)
     return ObjectStore().install(monkeypatch)
 
 

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..files.plain import to_json
+from ..files.json_file import to_json
 from ..files.writing import write_atomically
 
 
@@ -13,9 +13,9 @@ class Damaged(Exception):
     """A stored file is missing, or is not what was written. The message names it."""
 
 
-def write_sealed(path: Path, content: Any, *, durable: bool = True) -> None:
+def write_checksummed(path: Path, content: Any, *, durable: bool = True) -> None:
     document = json.loads(to_json(content))
-    write_atomically(path, json.dumps({**document, "checksum": _digest(document)}).encode() + b"\n", durable=durable)
+    write_atomically(path, json.dumps({**document, "checksum": _checksum(document)}).encode() + b"\n", durable=durable)
 
 
 def read_unchecked(path: Path) -> dict[str, Any]:
@@ -30,12 +30,12 @@ def read_unchecked(path: Path) -> dict[str, Any]:
     return document
 
 
-def read_sealed(path: Path) -> dict[str, Any]:
+def read_checksummed(path: Path) -> dict[str, Any]:
     document = read_unchecked(path)
-    if document.pop("checksum", None) != _digest(document):
+    if document.pop("checksum", None) != _checksum(document):
         raise Damaged(f"{path}: is damaged or was edited: its checksum does not match")
     return document
 
 
-def _digest(document: dict[str, Any]) -> str:
+def _checksum(document: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()

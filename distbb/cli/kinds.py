@@ -1,4 +1,4 @@
-"""`distbb problems`."""
+"""`distbb problems` and `compile`: the commands about the installed kinds."""
 
 import inspect
 import json
@@ -7,16 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .. import machine
+from ..compiling import Kernels
+from ..kinds.registry import all_kinds, find_kind
+
 if TYPE_CHECKING:
     from ..kinds.fields import Fields
+    from ..kinds.kind import Kind
 
 
 def problems(
     kind_name: Annotated[str | None, typer.Argument(metavar="[KIND]", help="Show this kind in full.")] = None,
 ) -> None:
     """List the kinds of problem, with their formats and options."""
-    from ..kinds.registry import all_kinds, find_kind
-
     if kind_name is None:
         for kind in all_kinds():
             print(f"{kind.name:<18}{kind.summary}")
@@ -42,3 +45,28 @@ def _print_fields(title: str, model: "type[Fields] | None") -> None:
         if not field.is_required() and field.default_factory is None and field.default is not None:
             text += f" [default: {json.dumps(field.default, default=str)}]"
         print(textwrap.fill(f"{name:<17} {text}", 100, initial_indent="  ", subsequent_indent=" " * 20))
+
+
+def compile(
+    kind_names: Annotated[list[str] | None, typer.Argument(metavar="[KIND]...", help="Default: all kinds.")] = None,
+) -> None:
+    """Compile kernels now, so that no first solve waits for that."""
+    from multiprocessing.pool import ThreadPool
+
+    kinds = [find_kind(name, "KIND") for name in dict.fromkeys(kind_names)] if kind_names else all_kinds()
+    import numba  # noqa: F401 - threads that import it at the same time can see it half made
+
+    # Each thread only waits for a process. Unlike an executor's threads, these do not hold up Ctrl-C.
+    with ThreadPool(min(machine.cores(), len(kinds) or 1)) as pool:
+        for line in pool.imap_unordered(_compile, kinds):
+            print(line, flush=True)
+    if not kind_names:
+        from ..lagrangian.kernels import KERNELS
+
+        KERNELS.compile()
+
+
+def _compile(kind: "Kind") -> str:
+    for kernels in (needed := Kernels.needed_by([kind])):
+        kernels.compile()
+    return f"{kind.name}: {'ready' if needed else 'nothing to compile'}"

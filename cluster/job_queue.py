@@ -1,4 +1,4 @@
-"""Jobs wait in line on the head, before they load anything. Each that runs has a coordinator there."""
+"""Jobs wait in a queue on the head, before they load anything. Each that runs has a coordinator there."""
 
 import fcntl
 import os
@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import distbb
+from distbb.machine import cores
 
-from .home import home
+from .records import home
 
 LIMIT_VARIABLE = "DISTBB_JOBS_AT_ONCE"
 _JOBS_PER_CORE = 2
@@ -18,7 +19,10 @@ _POLL = 0.5
 
 @contextmanager
 def turn(name: str, submitted: float, on_wait: Callable[[str], None]) -> Iterator[None]:
-    """A ticket is a locked file, so a killed job leaves the line by itself."""
+    """A ticket is a locked file, so a killed job leaves the queue by itself.
+
+    As with a run directory, the lock is not `filelock`'s, which would slow the search in this process.
+    """
     (folder := home() / "line").mkdir(parents=True, exist_ok=True)
     ticket, told = folder / f"{submitted:020.6f}-{name}", 0
     with (folder / f".{name}").open("wb") as file:
@@ -26,7 +30,7 @@ def turn(name: str, submitted: float, on_wait: Callable[[str], None]) -> Iterato
         os.register_at_fork(after_in_child=file.close)  # or a child of the user's code could outlive the job with it
         Path(file.name).rename(ticket)
         try:
-            while (ahead := _ahead_of(ticket)) and ahead >= (limit := _limit()):  # one that is alone needs no Ray
+            while (ahead := _ahead_of(ticket)) and ahead >= (limit := _limit()):
                 if ahead != told:
                     on_wait(f"its turn: {(told := ahead)} jobs came first, and the head runs {limit} at once")
                 time.sleep(_POLL)
@@ -41,12 +45,7 @@ def _limit() -> int:
             return max(1, int(chosen))
         except ValueError:
             raise distbb.InputError(f"{LIMIT_VARIABLE}={chosen}: on the head, should be a whole number") from None
-    from ray._private.utils import get_num_cpus
-
-    cores = get_num_cpus(override_docker_cpu_warning=True, truncate=False)  # heeds a container's quota
-    if hasattr(os, "sched_getaffinity"):  # which Ray does not heed
-        cores = min(cores, len(os.sched_getaffinity(0)))
-    return max(1, int(_JOBS_PER_CORE * cores))
+    return _JOBS_PER_CORE * cores()
 
 
 def _ahead_of(ticket: Path) -> int:
