@@ -35,18 +35,22 @@ def test_the_cutting_stock_example_is_short_and_solves_its_order():
     assert (result.status, result.objective) == ("optimal", 453)
 
 
+def assert_optimal(kind, seed, workers=0):
+    result = distbb.solve(kind(*random_order(seed)), workers=workers)
+    assert (result.status, result.objective) == ("optimal", fewest_rolls(*random_order(seed)))
+
+
 def test_cutting_stock_agrees_with_brute_force(workers):
     for seed in range(3 if workers else 40):
-        assert distbb.solve(CuttingStock(*random_order(seed)), workers=workers).objective == fewest_rolls(
-            *random_order(seed)
-        )
+        assert_optimal(CuttingStock, seed, workers)
 
 
 def test_the_users_own_use_of_highs_with_other_threads_does_no_harm():
     highspy.Highs.resetGlobalScheduler(True)
     (highs := highspy.Highs()).setOptionValue("threads", 3)
     highs.minimize(highs.addVariable())
-    assert distbb.solve(build(), workers=0, node_limit=50).objective == 453
+    result = distbb.solve(build(), workers=0, node_limit=50)
+    assert (result.status, result.objective) == ("optimal", 453)
 
 
 class Repeating(CuttingStock):
@@ -60,7 +64,7 @@ class Repeating(CuttingStock):
 
 def test_a_pricer_may_return_the_same_column_again_and_again():
     for seed in range(10):
-        assert distbb.solve(Repeating(*random_order(seed)), workers=0).objective == fewest_rolls(*random_order(seed))
+        assert_optimal(Repeating, seed)
 
 
 class OutOfTime(CuttingStock):
@@ -83,6 +87,8 @@ def test_a_time_limit_in_phase_1_or_in_pricing_leaves_a_valid_bound_and_is_not_i
     result = distbb.solve(problem, workers=0, time_limit=0.3)
     assert result.status != "infeasible"
     assert result.bound <= 453
+    has_answered = max(problem.rounds, 0) < rounds
+    assert (result.bound > -math.inf) == has_answered
     assert rounds or (result.status, result.stop_reason) == ("unknown", "time_limit")
 
 

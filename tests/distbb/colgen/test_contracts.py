@@ -45,7 +45,8 @@ def test_a_solvers_tolerances_and_a_weak_bound_are_no_fault():
             return distbb.Priced([point + 1e-7 for point in priced.points], priced.bound + self.error)
 
     for Sloppy.error in 5e-5, -0.01:
-        assert distbb.solve(Sloppy(*ORDER), workers=0).objective == 4
+        result = distbb.solve(Sloppy(*ORDER), workers=0)
+        assert (result.status, result.objective) == ("optimal", 4)
 
 
 class Tours(distbb.ColumnProblem):

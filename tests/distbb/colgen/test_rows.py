@@ -37,6 +37,7 @@ class Counting(Routing):
         return row
 
 
+@pytest.mark.long
 def test_routing_equals_enumeration():
     for seed in range(40):
         problem = build(1 + seed % 8 if seed < 8 else 8, 35 + seed, seed)
@@ -86,10 +87,21 @@ class Choosing(distbb.ColumnProblem):
         return (every @ self.gains)[(every @ self.rules.T <= self.sides).all(axis=1)].max()
 
 
-def test_lazy_rows_hold_though_the_objective_does_not_check_them():
-    for seed in range(25):
+@pytest.mark.parametrize("seeds", [5, pytest.param(25, marks=pytest.mark.long)])
+def test_lazy_rows_hold_though_the_objective_does_not_check_them(seeds):
+    for seed in range(seeds):
         result = distbb.solve(problem := Choosing(seed), workers=0)
         assert (result.status, result.objective) == ("optimal", problem.optimum())
+
+
+def test_the_search_branches_on_the_users_row():
+    class Listening(Choosing):
+        def propagate(self, node, context):
+            branches.update((row.lower, row.upper) for row in node._rows if row.is_branch)
+
+    branches = set()
+    assert distbb.solve(problem := Listening(1), workers=0).objective == problem.optimum()
+    assert any((-np.inf, lower - 1) in branches for lower, _ in branches)
 
 
 @pytest.mark.long

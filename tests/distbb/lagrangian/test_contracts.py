@@ -18,7 +18,7 @@ from tests.distbb.lagrangian.test_problem import IntegerProgram, assert_solved, 
 
 
 @pytest.mark.parametrize("sense", ["min", "max"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["bundle", *(pytest.param(other, marks=pytest.mark.long) for other in METHODS[1:])])
 @pytest.mark.parametrize(("scale", "offset", "distance"), [(1, 0, 1e5), (1, 0, 30), (1e-3, 0, 0.5), (1, 1e4, 1e4)])
 def test_a_far_cutoff_does_not_end_the_solve(sense, method, scale, offset, distance):
     program = Program(2, sense, scale=scale)

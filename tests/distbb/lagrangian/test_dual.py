@@ -48,8 +48,9 @@ class Program:
 @pytest.mark.parametrize("sense", ["min", "max"])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("limits", [(-math.inf, math.inf), (0, math.inf), (-math.inf, 0), (-0.1, 0.2)])
-def test_bound_reaches_the_optimum_and_never_passes_it(sense, method, limits):
-    for seed in range(4):
+@pytest.mark.parametrize("seeds", [1, pytest.param(4, marks=pytest.mark.long)])
+def test_bound_reaches_the_optimum_and_never_passes_it(sense, method, limits, seeds):
+    for seed in range(seeds):
         program = Program(seed, sense)
         dual = program.solve(lower=limits[0], upper=limits[1], settings=DualSettings(method=method))
         shortfall = program.sign * (program.optimum(*limits) - dual.bound)

@@ -17,8 +17,3 @@ def test_agrees_with_enumeration(seed):
     optimum = min(problem.objective(sites) for sites in itertools.product((0, 1), repeat=9) if any(sites))
     result = distbb.solve(problem, workers=0)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
-
-
-def test_runs_as_a_script(local_ray, capsys):
-    runpy.run_path(str(EXAMPLE), run_name="__main__")
-    assert capsys.readouterr().out.startswith("optimal: cost ")

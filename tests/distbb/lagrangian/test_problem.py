@@ -68,19 +68,20 @@ def context(**changes):
 
 @pytest.mark.parametrize("sense", ["min", "max"])
 @pytest.mark.parametrize("method", ["bundle", "subgradient", "volume", "convex"])
-def test_agrees_with_enumeration_and_so_does_each_node(sense, method):
+@pytest.mark.parametrize("seeds", [6, pytest.param(50, marks=pytest.mark.long)])
+def test_agrees_with_enumeration_and_so_does_each_node(sense, method, seeds):
     class Audited(IntegerProgram):
         def heuristics(self, node, dual, context):
             assert self.sign * dual.bound <= self.sign * self.enumerate(node.lower, node.upper) + 1e-7
             super().heuristics(node, dual, context)
 
-    statuses = {assert_solved(Audited(seed, sense, method)).status for seed in range(50)}
+    statuses = {assert_solved(Audited(seed, sense, method)).status for seed in range(seeds)}
     assert statuses == {"optimal", "infeasible"}
 
 
-@pytest.mark.parametrize("sense", ["min", "max"])
+@pytest.mark.parametrize("sense", ["min", pytest.param("max", marks=pytest.mark.long)])
 def test_on_actors(local_ray, sense):
-    assert_solved(IntegerProgram(9, sense), workers=2)
+    assert assert_solved(IntegerProgram(9, sense), workers=2).status == "optimal"
 
 
 def test_branching_is_complete_when_the_convexified_solution_is_integral_and_the_bound_is_open():
@@ -136,6 +137,7 @@ def test_the_bound_of_a_point_that_a_heuristic_decodes_is_not_the_nodes(hook, do
 
     problem = IntegerProgram(2)
     children = problem.expand(problem.root(), context())
+    assert len(children) == 2
     setattr(problem, hook, give_up)
     assert problem.expand(problem.root(), context()) == children
 
@@ -154,6 +156,7 @@ def test_children_start_from_their_parents_multipliers():
     problem.tighten = lambda node, dual, context: duals.append(dual)
     children = problem.expand(problem.root(), context())
     assert duals[0].multipliers.any()
+    assert len(children) == 2
     for child in children:
         node = unpack(child.state, child.bound, math.inf)
         assert (node.multipliers.tolist(), node.step) == (duals[0].multipliers.tolist(), duals[0].step)

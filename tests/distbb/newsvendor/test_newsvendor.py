@@ -67,7 +67,13 @@ class Enumerating(distbb.NewsvendorProblem):
 
 @pytest.mark.parametrize(
     ("problem", "continuous", "seeds"),
-    [(Enumerating, 0, 100), (distbb.NewsvendorProblem, 0.4, 30), (distbb.NewsvendorProblem, 1, 4)],
+    [
+        (Enumerating, 0, 15),
+        (distbb.NewsvendorProblem, 0.4, 5),
+        (distbb.NewsvendorProblem, 1, 4),
+        pytest.param(Enumerating, 0, 100, marks=pytest.mark.long),
+        pytest.param(distbb.NewsvendorProblem, 0.4, 30, marks=pytest.mark.long),
+    ],
 )
 def test_agrees_with_the_whole_milp(problem, continuous, seeds):
     for seed in range(seeds):
@@ -77,11 +83,18 @@ def test_agrees_with_the_whole_milp(problem, continuous, seeds):
         assert result.objective == pytest.approx(optimum, abs=1e-4)
 
 
+@pytest.mark.long
 def test_the_example(workers, monkeypatch):
     problem = generators.build()
     monkeypatch.setattr(distbb, "NewsvendorProblem", lambda blocks, **_: blocks)
     optimum = whole_optimum(generators.build(), generators.LOAD, [12] * 6, [3] * 6)
-    assert distbb.solve(problem, workers=workers).objective == pytest.approx(optimum)
+    result = distbb.solve(problem, workers=workers)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
+
+
+def test_on_actors(local_ray):
+    result = distbb.solve(Enumerating(*(form := random_form(1, 0))), workers=2)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(whole_optimum(*form)))
 
 
 def test_any_lagrangian_problem_can_take_the_sources_method_and_a_dual_solve_keeps_its_trace():
@@ -110,9 +123,9 @@ def in_other_units(seed, blocks, demand, shortage, surplus):
     return changed, demand * per_demand, shortage / per_demand, surplus / per_demand
 
 
-@pytest.mark.parametrize("seeds", [range(10)])
+@pytest.mark.parametrize("seeds", [3, pytest.param(10, marks=pytest.mark.long)])
 def test_other_units_change_no_answer(seeds):
-    for seed in seeds:
+    for seed in range(seeds):
         form = random_form(seed, continuous=0.5)
         result = distbb.solve(distbb.NewsvendorProblem(*in_other_units(seed, *form)), workers=0)
         optimum = whole_optimum(*form)
