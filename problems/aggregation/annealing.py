@@ -19,18 +19,18 @@ _MOST_RUINED = 7
 
 
 def anneal(
-    network: Network, slot_count: int, batches: int, rng: np.random.Generator, may_go_on: Callable[[], bool]
+    network: Network, slot_count: int, batches: int, rng: np.random.Generator, goes_on: Callable[[], bool]
 ) -> list[Indices] | None:
     """The links of each slot, last first, of the least total power found; None if some node never fitted."""
     plan = np.full((2, len(network.gain)), -1)
     best, slots = plan.copy(), empty_slots(slot_count, network)
     neighbours = np.argsort(-network.gain, axis=1)
     current = lowest = np.inf
-    for heat in np.geomspace(_HOT, _COLD, batches):
-        if not may_go_on():
+    for temperature in np.geomspace(_HOT, _COLD, batches):
+        if not goes_on():
             break
         seed = int(rng.integers(2**31))
-        current, lowest = _batch(network, slots, neighbours, plan, best, current, lowest, heat, seed)
+        current, lowest = _batch(network, slots, neighbours, plan, best, current, lowest, temperature, seed)
     return None if lowest == np.inf else [best[0, best[1] == slot] for slot in range(slot_count)]
 
 
@@ -43,7 +43,7 @@ def _batch(
     best: Indices,
     current: float,
     lowest: float,
-    heat: float,
+    temperature: float,
     seed: int,
 ) -> tuple[float, float]:
     np.random.seed(seed)
@@ -69,7 +69,7 @@ def _batch(
                     power += _place(network, slots, trial, node)
                     missing += trial[0, node] < 0
         value = power + missing * network.max_power
-        if value < current - heat * power / nodes * np.log(1 - _chance()):
+        if value < current - temperature * power / nodes * np.log(1 - _chance()):
             current = value
             _copy(trial, plan)
         if not missing and power < lowest:

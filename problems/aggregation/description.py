@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .instance import Instance, Solution
+from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def describe(instance: Instance, solution: Solution) -> str:
+def describe(instance: Instance, solution: Solution, options: Options) -> str:
     slots = [slot for slot in solution.slots if slot]
     power = sum(link.power for slot in slots for link in slot)
     lines = [f"{len(slots)} slot{'s' * (len(slots) != 1)} to sink {instance.sink}, with total power {power:.6g}."]
@@ -18,7 +18,7 @@ def describe(instance: Instance, solution: Solution) -> str:
     return "\n".join(lines)
 
 
-def table(solution: Solution) -> dict[str, list[Any]]:
+def table(instance: Instance, solution: Solution) -> dict[str, list[Any]]:
     rows = [{"slot": time, **link.model_dump()} for time, slot in enumerate(solution.slots) for link in slot]
     return {name: [row[name] for row in rows] for name in ("slot", "sender", "receiver", "power")}
 

@@ -1,7 +1,5 @@
 """Random instances: nodes placed uniformly in a square that grows with their number."""
 
-from __future__ import annotations
-
 import math
 from typing import TYPE_CHECKING
 
@@ -27,7 +25,7 @@ class Settings(distbb.Fields):
     power_cost: float = Field(0.1, ge=0, le=1e6, description="cost of a unit of power")
 
 
-def generate(settings: Settings, rng: np.random.Generator) -> Instance:
+def generate(settings: Settings, rng: "np.random.Generator") -> Instance:
     """An instance in a square of side 10·√nodes, with distinct positions on a grid of 0.01."""
     steps = round(1000 * math.sqrt(settings.nodes))
     cells = rng.choice(steps * steps, settings.nodes, replace=False).tolist()

@@ -1,7 +1,5 @@
 """The `aggregation` kind: how the command line reads, solves, checks and describes it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import distbb
@@ -33,6 +31,8 @@ class AggregationKind(distbb.Kind):
     columns = ("x", "y")
 
     check = staticmethod(check)
+    describe = staticmethod(describe)
+    table = staticmethod(table)
     draw = staticmethod(draw)
     generate = staticmethod(generate)
 
@@ -41,12 +41,6 @@ class AggregationKind(distbb.Kind):
         from .problem import AggregationProblem
 
         return AggregationProblem(instance, options)
-
-    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        return describe(instance, solution)
-
-    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
-        return table(solution)
 
     def from_columns(self, columns: dict[str, list[float]]) -> dict[str, Any]:
         return {"positions": [[x, y] for x, y in zip(columns["x"], columns["y"], strict=True)]}

@@ -7,7 +7,6 @@ the problem.
 
 import copy
 import math
-import time
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
@@ -17,17 +16,16 @@ import numpy as np
 
 import distbb
 
+from .._pacing import Budget, TimeSlice
 from .annealing import anneal
+from .backtracking import Backtracking
 from .check import check
-from .dropping import price_and_drop
-from .enumeration import Enumeration
 from .formulation import master_of, point_of, prices_of
 from .instance import Instance, Options, Solution
 from .network import Indices, Vector, detours, hops, network_of, spanning_tree, writable
 from .powers import least_powers
+from .pricing import Enumeration, price_and_drop, price_exactly
 from .scip_pricing import price_by_scip
-from .settling import Settling
-from .spreading import price_exactly
 from .subsets import best_slots
 
 _ANNEALING_SHARE, _SHORTEST_RUN = 0.15, 0.001
@@ -55,7 +53,7 @@ class AggregationProblem(distbb.ColumnProblem):
         self._by_slots: dict[int, AggregationProblem] = {}
         self._subset_senders = self._options.subset_senders
         self._pricing_seconds: dict[tuple[int, int], float] = {}
-        self._annealing_credit = 0.0
+        self._annealing = Budget()
         self._idle_runs = math.inf, 0
         """A cutoff, and how often this worker has annealed under it while idle."""
 
@@ -69,19 +67,16 @@ class AggregationProblem(distbb.ColumnProblem):
         slots, inner = state
         if inner is None:
             return self._split_by_slots(slots, context)
-        started = time.monotonic()
+        search, budget = TimeSlice(context), self._annealing
         if isinstance(inner, float):
-            made = self._raise_floor(slots, inner, context)
+            made = self._raise_power_bound(slots, inner, context)
         else:
             children = distbb.ColumnProblem.expand(self._with_slots(slots), inner[0], context)
             made = [distbb.Child(child.bound, (slots, [child.state])) for child in children]
-        self._annealing_credit += _ANNEALING_SHARE * (time.monotonic() - started)
-        if idle_annealing := sum(context.shared()):
-            self._annealing_credit = max(self._annealing_credit - idle_annealing, min(self._annealing_credit, -1.0))
-        while made and self._options.annealing and self._annealing_credit > 0 and context.time_left > 0:
-            started = time.monotonic()
-            self._anneal_near_best(slots, context)
-            self._annealing_credit -= max(time.monotonic() - started, _SHORTEST_RUN)
+        budget.credit += _ANNEALING_SHARE * search.elapsed
+        budget.spend_while_idle(sum(context.shared()))
+        while made and self._options.annealing and budget.allows(context):
+            budget.spend(max(self._anneal_near_best(slots, context), _SHORTEST_RUN))
         return made
 
     def work_while_idle(self, context: distbb.Context) -> None:
@@ -90,16 +85,15 @@ class AggregationProblem(distbb.ColumnProblem):
             self._idle_runs = context.cutoff, 0
         if self._options.annealing and self._tree is not None and self._idle_runs[1] < _FRUITLESS_RUNS:
             self._idle_runs = self._idle_runs[0], self._idle_runs[1] + 1
-            started = time.monotonic()
-            self._anneal_near_best(int(context.rng.integers(self._slots, len(self._network.gain))), context)
-            self._annealing_credit = min(self._annealing_credit, -1.0)
-            context.share(time.monotonic() - started)
+            slots = int(context.rng.integers(self._slots, len(self._network.gain)))
+            context.share(self._anneal_near_best(slots, context))
+            self._annealing.spend_while_idle(math.inf)
 
     def master(self) -> distbb.Master:
         return master_of(self._network, self._slots, self._instance.slot_cost)
 
     def quick_price(self, request: distbb.Pricing) -> list[Vector]:
-        """Price and drop, and then a short search for links that fit into the room this leaves."""
+        """Price and drop, and then a short search for links that still fit beside those."""
         prices = prices_of(self._network, request, self._instance.power_cost)
         if least_powers(self._network, prices.required) is None:
             return []
@@ -125,10 +119,10 @@ class AggregationProblem(distbb.ColumnProblem):
     def propagate(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
         """Drop the links that no cheap enough spanning tree has, and close the node if few senders are open."""
         links = len(self._network.sender)
-        too_dear = self._floor(self._slots) + self._detour_costs >= context.cutoff
+        too_costly = self._least_cost(self._slots) + self._detour_costs >= context.cutoff
         settled: list[Indices] = []
         for region in node.regions:
-            region.upper = np.concatenate([region.upper[:links] * ~too_dear, region.upper[links:]])
+            region.upper = np.concatenate([region.upper[:links] * ~too_costly, region.upper[links:]])
         for region in node.regions:
             if (region.lower[:links] != region.upper[:links]).any():
                 break
@@ -143,38 +137,38 @@ class AggregationProblem(distbb.ColumnProblem):
             context.offer(self._schedule(np.array([link]) for link in self._tree))
             if self._options.annealing:
                 self._sweep(context)
-            if self._floor(slots) >= context.cutoff or self._complete([], slots, context):
+            if self._least_cost(slots) >= context.cutoff or self._complete([], slots, context):
                 return []
-        if slots >= len(self._tree) or self._floor(slots) >= context.cutoff:
+        if slots >= len(self._tree) or self._least_cost(slots) >= context.cutoff:
             return []  # the tree, a link at a time, is the best schedule with a slot for each sender
-        more, best = distbb.Child(self._floor(slots + 1), (slots + 1, None)), context.incumbent
+        more, best = distbb.Child(self._least_cost(slots + 1), (slots + 1, None)), context.incumbent
         is_enough = best is not None and len(best["slots"]) <= slots
         if self._place(slots, math.inf, _IMPROVING_SECONDS if is_enough else _PLACING_SECONDS, context):
             return [more]
-        return [distbb.Child(self._floor(slots), (slots, self._tree_cost)), more]
+        return [distbb.Child(self._least_cost(slots), (slots, self._tree_cost)), more]
 
-    def _raise_floor(self, slots: int, floor: float, context: distbb.Context) -> list[distbb.Child]:
-        """Settle the schedules whose power costs a little more than `floor`, or leave all to branch-and-price."""
-        trial, base = _TRIAL_GROWTH * floor, slots * self._instance.slot_cost
-        if floor and self._place(slots, trial, _TRIAL_SECONDS, context):
+    def _raise_power_bound(self, slots: int, power_bound: float, context: distbb.Context) -> list[distbb.Child]:
+        """Settle the schedules whose power costs a little more than `power_bound`, or leave all to branch-and-price."""
+        trial, base = _TRIAL_GROWTH * power_bound, slots * self._instance.slot_cost
+        if power_bound and self._place(slots, trial, _TRIAL_SECONDS, context):
             return [distbb.Child(base + trial, (slots, trial))]
-        inner = [distbb.ColumnProblem.root(self._with_slots(slots))] if context.time_left > 0 else floor
-        return [distbb.Child(base + floor, (slots, inner))]
+        inner = [distbb.ColumnProblem.root(self._with_slots(slots))] if context.time_left > 0 else power_bound
+        return [distbb.Child(base + power_bound, (slots, inner))]
 
     def _place(self, slots: int, trial: float, seconds: float, context: distbb.Context) -> bool:
         """Whether backtracking settles the schedules with these slots whose power costs less than `trial`."""
         limit, offer = partial(self._power_limit, slots, trial, context), partial(self._offer, context)
         after_first = _IMPROVING_SECONDS if trial == math.inf else math.inf  # with enough slots, trials do better
         try:
-            return Settling(self._network, slots, limit, offer, context).run(seconds, after_first)
+            return Backtracking(self._network, slots, limit, offer, context).run(seconds, after_first)
         except distbb.Infeasible:  # rounding, at the very limit of power
             return False
 
     def _power_limit(self, slots: int, trial: float, context: distbb.Context) -> float:
         instance = self._instance
-        if (room := min(trial, context.cutoff - slots * instance.slot_cost)) <= 0:
+        if (spare := min(trial, context.cutoff - slots * instance.slot_cost)) <= 0:
             return 0.0
-        return room / instance.power_cost if instance.power_cost else math.inf
+        return spare / instance.power_cost if instance.power_cost else math.inf
 
     def _offer(self, context: distbb.Context, slots: list[Indices]) -> None:
         context.offer(self._schedule(slots))
@@ -185,33 +179,35 @@ class AggregationProblem(distbb.ColumnProblem):
             problem._slots, problem._by_slots = slots, {}
         return self._by_slots[slots]
 
-    def _floor(self, slots: int) -> float:
+    def _least_cost(self, slots: int) -> float:
         """No schedule with that many slots costs less."""
         return slots * self._instance.slot_cost + self._tree_cost
 
     def _sweep(self, context: distbb.Context) -> None:
         """A short annealing run for each number of slots that might pay."""
-        nodes, deadline = len(self._network.gain), math.inf
+        nodes, sweep = len(self._network.gain), TimeSlice(context)
         for slots in range(self._slots, nodes - 1):
             if self._anneal(slots, 1 + nodes // 4, context):
-                deadline = min(deadline, time.monotonic() + _SWEEP_SECONDS)
-            if time.monotonic() > deadline:
+                sweep.length = min(sweep.length, sweep.elapsed + _SWEEP_SECONDS)
+            if not sweep.goes_on():
                 break
 
-    def _anneal_near_best(self, slots: int, context: distbb.Context) -> None:
-        """The first incumbent has a slot for each sender, which says nothing of the best number."""
+    def _anneal_near_best(self, slots: int, context: distbb.Context) -> float:
+        """Returns its seconds. The first incumbent has a slot per sender, which says nothing of the best number."""
+        run = TimeSlice(context)
         if (best := context.incumbent) is not None and len(best["slots"]) < len(self._network.gain) - 1:
             slots = len(best["slots"])
         self._anneal(slots + int(context.rng.choice([-1, 0, 0, 1])), 4 * len(self._network.gain), context)
+        return run.elapsed
 
     def _anneal(self, slots: int, batches: int, context: distbb.Context) -> bool:
         """Whether it found a schedule."""
-        if slots < 1 or self._floor(slots) >= context.cutoff:
+        if slots < 1 or self._least_cost(slots) >= context.cutoff:
             return False
         found = anneal(self._network, slots, batches, context.rng, lambda: context.time_left > 0)
         if found is not None:
             with suppress(distbb.Infeasible):  # rounding, at the very limit of power
-                context.offer(self._schedule(found))
+                self._offer(context, found)
         return found is not None
 
     def _complete(self, settled: list[Indices], slots: int, context: distbb.Context) -> bool:
@@ -222,20 +218,13 @@ class AggregationProblem(distbb.ColumnProblem):
             is_open[network.sender[slot]] = False
         if not 0 < is_open.sum() <= self._subset_senders:
             return False
-        floors = np.minimum.reduceat(network.lone_power, np.unique(network.first_link)[:-1])
-        room = context.cutoff - slots * instance.slot_cost
-        excess = room / instance.power_cost - float(floors.sum()) if instance.power_cost else math.inf
-        links = np.flatnonzero(is_open[network.sender] & (self._floor(slots) + self._detour_costs < context.cutoff))
-        deadline = time.thread_time() + _SUBSET_SECONDS
-        costs = instance.slot_cost, instance.power_cost
-        earlier = best_slots(
-            network,
-            np.flatnonzero(is_open),
-            links,
-            costs,
-            excess,
-            lambda: context.time_left > 0 and time.thread_time() < deadline,
-        )
+        lone_powers = np.minimum.reduceat(network.lone_power, np.unique(network.first_link)[:-1])
+        spare = context.cutoff - slots * instance.slot_cost
+        excess = spare / instance.power_cost - float(lone_powers.sum()) if instance.power_cost else math.inf
+        is_useful = self._least_cost(slots) + self._detour_costs < context.cutoff
+        links = np.flatnonzero(is_open[network.sender] & is_useful)
+        costs, turn = (instance.slot_cost, instance.power_cost), TimeSlice(context, _SUBSET_SECONDS)
+        earlier = best_slots(network, np.flatnonzero(is_open), links, costs, excess, turn.goes_on)
         if earlier is None:
             self._subset_senders = int(is_open.sum()) - 2
             return False

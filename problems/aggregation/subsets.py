@@ -20,19 +20,19 @@ def best_slots(
     links: Indices,
     costs: tuple[float, float],
     excess: float,
-    may_go_on: Callable[[], bool],
+    goes_on: Callable[[], bool],
 ) -> list[Indices] | None:
     """The cheapest slots, last first, in which `senders` send over `links`; any other receiver is always there.
 
     `costs` are those of a slot and of a unit of power. Slots that need `excess` more power than their senders'
-    best links are left out. The result is empty if there is no way, and None if `may_go_on` stopped the search.
+    best links are left out. The result is empty if there is no way, and None if `goes_on` stopped the search.
     """
     count, nodes = len(senders), len(network.gain)
-    digit, floor = np.zeros(nodes, np.int64), np.full(nodes, np.inf)
+    digit, least_power = np.zeros(nodes, np.int64), np.full(nodes, np.inf)
     digit[senders] = 3 ** np.arange(count)
-    np.minimum.at(floor, network.sender[links], network.lone_power[links])
+    np.minimum.at(least_power, network.sender[links], network.lone_power[links])
     table = np.full(3**count, np.inf)
-    if _tabulate(network, links, digit, floor, excess, table, may_go_on) is None:
+    if _tabulate(network, links, digit, least_power, excess, table, goes_on) is None:
         return None
     for place in range(count):  # a node that may receive need not
         view = table.reshape(-1, 3, 3**place)
@@ -44,7 +44,7 @@ def best_slots(
         sends, gone = (senders[(mask >> np.arange(count)) & 1 == 1] for mask in (sending, ~waiting))
         usable = links[np.isin(network.sender[links], sends) & ~np.isin(network.receiver[links], gone)]
         digit[:] = 0
-        slot = _tabulate(network, usable, digit, floor, excess, np.full(1, np.inf), may_go_on, len(sends))
+        slot = _tabulate(network, usable, digit, least_power, excess, np.full(1, np.inf), goes_on, len(sends))
         if slot is None:
             return None
         slots.append(slot)
@@ -55,10 +55,10 @@ def _tabulate(
     network: Network,
     links: Indices,
     digit: Indices,
-    floor: Vector,
+    least_power: Vector,
     excess: float,
     table: Vector,
-    may_go_on: Callable[[], bool],
+    goes_on: Callable[[], bool],
     size: int = 0,
 ) -> Indices | None:
     """Enter every feasible slot of at least `size` links in the table, and return the last that improved it."""
@@ -67,9 +67,11 @@ def _tabulate(
     position, code, sums = np.zeros(rows, np.int64), np.zeros(rows, np.int64), np.zeros((rows, 2))
     depth = 0
     while depth >= 0:
-        if not may_go_on():
+        if not goes_on():
             return None
-        depth = _walk(network, slots, links, digit, floor, excess, table, size, latest, position, code, sums, depth)
+        depth = _walk(
+            network, slots, links, digit, least_power, excess, table, size, latest, position, code, sums, depth
+        )
     return latest[:size]
 
 
@@ -79,7 +81,7 @@ def _walk(
     slots: Slots,
     links: Indices,
     digit: Indices,
-    floor: Vector,
+    least_power: Vector,
     excess: float,
     table: Vector,
     size: int,
@@ -89,7 +91,7 @@ def _walk(
     sums: Vector,
     depth: int,
 ) -> int:
-    """Go on depth first. Each depth has its next link's position, its code, and its sums of power and of floors."""
+    """Go on depth first. Each depth has its next link's position, its code, and its sums of power and least power."""
     for _ in range(_STEPS):
         if position[depth] == len(links):
             depth -= 1
@@ -99,7 +101,10 @@ def _walk(
         link = links[position[depth]]
         position[depth] += 1
         sender, receiver = network.sender[link], network.receiver[link]
-        power, least = sums[depth, 0] + join(network, slots, depth, link, depth + 1), sums[depth, 1] + floor[sender]
+        power, least = (
+            sums[depth, 0] + join(network, slots, depth, link, depth + 1),
+            sums[depth, 1] + least_power[sender],
+        )
         if not power - least < excess:
             continue
         role = 2

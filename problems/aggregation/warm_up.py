@@ -3,13 +3,11 @@
 import numpy as np
 
 from .annealing import anneal
-from .dropping import price_and_drop
-from .enumeration import Enumeration
+from .backtracking import Placing
 from .instance import Instance
 from .network import network_of
-from .placing import Placing
 from .powers import coupling
-from .pricing import Prices
+from .pricing import Enumeration, Prices, price_and_drop
 from .subsets import best_slots
 
 

@@ -19,7 +19,7 @@ BOUND_ROUNDING = 1e-12
 
 
 class Cover(NamedTuple):
-    """Work space. There is a row per device, scaled to a demand of 1, and a last one for the grant limit."""
+    """A workspace. There is a row per device, scaled to a demand of 1, and a last one for the grant limit."""
 
     demand: Floats
     """0 in a row that the box already meets."""

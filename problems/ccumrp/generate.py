@@ -1,7 +1,5 @@
 """Random instances: devices placed uniformly in a disc."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
@@ -32,7 +30,7 @@ class Settings(distbb.Fields):
         return self
 
 
-def generate(settings: Settings, rng: np.random.Generator) -> Instance:
+def generate(settings: Settings, rng: "np.random.Generator") -> Instance:
     """An instance with positions to 0.1 m and their success probabilities to four decimals."""
     import numpy as np
 

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 import distbb
 
+from .._pacing import Budget, TimeSlice
 from .annealing import Annealer
-from .base import BroadcastProblem
 from .box import HIGH, LOW, TOTAL, Box, propagate, whole_box
+from .check import check
 from .covering import Cover, build_cover, solve_cover
 from .dive import Dive, attainable_cutoff
-from .instance import Solution
-from .network import Floats, Ints, Network, as_solution
+from .instance import Instance, Options, Solution
+from .network import Floats, Ints, Network, Plan, as_solution, cost_step
 from .reach_rows import fill_row, weaken
 
 if TYPE_CHECKING:
@@ -33,6 +34,41 @@ _REACH_ROUNDS, _REACH_GAIN = 8, 0.005
 """The reach rows end once that many rounds have closed less than this share of the gap."""
 
 
+class BroadcastProblem(distbb.LagrangianProblem):
+    """What both methods share: the instance, the objective, and offering plans."""
+
+    network: Network
+    """Built by `prepare`, so that a worker's arrays are its own and writable, as the kernels expect."""
+
+    def __init__(self, instance: Instance, options: Options) -> None:
+        self.instance, self.options = instance, options
+        self.granularity = cost_step(instance.cost_table())
+        self.prepare()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("instance", "options", "granularity")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Build the arrays and load the kernels, on creation and on unpickling."""
+        self.network = Network.of(self.instance)
+
+    def objective(self, solution: Any) -> float:
+        try:
+            plan = Solution.model_validate(solution)
+        except ValueError:
+            raise distbb.Infeasible("a plan is {'seeds': [device, ...], 'grants': [[device, ...], ...]}") from None
+        return check(self.instance, plan)
+
+    def offer(self, plan: Plan, context: distbb.Context) -> None:
+        """Offer `plan` if it would be an improvement."""
+        if (plan * self.network.costs).sum() < context.cutoff:
+            context.offer(as_solution(plan))
+
+
 class CoveringProblem(BroadcastProblem):
     """The integer variables are the entries of a box, and the multipliers belong to the covering rows."""
 
@@ -41,7 +77,7 @@ class CoveringProblem(BroadcastProblem):
         self._cover = Cover.of(self.network)
         self._dive = Dive(self.network, self._cover)
         self._annealer = Annealer(self.network)
-        self._annealing_due, self._adopted_at = 0.0, math.inf
+        self._annealing, self._adopted_at = Budget(most_ahead=_MOST_SLICES_AHEAD), math.inf
         # The larger the instance, the less likely a proof, and the more a good plan is worth.
         self._annealing_share = min(4.0, 0.5 * (self.instance.devices / 50) ** 2)
         self._reach: ReachBound | None = None
@@ -58,7 +94,7 @@ class CoveringProblem(BroadcastProblem):
         return as_solution(values[:TOTAL, :TOTAL].astype(np.int16))
 
     def propagate(self, node: distbb.LagrangianNode, context: distbb.Context) -> None:
-        self._annealing_due += _FIRST_ANNEALING_SLICES * (context.depth == 0 or math.isinf(context.cutoff))
+        self._annealing.credit += _FIRST_ANNEALING_SLICES * (context.depth == 0 or math.isinf(context.cutoff))
         self._anneal(context)
         box = np.array([node.lower, node.upper], dtype=np.int16)
         miss = np.empty(self.network.costs.shape)
@@ -79,18 +115,16 @@ class CoveringProblem(BroadcastProblem):
         rows, bounds = node.data or ([], [])
         if self._reach is None or not self._reach.holds(rows):
             self._reach = ReachBound(network, rows)
-        reach, end, child = self._reach, time.monotonic() + _REACH_SECONDS, node.child()
+        reach, turn, child = self._reach, TimeSlice(context, _REACH_SECONDS, time.monotonic), node.child()
         child.data = rows, bounds
-        while child.data is not None and time.monotonic() < end and context.time_left > 0:
-            if reach.advance(
-                context.rng, lambda: max(0.0, min(context.time_left, end + _REACH_SECONDS - time.monotonic()))
-            ):
+        while child.data is not None and turn.goes_on():
+            if reach.advance(context.rng, lambda: max(0.0, min(context.time_left, 2 * turn.length - turn.elapsed))):
                 bounds = [*bounds[-_REACH_ROUNDS:], reach.bound]
             gap = self._cutoff(context) - reach.bound
             has_stalled = len(bounds) > _REACH_ROUNDS and bounds[-1] - bounds[0] < _REACH_GAIN * gap
             child.data = None if has_stalled or gap <= 0 else (reach.rows, bounds)
         child.bound = max(node.bound, reach.bound)
-        self._annealing_due += self._annealing_share * _DIVE_SLICES
+        self._annealing.credit += self._annealing_share * _DIVE_SLICES
         return [child]
 
     def dual_settings(self, node: distbb.LagrangianNode, context: distbb.Context) -> distbb.DualSettings:
@@ -107,7 +141,7 @@ class CoveringProblem(BroadcastProblem):
         return distbb.Evaluation(value, self._cover.subgradient.copy())
 
     def heuristics(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
-        self._annealing_due += self._annealing_share * dual.iterations / _BUNDLE_ITERATIONS
+        self._annealing.credit += self._annealing_share * dual.iterations / _BUNDLE_ITERATIONS
 
     def branch(
         self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context
@@ -120,11 +154,12 @@ class CoveringProblem(BroadcastProblem):
             return
         dive = self._dive
         dive.start(node.scratch, node.multipliers, node.bound)
-        while dive.can_advance and dive.slices < _DIVE_SLICES and context.time_left > 0:
+        turn = TimeSlice(context, _DIVE_SLICES, lambda: dive.slices)
+        while dive.can_advance and turn.goes_on():
             if (plan := dive.advance(self._cutoff(context))) is not None:
                 self.offer(plan, context)
         context.count(dive.nodes)
-        self._annealing_due += self._annealing_share * dive.slices
+        self._annealing.credit += self._annealing_share * dive.slices
         for box, multipliers, bound in dive.open_boxes():
             child = node.child()
             child.lower[:], child.upper[:] = box
@@ -135,9 +170,9 @@ class CoveringProblem(BroadcastProblem):
         """Its slices count towards this worker's share, which then takes nothing from the nodes."""
         self._adopt_incumbent(context)
         is_large = self.instance.devices >= _REACH_DEVICES
-        while context.time_left > 0 and (is_large or self._annealing_due > -_MOST_SLICES_AHEAD):
+        while context.time_left > 0 and (is_large or self._annealing.credit > -_MOST_SLICES_AHEAD):
             self._annealer.advance(context.rng)
-            self._annealing_due = max(self._annealing_due - 1, -_MOST_SLICES_AHEAD)
+            self._annealing.spend_while_idle(1)
             self.offer(self._annealer.best, context)
 
     def _adopt_incumbent(self, context: distbb.Context) -> None:
@@ -155,11 +190,11 @@ class CoveringProblem(BroadcastProblem):
 
     def _anneal(self, context: distbb.Context) -> None:
         self._adopt_incumbent(context)
-        for _ in range(min(int(self._annealing_due), _MOST_ANNEALING_SLICES)):
-            if context.time_left <= 0:
+        for _ in range(min(int(self._annealing.credit), _MOST_ANNEALING_SLICES)):
+            if not self._annealing.allows(context):
                 break
             self._annealer.advance(context.rng)
-            self._annealing_due -= 1
+            self._annealing.spend(1)
         self.offer(self._annealer.best, context)
 
 

@@ -16,7 +16,7 @@ from .network import Floats, Ints, Network, compiled
 _FAINT, _FAINT_IN_TRIALS = 1e-6, 1e-3
 _LOST = 1e-15
 """What rounding, here and in the check, can do to a chance at each grant or stage. Relays multiply it."""
-_REMOVING, _HEAT = 0.3, 0.02
+_REMOVING, _TEMPERATURE = 0.3, 0.02
 
 
 @compiled
@@ -90,7 +90,7 @@ def weaken(network: Network, device: int, support: Ints, shares: Floats, is_free
         value = 0.0
         for at in range(size):
             value += trial[at] * shares[at]
-        if value <= current - _HEAT * (1 - step / len(draws)) * math.log(1 - draws[step, 2]):
+        if value <= current - _TEMPERATURE * (1 - step / len(draws)) * math.log(1 - draws[step, 2]):
             for at in range(size):
                 marks[at], row[at] = marks[at] != (at == flipped), trial[at]
                 is_free[at] = marks[at] if value < least else is_free[at]

@@ -4,7 +4,7 @@ from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from .check import weighted_completion
-from .instance import Instance, Solution
+from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _MOST_LABELLED = 60
 
 
-def describe(instance: Instance, solution: Solution) -> str:
+def describe(instance: Instance, solution: Solution, options: Options) -> str:
     leader, follower = (
         weighted_completion(instance, solution, weights)
         for weights in (instance.leader_weight, instance.follower_weight)

@@ -1,7 +1,5 @@
 """The `completion-time` kind."""
 
-from __future__ import annotations
-
 import distbb
 from distbb.compiling import Kernels
 
@@ -29,6 +27,7 @@ class CompletionTimeKind(distbb.Kind):
     prints_table = True
 
     check = staticmethod(check)
+    describe = staticmethod(describe)
     table = staticmethod(table)
     draw = staticmethod(draw)
     generate = staticmethod(generate)
@@ -38,9 +37,6 @@ class CompletionTimeKind(distbb.Kind):
         from .problem import CompletionTime
 
         return CompletionTime(instance)
-
-    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        return describe(instance, solution)
 
 
 KIND = CompletionTimeKind()

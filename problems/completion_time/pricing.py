@@ -10,16 +10,16 @@ _POINTS = 6
 
 @kernel
 def cheapest_subsets(
-    times: Vector, weights: Vector, costs: Vector, lower: Vector, upper: Vector, room: int
+    times: Vector, weights: Vector, costs: Vector, lower: Vector, upper: Vector, most_labels: int
 ) -> tuple[Vector, float]:
     """Some cheap subsets, best first, and the least of Σ costs + weights · completion within the limits.
 
-    With more than `room` labels in all it gives up, and proves nothing.
+    With more than `most_labels` labels in all it gives up, and proves nothing.
     """
     jobs = len(times)
-    ends, values = np.zeros(room), np.zeros(room)
-    parents, last_jobs = np.zeros(room, np.int32), np.full(room, -1, np.int32)
-    front, merged = np.zeros(room, np.int32), np.zeros(room, np.int32)
+    ends, values = np.zeros(most_labels), np.zeros(most_labels)
+    parents, last_jobs = np.zeros(most_labels, np.int32), np.full(most_labels, -1, np.int32)
+    front, merged = np.zeros(most_labels, np.int32), np.zeros(most_labels, np.int32)
     size, used = 1, 1
     for job in range(jobs):
         if upper[job] < 0.5:
@@ -38,7 +38,7 @@ def cheapest_subsets(
                 value = values[parent] + costs[job] + weights[job] * end
                 if value >= least:
                     continue
-                if used == room:
+                if used == most_labels:
                     return np.zeros((0, jobs)), -np.inf
                 label = used
                 used += 1

@@ -30,8 +30,8 @@ class CompletionTime(distbb.ColumnProblem):
         self._is_easy = (direct := solve_directly(self._times, self._weights, self._machines)) is not None
         if direct is None:
             kicks = np.random.default_rng(0).integers(self._jobs, size=(min(2000, _KICKED_PAIRS // self._jobs**2), 4))
-            self._first, burden = improve(self._times, self._weights, self._machines, kicks)
-            self._marginal_costs = self._times * self._weights + np.sort(burden, axis=1)[:, :2].mean(axis=1)
+            self._first, added = improve(self._times, self._weights, self._machines, kicks)
+            self._marginal_costs = self._times * self._weights + np.sort(added, axis=1)[:, :2].mean(axis=1)
         else:
             self._first = direct
 

@@ -81,8 +81,8 @@ class CountedFleet(Fleet):
             return super().branch(node, dual, context)
         # A unit of mismatch costs more than its multiplier says by at least this, on the cheaper side.
         prices = self._demand_prices(dual.multipliers)
-        stakes = np.minimum(self.surplus_cost - prices, self.shortage_cost + prices)
-        kind, period = np.unravel_index((distance * (stakes + 0.1 * stakes.mean() + 1e-9)).argmax(), counts.shape)
+        penalties = np.minimum(self.surplus_cost - prices, self.shortage_cost + prices)
+        kind, period = np.unravel_index((distance * (penalties + 0.1 * penalties.mean() + 1e-9)).argmax(), counts.shape)
         index, below = (planes + kind, period), math.floor(counts[kind, period])
         return node.child(index, upper=below), node.child(index, lower=below + 1)
 

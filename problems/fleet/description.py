@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from .check import supply
-from .instance import Instance, Solution
+from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ _SHOWN_PLANES, _SHOWN_PERIODS = 30, 100
 _ACTIVITIES = {".": "idle", "W": "work", "m": "maintenance"}
 
 
-def describe(instance: Instance, solution: Solution) -> str:
+def describe(instance: Instance, solution: Solution, options: Options) -> str:
     excess = [given - wanted for given, wanted in zip(supply(instance, solution), instance.demand, strict=True)]
     short, over = (sum(max(0.0, sign * amount) for amount in excess) for sign in (-1, 1))
     lines = [

@@ -1,7 +1,5 @@
 """The `fleet` kind."""
 
-from __future__ import annotations
-
 import distbb
 from distbb.compiling import Kernels
 
@@ -27,6 +25,7 @@ class FleetKind(distbb.Kind):
     generator_type = Settings
 
     check = staticmethod(check)
+    describe = staticmethod(describe)
     table = staticmethod(table)
     draw = staticmethod(draw)
     generate = staticmethod(generate)
@@ -37,9 +36,6 @@ class FleetKind(distbb.Kind):
         from .problem import Fleet
 
         return (CountedFleet if has_few_capacities(instance) else Fleet)(instance, options)
-
-    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        return describe(instance, solution)
 
 
 KIND = FleetKind()

@@ -78,8 +78,8 @@ def cheapest_plans(planes: Integers, costs: Vector, lower: Integers, upper: Inte
 
 
 @kernel
-def fix_by_cost(planes: Integers, costs: Vector, lower: Integers, upper: Integers, work: Integers, room: float) -> None:
-    """Fix each decision of the best plans, `work`, whose reversal would cost `room` or more."""
+def fix_by_cost(planes: Integers, costs: Vector, lower: Integers, upper: Integers, work: Integers, gap: float) -> None:
+    """Fix each decision of the best plans, `work`, whose reversal would cost `gap` or more."""
     table = new_table(planes, costs.shape[1])
     for index in range(len(planes)):
         least, most = lower[index], upper[index]
@@ -87,7 +87,7 @@ def fix_by_cost(planes: Integers, costs: Vector, lower: Integers, upper: Integer
         for period in range(costs.shape[1]):
             if least[period] < most[period]:
                 least[period] = most[period] = 1 - work[index, period]
-                if fill(planes[index], costs[index], least, most, table) - best >= room:
+                if fill(planes[index], costs[index], least, most, table) - best >= gap:
                     least[period] = most[period] = work[index, period]
                 else:
                     least[period], most[period] = 0, 1

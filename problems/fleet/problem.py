@@ -1,7 +1,6 @@
 """The fleet as a newsvendor-like problem: a block for each plane, with a binary for each period that it works."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import sparse
 
 import distbb
 
+from .._pacing import Budget, TimeSlice
 from .annealing import anneal
 from .check import check
 from .instance import Instance, Options, Solution
@@ -16,7 +16,7 @@ from .planes import Integers, Vector, cheapest_plans, fix_by_cost
 
 _HEURISTIC_SHARE = 0.25
 _CELLS_PER_RUN = 2e9
-_HEAT = 0.0015
+_TEMPERATURE = 0.0015
 """As a share of what a plane's work saves in a period."""
 
 
@@ -32,10 +32,11 @@ class Fleet(distbb.NewsvendorProblem):
         self._instance, self._shape = instance, (len(blocks), periods)
         self._planes = np.array([[*p.in_units(instance.min_life, periods), p.downtime] for p in instance.planes])
         self._capacities = np.array([plane.capacity for plane in instance.planes])
-        self._market = np.array([self.demand, self.shortage_cost, self.surplus_cost])
-        self._step = _optimum_step(self._capacities, self._market)
+        self._step = _optimum_step(self._capacities, np.array([self.demand, self.shortage_cost, self.surplus_cost]))
         self._cells = int(periods * (self._planes[:, 3] + 20).sum())
-        self._sweeps, self._heuristic_credit = 20.0, 0.0
+
+    def setup(self) -> None:
+        self._sweeps, self._annealing = 20.0, Budget()
 
     def objective(self, solution: Any) -> float:
         return check(self._instance, Solution.model_validate(solution))
@@ -54,7 +55,7 @@ class Fleet(distbb.NewsvendorProblem):
         return distbb.DualSettings(time_limit=1, iteration_limit=40, cutoff_tolerance=0.05)
 
     def propagate(self, node: distbb.LagrangianNode, context: distbb.Context) -> None:
-        node.cutoff, self._started = self._cutoff(context), time.monotonic()
+        node.cutoff, self._bounding = self._cutoff(context), TimeSlice(context)
 
     def oracle(self, node: distbb.LagrangianNode, multipliers: Vector) -> distbb.Evaluation:
         """All planes in one compiled call, in place of `price` for each."""
@@ -69,15 +70,15 @@ class Fleet(distbb.NewsvendorProblem):
 
     def heuristics(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
         """Annealing runs grow longer as the search goes on, within a share of its time."""
-        self._heuristic_credit += _HEURISTIC_SHARE * (time.monotonic() - self._started)
+        self._annealing.credit += _HEURISTIC_SHARE * self._bounding.elapsed
         self._anneal(dual, 3, context)
-        for _ in range(6 if context.depth == 0 else self._heuristic_credit > 0):
+        for _ in range(6 if context.depth == 0 else self._annealing.allows(context)):
             if node.bound >= self._cutoff(context) or context.time_left <= 0:
                 break
-            started = time.monotonic()
+            run = TimeSlice(context)
             self._anneal(dual, int(self._sweeps), context)
             self._sweeps = min(2 * self._sweeps, max(2.0, _CELLS_PER_RUN / self._cells))
-            self._heuristic_credit -= time.monotonic() - started
+            self._annealing.spend(run.elapsed)
 
     def tighten(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
         if self._step:
@@ -112,9 +113,11 @@ class Fleet(distbb.NewsvendorProblem):
         return multipliers
 
     def _anneal(self, dual: distbb.DualResult, sweeps: int, context: distbb.Context) -> None:
-        market, shares = np.vstack([self._market, self._demand_prices(dual.multipliers)]), dual.primal[: self._shape[0]]
-        heat, seed = _HEAT * self.shortage_cost.mean() * self._capacities.mean(), int(context.rng.integers(1 << 62))
-        cost, plans = anneal(self._planes, self._capacities, market, shares, sweeps, heat, seed)
+        prices = self._demand_prices(dual.multipliers)
+        by_period = np.array([self.demand, self.shortage_cost, self.surplus_cost, prices])
+        temperature = _TEMPERATURE * self.shortage_cost.mean() * self._capacities.mean()
+        shares, seed = dual.primal[: self._shape[0]], int(context.rng.integers(1 << 62))
+        cost, plans = anneal(self._planes, self._capacities, by_period, shares, sweeps, temperature, seed)
         if cost < context.cutoff:
             context.offer(_schedule(plans))
 
@@ -126,13 +129,13 @@ def _schedule(plans: Integers) -> dict[str, Any]:
     }
 
 
-def _optimum_step(capacities: Vector, market: Vector) -> float:
+def _optimum_step(capacities: Vector, by_period: Vector) -> float:
     """A number of which the optimum is a multiple, or 0.
 
     Idling is always allowed. So if all have one capacity, which divides each demand, some optimum has no surplus.
     """
-    if (market % 1).any() or (capacities % 1).any() or market[0].sum() * market[1].max() > 1e9:
+    if (by_period % 1).any() or (capacities % 1).any() or by_period[0].sum() * by_period[1].max() > 1e9:
         return 0.0
-    unit = math.gcd(*map(int, [*capacities, *market[0]]))
-    costs = market[1] if (capacities == unit).all() else market[1:].ravel()
+    unit = math.gcd(*map(int, [*capacities, *by_period[0]]))
+    costs = by_period[1] if (capacities == unit).all() else by_period[1:].ravel()
     return float(unit * math.gcd(*map(int, costs)))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import kernel
-from .knapsacks import Floats, Integers
+from .knapsacks import Floats, Integers, extend_table
 
 _CHOICES, _CORE, _WIDTH = 10, 100, 4096
 _FIRST_BONUS, _LAST_BONUS, _GROWTH = 0.02, 3.0, 1.004
@@ -29,8 +29,8 @@ class Offers(NamedTuple):
 
 
 class Auction:
-    def __init__(self, cost: Floats, use: Integers, capacity: Integers, rent: Floats) -> None:
-        reduced = np.where(use <= capacity[:, None], cost + rent, np.inf)
+    def __init__(self, cost: Floats, use: Integers, capacity: Integers, capacity_costs: Floats) -> None:
+        reduced = np.where(use <= capacity[:, None], cost + capacity_costs, np.inf)
         ranked = np.sort(reduced, axis=0)[:_CHOICES]
         self._first_prices = np.where(np.isfinite(ranked[0]), ranked[0], 0.0)
         spread = (ranked - self._first_prices)[np.isfinite(ranked)]
@@ -100,12 +100,7 @@ def _bid(
         room //= cell
         for row in range(len(core)):
             size = min(-(-offers.uses[items[core[row]]] // cell), room + 1)
-            before, after, profit32 = table[row], table[row + 1], np.float32(profits[core[row]])
-            for left in range(size):
-                after[left] = before[left]
-            without, result = before[size:], after[size:]
-            for left in range(room + 1 - size):
-                result[left] = max(without[left], before[left] + profit32)
+            extend_table(table[row], table[row + 1], size, np.float32(profits[core[row]]), 0, room)
         for row in range(len(core) - 1, -1, -1):
             if table[row + 1, room] != table[row, room]:
                 held[items[core[row]]] = 1

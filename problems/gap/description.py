@@ -1,17 +1,16 @@
 """An assignment in a planner's words and as a table."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from .check import check, loads_of
-from .instance import Instance, Options
+from .instance import Instance, Options, Solution
 
 _LISTED_AGENTS = 10
 
 
-def describe(instance: Instance, agent: Sequence[int], options: Options) -> str:
+def describe(instance: Instance, solution: Solution, options: Options) -> str:
     """The total, the sense that was used, and the agents' loads."""
-    agents, loads = len(instance.cost), loads_of(instance, agent)
+    agent, agents, loads = solution.agent, len(instance.cost), loads_of(instance, solution.agent)
     total = "cost" if options.sense == "min" else "profit"
     lines = [f"{len(agent)} jobs on {agents} agents, total {total} {check(instance, agent)} (sense={options.sense})"]
     for index in range(min(agents, _LISTED_AGENTS)):
@@ -21,10 +20,10 @@ def describe(instance: Instance, agent: Sequence[int], options: Options) -> str:
     return "\n".join(lines)
 
 
-def table(instance: Instance, agent: Sequence[int]) -> dict[str, list[Any]]:
+def table(instance: Instance, solution: Solution) -> dict[str, list[Any]]:
     return {
-        "job": list(range(len(agent))),
-        "agent": list(agent),
-        "cost": [instance.cost[chosen][job] for job, chosen in enumerate(agent)],
-        "use": [instance.use[chosen][job] for job, chosen in enumerate(agent)],
+        "job": list(range(len(solution.agent))),
+        "agent": list(solution.agent),
+        "cost": [instance.cost[chosen][job] for job, chosen in enumerate(solution.agent)],
+        "use": [instance.use[chosen][job] for job, chosen in enumerate(solution.agent)],
     }

@@ -1,7 +1,5 @@
 """Random instances of the literature's types C, D (Chu and Beasley) and E (Yagiura, Ibaraki and Glover)."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
@@ -33,7 +31,7 @@ class Settings(distbb.Fields):
         return self
 
 
-def generate(settings: Settings, rng: np.random.Generator) -> Instance:
+def generate(settings: Settings, rng: "np.random.Generator") -> Instance:
     """A random instance. One with few jobs per agent, or a low tightness, may be infeasible."""
     shape = settings.agents, settings.jobs
     match settings.type:

@@ -1,7 +1,5 @@
 """The `gap` kind."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +29,10 @@ class GapKind(distbb.Kind):
     options_type = Options
     generator_type = Settings
 
+    describe = staticmethod(describe)
+    table = staticmethod(table)
     generate = staticmethod(generate)
+    write = staticmethod(orlib.write)
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
         _KERNELS.compile()
@@ -42,17 +43,8 @@ class GapKind(distbb.Kind):
     def check(self, instance: Instance, solution: Solution) -> float:
         return check(instance, solution.agent)
 
-    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        return describe(instance, solution.agent, options)
-
-    def table(self, instance: Instance, solution: Solution) -> dict[str, list[Any]]:
-        return table(instance, solution.agent)
-
     def read(self, path: Path, options: Options) -> dict[str, Any]:
         return orlib.read(path, options.index)
-
-    def write(self, instance: Instance) -> str:
-        return orlib.write(instance)
 
 
 KIND = GapKind()

@@ -3,7 +3,7 @@
 Everything here minimises. A job's multiplier is the price paid for doing it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from .._kernels import kernel, kernel_with
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-_ROUNDING = 2.0**-50  # per term of a sum, with room for the sums of `pair_bounds`
+_ROUNDING = 2.0**-50  # per term of a sum, with a margin for the sums of `pair_bounds`
 
 
 class Knapsacks(NamedTuple):
@@ -94,7 +94,7 @@ def gather(cost: Floats, use: Integers, room: Integers, lower: Integers, upper: 
 
 
 @kernel
-def _extend(before: Floats, after: Floats, weight: int, gain: float, least: int, room: int) -> None:
+def extend_table(before: NDArray[Any], after: NDArray[Any], weight: int, gain: Any, least: int, room: int) -> None:
     """One row of the table "best gain within each room", for the rooms from `least` to `room`."""
     # Unsigned indices spare the test for negative ones, which lets these loops be vectorised.
     shift, split = np.uint64(weight), np.uint64(max(least, weight))
@@ -123,7 +123,7 @@ def pack(knapsacks: Knapsacks, prices: Floats, table: Floats, missing: Floats, c
     """The Lagrangian's value, less its greatest rounding error.
 
     Fills `missing` with 1 - the times each job is done, and `chosen` with 1 for each packed item.
-    `table` is work space, with a row more than there are jobs; its first row stays zero.
+    `table` is scratch space, with a row more than there are jobs; its first row stays zero.
     """
     jobs = len(prices)
     items, gains = np.empty(jobs, np.int64), np.empty(jobs, np.float64)
@@ -143,7 +143,7 @@ def pack(knapsacks: Knapsacks, prices: Floats, table: Floats, missing: Floats, c
                 weight = knapsacks.weight[items[row]]
                 rest -= weight
                 # The later items weigh `rest`, so no smaller room is ever looked up.
-                _extend(table[row], table[row + 1], weight, gains[row], max(room - rest, 0), room)
+                extend_table(table[row], table[row + 1], weight, gains[row], max(room - rest, 0), room)
         gain = 0.0
         for row in range(count - 1, -1, -1):
             if all_fit or table[row + 1, room] > table[row, room]:
@@ -180,7 +180,7 @@ def pair_bounds(knapsacks: Knapsacks, prices: Floats, table: Floats, value: floa
         count, _ = _gainful(knapsacks, agent, prices, items, gains)
         room = knapsacks.room[agent]
         for row in range(count):
-            _extend(table[row], table[row + 1], knapsacks.weight[items[row]], gains[row], 0, room)
+            extend_table(table[row], table[row + 1], knapsacks.weight[items[row]], gains[row], 0, room)
         best = table[count, room]
         for item in range(knapsacks.start[agent], knapsacks.start[agent + 1]):
             gain = prices[knapsacks.job[item]] - knapsacks.cost[item]
@@ -193,7 +193,7 @@ def pair_bounds(knapsacks: Knapsacks, prices: Floats, table: Floats, value: floa
             loss_out = best - _join(table[row], backward, room)
             rise[item] = loss_in - loss_out
             loss_without[knapsacks.job[item]] += loss_out
-            _extend(backward, spare, weight, gains[row], 0, room)
+            extend_table(backward, spare, weight, gains[row], 0, room)
             backward, spare = spare, backward
     for item in range(len(rise)):
         rise[item] += value + loss_without[knapsacks.job[item]]

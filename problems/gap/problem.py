@@ -5,7 +5,6 @@ A node's `data` is the most excess that it is responsible for, or None before a 
 """
 
 import math
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,12 +15,12 @@ from numpy.typing import ArrayLike
 
 import distbb
 
+from .._pacing import Budget, TimeSlice
 from .auction import Auction
 from .check import check
-from .heuristics import greedy, tabu_search
+from .heuristics import capacity_prices, greedy, tabu_search
 from .instance import Instance
 from .knapsacks import Floats, Integers, Knapsacks, gather, pack, pair_bounds, propagate
-from .linear import capacity_prices
 from .probing import probe
 
 _ROOT_DUAL = distbb.DualSettings(iteration_limit=300, time_limit=1.0, tolerance=1e-5)
@@ -68,7 +67,8 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         self._table = np.zeros((jobs + 1, self._width + 1))
         self._probe_pairs = _PROBE_CELLS // (self._width + 32)
         self._loose_jobs = 40.0  # adapts, so that `_complete` usually finishes
-        self._auction_due, self._auction_ended, self._auction_gain = _AUCTION_TURN, time.thread_time(), 0
+        self._auction_budget, self._auction_gain = Budget(_AUCTION_TURN, most_ahead=_AUCTION_TURN), 0
+        self._since_auction: TimeSlice | None = None
 
     def objective(self, solution: Any) -> float:
         return check(self.instance, solution["agent"])
@@ -81,7 +81,7 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
 
     def initial_multipliers(self) -> ArrayLike:
         """The linear relaxation's duals, at which the knapsacks' bound is at least as strong as its own."""
-        return np.asarray((self._excess_table() + self._rent).min(axis=0))
+        return np.asarray((self._excess_table() + self._capacity_costs).min(axis=0))
 
     def decode(self, values: Integers) -> dict[str, list[int]]:
         if (values.sum(axis=0) != 1).any() or ((values * self._use).sum(axis=1) > self._capacity).any():
@@ -117,22 +117,24 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         if self._cost.shape[1] >= _AUCTION_JOBS:
             # Its share falls with each run that has gained nothing.
             share = _AUCTION_SHARE / (1 + max(0, self._auction.runs - self._auction_gain) / 4)
-            self._auction_due += share * (time.thread_time() - self._auction_ended)
-            self._hold_auction(min(self._auction_due, _AUCTION_TURN), context)
+            budget = self._auction_budget
+            budget.credit += share * self._since_auction.elapsed if self._since_auction else 0.0
+            budget.spend(self._hold_auction(min(budget.credit, _AUCTION_TURN), context))
+            self._since_auction = TimeSlice(context)
 
     def work_while_idle(self, context: distbb.Context) -> None:
         if self._cost.shape[1] >= _AUCTION_JOBS:
-            self._hold_auction(_AUCTION_TURN, context)
+            self._auction_budget.spend_while_idle(self._hold_auction(_AUCTION_TURN, context))
 
-    def _hold_auction(self, seconds: float, context: distbb.Context) -> None:
-        started = time.thread_time()
-        while time.thread_time() < started + seconds and context.time_left > 0:
+    def _hold_auction(self, seconds: float, context: distbb.Context) -> float:
+        """Returns the seconds that it took."""
+        turn = TimeSlice(context, seconds)
+        while turn.goes_on():
             if (assignment := self._auction.advance(context.rng)) is not None:
                 cutoff = context.cutoff
                 self._offer(assignment, context)
                 self._auction_gain = self._auction_gain if context.cutoff == cutoff else self._auction.runs + 1
-        self._auction_ended = time.thread_time()
-        self._auction_due = max(self._auction_due - (self._auction_ended - started), -_AUCTION_TURN)
+        return turn.elapsed
 
     def tighten(self, node: distbb.LagrangianNode, dual: distbb.DualResult, context: distbb.Context) -> None:
         bounds = self._pair_bounds(node.scratch, dual.multipliers, self._excess(dual.bound))
@@ -164,7 +166,7 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         self, node: distbb.LagrangianNode, context: distbb.Context, probes: int, limit: float
     ) -> list[distbb.LagrangianNode]:
         """What a short depth-first search for an excess below `limit` and the cutoff leaves open."""
-        deadline = time.thread_time() + probes * _PROBE_SECONDS
+        turn = TimeSlice(context, probes * _PROBE_SECONDS)
         stack = [node.child()]
         for _ in range(probes):
             node = stack.pop()
@@ -180,7 +182,7 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
                 self._strengthen(node, bound)
                 given, refused = node.child((agent, job), lower=1), node.child((agent, job), upper=0)
                 stack += (refused, given) if share >= 0.5 else (given, refused)
-            if not stack or time.thread_time() > deadline or context.time_left <= 0.0:
+            if not stack or not turn.goes_on():
                 break
         return stack[::-1]
 
@@ -189,7 +191,7 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
         # A surcharge on capacity makes the jobs fit and the total worse, so bisect for the least that works.
         low, high = 1e-5 * self._unit_price, 1e4 * self._unit_price
         # Without noise, the least surcharge would turn every tie the same way at once.
-        base = self._cost + self._rent + context.rng.random(self._cost.shape)
+        base = self._cost + self._capacity_costs + context.rng.random(self._cost.shape)
         for _ in range(_BISECTIONS):
             middle = math.sqrt(low * high)
             score = base + middle * self._use
@@ -201,8 +203,8 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
                 break
 
     def _tabu_search(self, dual: distbb.DualResult, context: distbb.Context) -> None:
-        """Walk from the convexified solution, among each job's best agents by cost and rent."""
-        choices = np.argsort(self._cost + self._rent, axis=0)[:_TABU_CHOICES].copy()
+        """Walk from the convexified solution, among each job's best agents by cost and capacity cost."""
+        choices = np.argsort(self._cost + self._capacity_costs, axis=0)[:_TABU_CHOICES].copy()
         start = (dual.primal + 0.1 * context.rng.random(dual.primal.shape)).argmax(axis=0)
         work = min(_TABU_WORK, 10 * self._cost.size**2)
         self._offer(tabu_search(self._cost, self._use, self._capacity, choices, start, self._unit_price, work), context)
@@ -253,10 +255,10 @@ class GeneralizedAssignment(distbb.LagrangianProblem):
 
     @cached_property
     def _auction(self) -> Auction:
-        return Auction(self._cost, self._use, self._capacity, self._rent)
+        return Auction(self._cost, self._use, self._capacity, self._capacity_costs)
 
     @cached_property
-    def _rent(self) -> Floats:
+    def _capacity_costs(self) -> Floats:
         """By agent and job, what the capacity that the job takes is worth."""
         use, capacity = np.array(self.instance.use, np.int64), np.array(self.instance.capacity, np.int64)
         return capacity_prices(self._excess_table(), use, capacity)[:, None] * use

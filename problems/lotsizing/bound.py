@@ -15,7 +15,9 @@ from .simplex import Bases, Rows
 from .window import END, FREE, OFF, ON, START, Tails, Window, request_cost
 
 
-class Ladder(NamedTuple):
+class LeaderTable(NamedTuple):
+    """The leader's dynamic programme."""
+
     size: Indices
     levels: Vector
     costs: Vector
@@ -26,39 +28,39 @@ class Ladder(NamedTuple):
     """Whether the best solution has a delivery in each period."""
 
 
-def new_ladder(periods: int, prices: int) -> Ladder:
-    rungs, width = periods + prices + 4, periods + 2
-    size, came_from, delivers = (np.zeros(shape, np.int64) for shape in (2, (width, rungs), width))
-    return Ladder(size, np.zeros(rungs), np.zeros(rungs), came_from, np.zeros(width), delivers)
+def new_leader_table(periods: int, prices: int) -> LeaderTable:
+    most_levels, width = periods + prices + 4, periods + 2
+    size, came_from, delivers = (np.zeros(shape, np.int64) for shape in (2, (width, most_levels), width))
+    return LeaderTable(size, np.zeros(most_levels), np.zeros(most_levels), came_from, np.zeros(width), delivers)
 
 
 @lean_kernel
-def place_rungs(horizon: Horizon, window: Window, ladder: Ladder) -> None:
+def list_levels(horizon: Horizon, window: Window, leader: LeaderTable) -> None:
     period, last, size = window.extent[START], min(window.extent[END], horizon.periods), 1
-    ladder.levels[0] = 0.0
+    leader.levels[0] = 0.0
     for corner in range(window.tail_size[0] + 1):
         while True:
             is_demand = period <= last and horizon.due[period] < window.corners[corner]
             level = horizon.due[period] if is_demand else window.corners[corner]
-            if level > ladder.levels[size - 1]:
-                ladder.levels[size] = level
+            if level > leader.levels[size - 1]:
+                leader.levels[size] = level
                 size += 1
             if not is_demand:
                 break
             period += 1
-    ladder.size[0] = size
+    leader.size[0] = size
 
 
 @lean_kernel
 def price_constraints(
-    horizon: Horizon, window: Window, ladder: Ladder, rows: Rows, bases: Bases, basis: int, with_spare: bool
+    horizon: Horizon, window: Window, leader: LeaderTable, rows: Rows, bases: Bases, basis: int, with_spare: bool
 ) -> float:
     """Set the requests' unit costs, and return the Lagrangian's constant, each less what rounding may have added."""
     start, size, constant = window.extent[START], bases.size[basis], 0.0
     for index in range(1, size):
         period = start + index
         payment = horizon.payment[window.source[period], period]
-        ladder.unit_costs[period] = request_cost(horizon, window, period) - ROUNDING * size * payment
+        leader.unit_costs[period] = request_cost(horizon, window, period) - ROUNDING * size * payment
     for slot in range(size + with_spare):
         multiplier = rows.multipliers[slot]
         if multiplier > 0 and (slot == size or bases.rows[basis, slot] >= 2 * rows.width):
@@ -66,73 +68,75 @@ def price_constraints(
             constant -= multiplier * (limit + ROUNDING * size * abs(limit))
             for index in range(1, size):
                 weight = bases.weights[basis, slot, index]
-                ladder.unit_costs[start + index] += multiplier * (weight - ROUNDING * size * abs(weight))
+                leader.unit_costs[start + index] += multiplier * (weight - ROUNDING * size * abs(weight))
     return constant
 
 
 @lean_kernel
 def lagrangian_bound(
-    horizon: Horizon, tails: Tails, window: Window, ladder: Ladder, price: float, constant: float
+    horizon: Horizon, tails: Tails, window: Window, leader: LeaderTable, price: float, constant: float
 ) -> float:
     start, end = window.extent[START], window.extent[END]
-    size, levels, costs = ladder.size[0], ladder.levels, ladder.costs
+    size, levels, costs = leader.size[0], leader.levels, leader.costs
     error = ROUNDING * (end - start + 1)
     price -= error * abs(price)
-    for rung in range(size):
-        costs[rung] = constant + price * levels[rung] if start or not rung else np.inf
+    for at in range(size):
+        costs[at] = constant + price * levels[at] if start or not at else np.inf
     unit = np.inf
     for period in range(start, min(end, horizon.periods) + 1):
         if period > start:
-            unit = min(unit, ladder.unit_costs[period])
+            unit = min(unit, leader.unit_costs[period])
         if period > start and window.source[period] <= period:
             status = window.status[period]
             if status != OFF:
                 setup = horizon.setup[period]
-                _deliver(ladder, period, unit, setup * (status == FREE), setup * (status == ON))
+                _deliver(leader, period, unit, setup * (status == FREE), setup * (status == ON))
             unit = np.inf
         if period < end:
             due, holding, backlog = horizon.due[period], horizon.holding[period], horizon.backlog[period]
-            for rung in range(size):
-                costs[rung] += max(holding * (levels[rung] - due), backlog * (due - levels[rung]))
+            for at in range(size):
+                costs[at] += max(holding * (levels[at] - due), backlog * (due - levels[at]))
     if end > horizon.periods:
-        ladder.size[1] = size - 1
+        leader.size[1] = size - 1
         return float(costs[size - 1])
-    best, ladder.size[1] = np.inf, 0
-    for rung in range(size):
+    best, leader.size[1] = np.inf, 0
+    for at in range(size):
         tail = -np.inf
         for line in range(tails.prices.shape[1]):
-            value, sold = tails.values[end, line], tails.prices[end, line] * levels[rung]
+            value, sold = tails.values[end, line], tails.prices[end, line] * levels[at]
             tail = max(tail, value - sold - error * (abs(value) + abs(sold)))
-        if costs[rung] + tail < best:
-            best, ladder.size[1] = costs[rung] + tail, rung
+        if costs[at] + tail < best:
+            best, leader.size[1] = costs[at] + tail, at
     return best
 
 
 @lean_kernel
-def _deliver(ladder: Ladder, period: int, unit: float, optional_setup: float, paid_setup: float) -> None:
-    levels, costs, came_from = ladder.levels, ladder.costs, ladder.came_from[period]
-    climbing, origin, below = np.inf, 0, 0.0
-    for rung in range(ladder.size[0]):
-        climbing += unit * (levels[rung] - below)
-        staying, below = costs[rung], levels[rung]
-        costs[rung] = min(staying, climbing) + paid_setup
-        came_from[rung] = rung if staying <= climbing else origin
-        if staying + optional_setup < climbing:
-            climbing, origin = staying + optional_setup, rung
+def _deliver(leader: LeaderTable, period: int, unit: float, optional_setup: float, paid_setup: float) -> None:
+    levels, costs, came_from = leader.levels, leader.costs, leader.came_from[period]
+    raised, origin, below = np.inf, 0, 0.0
+    for at in range(leader.size[0]):
+        raised += unit * (levels[at] - below)
+        kept, below = costs[at], levels[at]
+        costs[at] = min(kept, raised) + paid_setup
+        came_from[at] = at if kept <= raised else origin
+        if kept + optional_setup < raised:
+            raised, origin = kept + optional_setup, at
 
 
 @lean_kernel
-def trace_deliveries(horizon: Horizon, window: Window, ladder: Ladder) -> None:
-    rung = ladder.size[1]
+def trace_deliveries(horizon: Horizon, window: Window, leader: LeaderTable) -> None:
+    at = leader.size[1]
     for period in range(min(window.extent[END], horizon.periods), window.extent[START], -1):
-        ladder.delivers[period] = 0
+        leader.delivers[period] = 0
         if window.source[period] <= period and window.status[period] != OFF:
-            ladder.delivers[period] = ladder.came_from[period, rung] != rung
-            rung = ladder.came_from[period, rung]
+            leader.delivers[period] = leader.came_from[period, at] != at
+            at = leader.came_from[period, at]
 
 
 @lean_kernel
-def bound_arcs(horizon: Horizon, tails: Tails, window: Window, ladder: Ladder, price: float, bounds: Vector) -> None:
+def bound_arcs(
+    horizon: Horizon, tails: Tails, window: Window, leader: LeaderTable, price: float, bounds: Vector
+) -> None:
     """Bound each arc that may follow the window, by selling its last level at `price`.
 
     A suffix's least cost is concave in the price, so a chord between two known prices stays below it.
@@ -145,8 +149,8 @@ def bound_arcs(horizon: Horizon, tails: Tails, window: Window, ladder: Ladder, p
     share, before = (price - prices[line + 1]) / (prices[line] - prices[line + 1]), np.inf
     error = ROUNDING * (end - window.extent[START] + 1)
     price += error * (abs(prices[line]) + abs(prices[line + 1]))
-    for rung in range(ladder.size[0]):
-        before = min(before, ladder.costs[rung] - price * ladder.levels[rung])
+    for at in range(leader.size[0]):
+        before = min(before, leader.costs[at] - price * leader.levels[at])
     for arc in range(horizon.first_arc[end], horizon.first_arc[end + 1]):
         dearer, cheaper = tails.by_arc[arc, line], tails.by_arc[arc, line + 1]
         after = share * dearer + (1 - share) * cheaper - error * (abs(dearer) + abs(cheaper))

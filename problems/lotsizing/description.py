@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 from .check import check, follower_cost, payments, stocks
-from .instance import Instance, Solution
+from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def describe(instance: Instance, solution: Solution) -> str:
+def describe(instance: Instance, solution: Solution, options: Options) -> str:
     return (
         f"The leader's cost is {check(instance, solution):.10g}, after {payments(instance, solution):.10g} "
         f"received for late deliveries. The follower's is {follower_cost(instance, solution):.10g}. "

@@ -13,7 +13,7 @@ from .horizon import ROUNDING, Horizon, Indices, Vector
 from .window import END, START, Window
 
 
-class Detours(NamedTuple):
+class FollowerTable(NamedTuple):
     """The follower's dynamic programme."""
 
     settled: Vector
@@ -24,13 +24,8 @@ class Detours(NamedTuple):
     """For a set-up, the last period that is served by earlier ones."""
 
 
-def new_detours(periods: int) -> Detours:
-    return Detours(np.zeros(periods + 2), np.zeros(periods + 2, np.int64), np.zeros(periods + 2, np.int64))
-
-
-@lean_kernel
-def _unit_cost(horizon: Horizon, period: int, made: int) -> float:
-    return float(horizon.their_unit[made, period])
+def new_follower_table(periods: int) -> FollowerTable:
+    return FollowerTable(np.zeros(periods + 2), np.zeros(periods + 2, np.int64), np.zeros(periods + 2, np.int64))
 
 
 @lean_kernel
@@ -39,7 +34,7 @@ def _weight(horizon: Horizon, window: Window, period: int, made: int) -> float:
     source = window.source[period]
     if source == made:
         return 0.0
-    planned, other = _unit_cost(horizon, period, source), _unit_cost(horizon, period, made)
+    planned, other = float(horizon.their_unit[source, period]), float(horizon.their_unit[made, period])
     if planned % 1.0 == other % 1.0 == 0.0:
         return planned - other
     return planned - other - ROUNDING * (planned + other)
@@ -75,43 +70,43 @@ def _saving(horizon: Horizon, window: Window, period: int, made: int) -> float:
 
 @lean_kernel
 def find_deviation(
-    horizon: Horizon, window: Window, detours: Detours, levels: Vector, noise: float, weights: Vector
+    horizon: Horizon, window: Window, follower: FollowerTable, levels: Vector, noise: float, weights: Vector
 ) -> float:
     """The limit of a violated constraint `weights` · requests ≤ limit, or NaN if there is none.
 
     `levels` and `weights` count from the window's start. `noise` is the error allowed in a request.
     """
     start, end = window.extent[START], window.extent[END]
-    last, settled = min(end, horizon.periods), detours.settled
+    last, settled = min(end, horizon.periods), follower.settled
     planned, dearest = 0.0, 0.0
     for period in range(start, last + 1):
         settled[period] = np.inf
-    settled[start], detours.maker[start] = 0.0, start
+    settled[start], follower.maker[start] = 0.0, start
     for made in range(max(start, 1), last + 1):
         opened = 0.0
         if made > start:
-            unit = _unit_cost(horizon, made, window.source[made])
+            unit = horizon.their_unit[window.source[made], made]
             planned += unit * (levels[made - start] - levels[made - start - 1])
             dearest = max(dearest, unit)
             opened, cost = np.inf, horizon.their_setup[made]
             for period in range(made, start, -1):
                 cost += horizon.their_unit[made, period] * (levels[period - start] - levels[period - start - 1])
                 if settled[period - 1] + cost < opened:
-                    opened, detours.previous[made] = settled[period - 1] + cost, period - 1
+                    opened, follower.previous[made] = settled[period - 1] + cost, period - 1
             if window.source[made] == made:
                 planned += horizon.their_setup[made]
                 if opened < _clearly_below(planned, noise * dearest):
-                    return _constraint(horizon, window, detours, made, weights)
+                    return _constraint(horizon, window, follower, made, weights)
                 opened = planned  # so that a deviation is reported from the last set-up that it shares
             if opened < settled[made]:
-                settled[made], detours.maker[made] = opened, made
+                settled[made], follower.maker[made] = opened, made
         for period in range(made + 1, last + 1):
             opened += horizon.their_unit[made, period] * (levels[period - start] - levels[period - start - 1])
             if opened < settled[period]:
-                settled[period], detours.maker[period] = opened, made
+                settled[period], follower.maker[period] = opened, made
     if end > last and settled[last] < _clearly_below(planned, noise * dearest):
-        detours.previous[end] = last
-        return _constraint(horizon, window, detours, end, weights)
+        follower.previous[end] = last
+        return _constraint(horizon, window, follower, end, weights)
     return np.nan
 
 
@@ -122,15 +117,15 @@ def _clearly_below(cost: float, error: float) -> float:
 
 
 @lean_kernel
-def _constraint(horizon: Horizon, window: Window, detours: Detours, made: int, weights: Vector) -> float:
+def _constraint(horizon: Horizon, window: Window, follower: FollowerTable, made: int, weights: Vector) -> float:
     """Follow the cheaper way back from the plan's set-up `made` until it meets another of the plan's."""
     start, last = window.extent[START], min(window.extent[END], horizon.periods)
     for index in range(last - start + 1):
         weights[index] = 0.0
     period, target, added, spared = min(made, last), made, 0.0, 0.0
     while period > start:
-        if period == detours.previous[made]:
-            made = detours.maker[period]
+        if period == follower.previous[made]:
+            made = follower.maker[period]
             if window.source[made] != made:
                 added += horizon.their_setup[made]
         if period < target and window.source[period] == period:

@@ -14,7 +14,7 @@ from .instance import Instance, Rates
 _MOST_WORK = 20_000_000  # updates of the tableau's entries
 _VALUE = -1  # the key of a row's right-hand side
 
-Row = dict[int, Any]
+SparseRow = dict[int, Any]
 
 
 class OutOfWork(Exception):
@@ -40,7 +40,7 @@ def best_requests(
     if not arrival:
         return None
     # A period's backlog is its stock + what is due - what has arrived, so only the stock needs a column.
-    costs: Row = {
+    costs: SparseRow = {
         period: ours.unit[at] - sum(theirs.backlog[period:at]) - sum(ours.backlog[at:-1])
         for period, at in arrival.items()
     }
@@ -61,7 +61,7 @@ def best_requests(
     return None
 
 
-def _deviations(rates: Rates, source: Sequence[int], requests: list[Any]) -> Iterator[Row]:
+def _deviations(rates: Rates, source: Sequence[int], requests: list[Any]) -> Iterator[SparseRow]:
     """The violated constraints that a best response gives: one for each stretch between set-ups that both share."""
     held, delayed = ([0, *accumulate(rate)] for rate in (rates.holding, rates.backlog))
 
@@ -81,12 +81,12 @@ def _deviations(rates: Rates, source: Sequence[int], requests: list[Any]) -> Ite
 class _Tableau:
     """The dual simplex method on sparse rows, each kept under its basic column. No reduced cost is negative."""
 
-    def __init__(self, costs: Row, columns: int, goes_on: Callable[[], bool]) -> None:
+    def __init__(self, costs: SparseRow, columns: int, goes_on: Callable[[], bool]) -> None:
         self.costs = costs
-        self.rows: dict[int, Row] = {}
+        self.rows: dict[int, SparseRow] = {}
         self._columns, self._goes_on, self._work = columns, goes_on, 0
 
-    def add(self, row: Row) -> None:
+    def add(self, row: SparseRow) -> None:
         """Require the row's sum to be at most its value."""
         row = {column: weight for column, weight in row.items() if weight}
         for column, basic in self.rows.items():
@@ -94,7 +94,7 @@ class _Tableau:
         self.rows[self._columns] = {**row, self._columns: Fraction(1)}
         self._columns += 1
 
-    def make_basic(self, column: int, row: Row) -> None:
+    def make_basic(self, column: int, row: SparseRow) -> None:
         row = {other: weight / row[column] for other, weight in row.items()}
         for target in (self.costs, *self.rows.values()):
             self._eliminate(target, column, row)
@@ -112,7 +112,7 @@ class _Tableau:
             self.make_basic(min(ratios)[1], row)
         return True
 
-    def _eliminate(self, target: Row, column: int, row: Row) -> None:
+    def _eliminate(self, target: SparseRow, column: int, row: SparseRow) -> None:
         if factor := target.get(column):
             self._work += len(row)
             for other, weight in row.items():

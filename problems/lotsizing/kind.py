@@ -1,7 +1,5 @@
 """The `lotsizing` kind."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import distbb
@@ -35,6 +33,7 @@ class LotSizingKind(distbb.Kind):
     prints_table = True
 
     check = staticmethod(check)
+    describe = staticmethod(describe)
     table = staticmethod(table)
     draw = staticmethod(draw)
     generate = staticmethod(generate)
@@ -44,9 +43,6 @@ class LotSizingKind(distbb.Kind):
         from .problem import LotSizing
 
         return LotSizing(instance, options)
-
-    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        return describe(instance, solution)
 
     def export(self, instance: Instance, options: Options, suffix: str) -> str:
         from .milp import export

@@ -13,14 +13,14 @@ _NONE = -128
 
 _TYPES = "<f8", "<i4", "<f4", "i1"
 
-Known = tuple[bytes, ...] | Vector
+PackedTails = tuple[bytes, ...] | Vector
 """For the last periods: `values`; the best arcs, and how far they lie above those; that as a power of 2 for all arcs.
 
 The four are bytes, which nodes can share. The older stored form is an array: the end of `by_arc`.
 """
 
 
-def pack(horizon: Horizon, tails: Tails, start: int) -> Known:
+def pack(horizon: Horizon, tails: Tails, start: int) -> PackedTails:
     """The tails from `start` on. Every bound is rounded down."""
     first, counts = horizon.first_arc[start], np.diff(horizon.first_arc[start:])
     values = np.repeat(tails.values[start:], counts, axis=0)
@@ -34,20 +34,20 @@ def pack(horizon: Horizon, tails: Tails, start: int) -> Known:
     return tuple(part.astype(type_).tobytes() for part, type_ in zip(parts, _TYPES, strict=True))
 
 
-def unpack(horizon: Horizon, known: Known, prices: Vector) -> tuple[Tails, int]:
+def unpack(horizon: Horizon, packed: PackedTails, prices: Vector) -> tuple[Tails, int]:
     """The tails, and the first period that has any."""
     first_arc, lines = horizon.first_arc, prices.shape[1]
     by_arc = np.full((len(horizon.arc_end), lines), -np.inf)
-    first = len(by_arc) - len(known[-1] if isinstance(known, tuple) else known)
+    first = len(by_arc) - len(packed[-1] if isinstance(packed, tuple) else packed)
     start = int(np.searchsorted(first_arc, first))
-    if isinstance(known, tuple):
-        stored, best, excess, powers = map(np.frombuffer, known, _TYPES)
+    if isinstance(packed, tuple):
+        stored, best, excess, powers = map(np.frombuffer, packed, _TYPES)
         values = np.full((horizon.periods + 1, lines), -np.inf)
         values[start:] = stored.reshape(-1, lines)
         base = np.repeat(values[start:], np.diff(first_arc[start:]), axis=0)
         by_arc[first:] = base + np.where(powers == _NONE, 0.0, np.ldexp(1.0, powers))[:, None]
         by_arc[first + best] = base[best] + excess.reshape(-1, lines)
     else:
-        by_arc[first:] = known.reshape(-1, lines)
+        by_arc[first:] = packed.reshape(-1, lines)
         values = np.minimum.reduceat(by_arc, first_arc[:-1])
     return Tails(prices.copy(), values, by_arc), start

@@ -6,7 +6,6 @@ A list in its place holds several nodes' bounds and paths. The state None is a l
 """
 
 import math
-import time
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
@@ -16,29 +15,30 @@ import numpy as np
 
 import distbb
 
+from .._pacing import TimeSlice
 from .check import check, follower_cost
 from .exact import OutOfWork, best_requests, in_fractions
 from .follower import best_response, plan_of
 from .horizon import Indices, Vector, horizon_of
 from .instance import Instance, Options, Solution
-from .packing import Known, pack, unpack
+from .packing import PackedTails, pack, unpack
 from .rolling import Rolling
-from .search import BASIS, NODES, NOISE, OPEN, advance, begin, new_desk
+from .search import BASIS, NODES, NOISE, OPEN, advance, begin, new_workspace
 from .suffixes import bound_first_arcs, prices_of, search_suffix, step_of
 from .window import FREE, OFF, ON, Tails, decision, lay_out
 
 _SLICE = 0.2  # of CPU time: each end of a slice costs work, however busy the machine is
 _NODES_PER_CALL = 50
 _ARCS_AHEAD = 2, 3
-_ALONE = 4
+_UNGROUPED = 4
 _BLOCK, _NEAR = 4, 8  # periods
 _WORK_PER_CALL = 20_000  # in lengths of arcs: about 5 ms
 _ROUNDING = 1e-10
 _WIDEST_LEAF = 1e-6
 
 Group = list[tuple[float, tuple[int, ...]]]
-State = tuple[tuple[int, ...] | Group | None, Known, Vector | bytes, bool]
-Shared = tuple[Known, bytes]
+State = tuple[tuple[int, ...] | Group | None, PackedTails, Vector | bytes, bool]
+Shared = tuple[PackedTails, bytes]
 
 
 class LotSizing(distbb.Problem):
@@ -50,7 +50,7 @@ class LotSizing(distbb.Problem):
         self._their_rates = self._instance.follower.by_period(self._horizon.periods)
         self._unpacked: tuple[list[bytes], Tails, Shared] | None = None
         self._step = step_of(self._horizon)
-        self._desk = new_desk(self._horizon, prices_of(self._instance).shape[1])
+        self._workspace = new_workspace(self._horizon, prices_of(self._instance).shape[1])
 
     def objective(self, solution: Any) -> float:
         return check(self._instance, Solution.model_validate(solution))
@@ -61,57 +61,56 @@ class LotSizing(distbb.Problem):
     def expand(self, state: State | tuple[Any, Vector] | None, context: distbb.Context) -> Iterator[distbb.Child]:
         if state is None:
             raise distbb.Unresolved
-        if len(state) == 2:  # the older stored form, whose bounds go with untamed prices
-            state = state[0], state[1], prices_of(self._instance, tamed=False), False
-        path, known, prices, is_leaf = state
+        if len(state) == 2:  # the older stored form, whose bounds go with uncapped prices
+            state = state[0], state[1], prices_of(self._instance, capped=False), False
+        path, packed, prices, is_leaf = state
         if isinstance(prices, bytes):
             prices = np.frombuffer(prices).reshape(self._horizon.periods + 2, -1)
-        if isinstance(known, np.ndarray) and not known.size:
+        if isinstance(packed, np.ndarray) and not packed.size:
             self._offer_demand(context)
             if not self._horizon.total:
                 return
-        deadline, nodes = time.thread_time() + _SLICE, self._desk.stack.counts[NODES]
+        turn, nodes = TimeSlice(context, _SLICE), self._workspace.stack.counts[NODES]
         if path is None:
-            yield from self._bound_suffixes(*unpack(self._horizon, known, prices), context, deadline)
+            yield from self._bound_suffixes(*unpack(self._horizon, packed, prices), context, turn)
         elif isinstance(path, list):
-            yield from _grouped(path, self._tails(known, prices)[1])
+            yield from _grouped(path, self._tails(packed, prices)[1])
         elif not path:
-            yield from self._start(*self._tails(known, prices), context)
+            yield from self._start(*self._tails(packed, prices), context)
         elif is_leaf:
-            lay_out(
-                self._horizon, self._tails(known, prices)[0], self._desk.window, 0, np.array(path, np.int64), len(path)
-            )
+            tails = self._tails(packed, prices)[0]
+            lay_out(self._horizon, tails, self._workspace.window, 0, np.array(path, np.int64), len(path))
             yield from self._solve_exactly(context.bound, state, context)
         else:
-            yield from self._search(path, *self._tails(known, prices), context, deadline)
-        context.count(self._desk.stack.counts[NODES] - nodes)
+            yield from self._search(path, *self._tails(packed, prices), context, turn)
+        context.count(self._workspace.stack.counts[NODES] - nodes)
 
-    def _tails(self, known: Known, prices: Vector) -> tuple[Tails, Shared]:
+    def _tails(self, packed: PackedTails, prices: Vector) -> tuple[Tails, Shared]:
         """All the nodes of the forward search have the same: one copy spares them the unpacking, and the memory."""
-        parts = [bytes(part) for part in (*(known if isinstance(known, tuple) else [known]), prices)]
+        parts = [bytes(part) for part in (*(packed if isinstance(packed, tuple) else [packed]), prices)]
         if self._unpacked is None or self._unpacked[0] != parts:
-            self._unpacked = parts, unpack(self._horizon, known, prices)[0], (known, parts[-1])
+            self._unpacked = parts, unpack(self._horizon, packed, prices)[0], (packed, parts[-1])
         return self._unpacked[1:]
 
     def _bound_suffixes(
-        self, tails: Tails, top: int, context: distbb.Context, deadline: float
+        self, tails: Tails, top: int, context: distbb.Context, turn: TimeSlice
     ) -> Iterator[distbb.Child]:
         horizon = self._horizon
         while top and self._bound_block(tails, top, context):
             top = max(0, top - _BLOCK)
-            if time.thread_time() >= deadline or context.time_left <= 0:
+            if not turn.goes_on():
                 break
-        known = pack(horizon, tails, top)
+        packed = pack(horizon, tails, top)
         if top:
-            yield distbb.Child(-horizon.span, (None, known, tails.prices, False))
+            yield distbb.Child(-horizon.span, (None, packed, tails.prices, False))
         else:
-            yield distbb.Child(tails.values[0, 0], ((), known, tails.prices, False))
+            yield distbb.Child(tails.values[0, 0], ((), packed, tails.prices, False))
 
     def _start(self, tails: Tails, shared: Shared, context: distbb.Context) -> Iterator[distbb.Child]:
         """Seek plans, and then branch on the first arc."""
         horizon = self._horizon
         bounds = tails.by_arc[: horizon.first_arc[1], 0]  # the first level is 0, so any price will do
-        rolling = Rolling(horizon, tails, self._desk, self._step, lambda: context.time_left > 0)
+        rolling = Rolling(horizon, tails, self._workspace, self._step, lambda: context.time_left > 0)
         for ahead in _ARCS_AHEAD:
             if _shortfall(bounds.min(), context) > _WIDEST_LEAF:
                 rolling.run(ahead, lambda: self._offer_leaf(context))
@@ -132,7 +131,7 @@ class LotSizing(distbb.Problem):
             ends = horizon.arc_end[arcs]
             inside[start], near, far = arcs[ends < top], arcs[(top <= ends) & (ends < top + _NEAR)], ends >= top + _NEAR
             tails.values[start] = np.inf
-            tails.by_arc[near] = bound_first_arcs(horizon, tails, self._desk, start, near, margin)
+            tails.by_arc[near] = bound_first_arcs(horizon, tails, self._workspace, start, near, margin)
             count = math.ceil((ends[far] - start).sum() / _WORK_PER_CALL)
             parts += [(start, arcs[far][part::count].copy()) for part in range(min(count, far.sum()))]
         answers = distbb.parallel_map(partial(self._bound_far_arcs, tails.prices, tails.values, context), parts)
@@ -141,8 +140,8 @@ class LotSizing(distbb.Problem):
                 return False
             tails.by_arc[arcs] = bounds
         for start, arcs in inside.items():
-            tails.by_arc[arcs] = bound_first_arcs(horizon, tails, self._desk, start, arcs, margin)
-            search_suffix(horizon, tails, self._desk, start, self._lookahead, self._step)
+            tails.by_arc[arcs] = bound_first_arcs(horizon, tails, self._workspace, start, arcs, margin)
+            search_suffix(horizon, tails, self._workspace, start, self._lookahead, self._step)
         return True
 
     def _bound_far_arcs(
@@ -151,12 +150,12 @@ class LotSizing(distbb.Problem):
         if context.time_left <= 0:
             return None
         tails = Tails(prices.copy(), values.copy(), np.empty((0, 0)))
-        return bound_first_arcs(self._horizon, tails, self._desk, part[0], part[1].copy(), 2 * self._step)
+        return bound_first_arcs(self._horizon, tails, self._workspace, part[0], part[1].copy(), 2 * self._step)
 
     def _search(
-        self, path: tuple[int, ...], tails: Tails, shared: Shared, context: distbb.Context, deadline: float
+        self, path: tuple[int, ...], tails: Tails, shared: Shared, context: distbb.Context, turn: TimeSlice
     ) -> Iterator[distbb.Child]:
-        horizon, stack = self._horizon, self._desk.stack
+        horizon, stack = self._horizon, self._workspace.stack
         stack.path[: len(path)] = path
         begin(stack, len(path), context.bound)
         while stack.counts[OPEN]:
@@ -164,11 +163,11 @@ class LotSizing(distbb.Problem):
             cutoff = min(context.cutoff, horizon.span)
             cutoff -= _ROUNDING * max(1.0, abs(cutoff))
             until = stack.counts[NODES] + _NODES_PER_CALL
-            leaf, _ = advance(horizon, tails, self._desk, 0, 0.0, horizon.periods + 1, cutoff, until)
+            leaf, _ = advance(horizon, tails, self._workspace, 0, 0.0, horizon.periods + 1, cutoff, until)
             if leaf < math.inf:
                 steps = tuple(stack.path[: stack.depths[stack.counts[OPEN]] + 1].tolist())
                 yield from self._close(leaf, (steps, *shared, True), context)
-            if time.thread_time() >= deadline or context.time_left <= 0:
+            if not turn.goes_on():
                 break
         places = [place for place in reversed(range(stack.counts[OPEN])) if stack.bounds[place] < context.cutoff]
         paths = ((*stack.path[: stack.depths[place]].tolist(), int(stack.steps[place])) for place in places)
@@ -183,8 +182,8 @@ class LotSizing(distbb.Problem):
             yield distbb.Child(bound, state)
 
     def _offer_leaf(self, context: distbb.Context) -> None:
-        periods, window = self._horizon.periods, self._desk.window
-        requests = np.diff(self._desk.bases.levels[self._desk.stack.counts[BASIS], : periods + 1])
+        periods, window = self._horizon.periods, self._workspace.window
+        requests = np.diff(self._workspace.bases.levels[self._workspace.stack.counts[BASIS], : periods + 1])
         source = window.source[1 : periods + 1]
         is_delivered = window.status[np.maximum(source, np.arange(1, periods + 1))] == ON
         requests[~is_delivered | (requests <= 4 * NOISE * self._horizon.total)] = 0.0
@@ -193,7 +192,7 @@ class LotSizing(distbb.Problem):
 
     def _solve_exactly(self, bound: float, state: State, context: distbb.Context) -> Iterator[distbb.Child]:
         """Settle the leaf that the window holds, or split it on a set-up that its best plan uses and has not paid."""
-        (path, known, prices, _), horizon, window = state, self._horizon, self._desk.window
+        (path, packed, prices, _), horizon, window = state, self._horizon, self._workspace.window
         assert isinstance(path, tuple)
         source, status = (window.source[1:-1] - 1).tolist(), window.status[1:-1]
         try:
@@ -213,7 +212,7 @@ class LotSizing(distbb.Problem):
             yield distbb.Child(bound, None)
             return
         for choice in ON, OFF:
-            yield distbb.Child(bound, ((*path, decision(int(unpaid.argmax()) + 1, choice)), known, prices, False))
+            yield distbb.Child(bound, ((*path, decision(int(unpaid.argmax()) + 1, choice)), packed, prices, False))
 
     def _offer_demand(self, context: distbb.Context) -> None:
         demand, rates = self._instance.demand, self._their_rates
@@ -236,9 +235,9 @@ class LotSizing(distbb.Problem):
 def _grouped(nodes: Group, shared: Shared) -> Iterator[distbb.Child]:
     """The best few each become a child, and the others wait together: a child weighs as much as its suffix bounds."""
     nodes = sorted(nodes, key=lambda node: node[0])
-    for bound, path in nodes[:_ALONE]:
+    for bound, path in nodes[:_UNGROUPED]:
         yield distbb.Child(bound, (path, *shared, False))
-    for group in filter(None, (nodes[_ALONE : 4 * _ALONE], nodes[4 * _ALONE :])):
+    for group in filter(None, (nodes[_UNGROUPED : 4 * _UNGROUPED], nodes[4 * _UNGROUPED :])):
         yield distbb.Child(group[0][0], (group, *shared, False))
 
 

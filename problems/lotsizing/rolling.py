@@ -2,30 +2,35 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from .horizon import Horizon
-from .search import NODES, OPEN, Desk, advance, begin, push
+from .search import NODES, OPEN, Workspace, advance, begin, push
 from .window import END, Tails
 
 _NODES_PER_CALL, _NODES_PER_ARC = 20, 200
-_AIMS, _SETBACKS = 7, 30
+_TRIALS, _DEAD_ENDS = 7, 30
 
 Path = list[int]
 
 
+@dataclass
 class Rolling:
-    def __init__(self, horizon: Horizon, tails: Tails, desk: Desk, step: float, goes_on: Callable[[], bool]) -> None:
-        self._horizon, self._tails, self._desk, self._step, self._goes_on = horizon, tails, desk, step, goes_on
+    horizon: Horizon
+    tails: Tails
+    workspace: Workspace
+    step: float
+    goes_on: Callable[[], bool]
 
     def run(self, ahead: int, offer: Callable[[], None]) -> None:
-        """`offer` is called while the desk holds a whole plan. The window grows where it has led to a dead end."""
-        horizon = self._horizon
-        bounds = self._tails.by_arc[: horizon.first_arc[1], 0]
+        """`offer` is called while the workspace holds a whole plan. The window grows where it has led to a dead end."""
+        horizon = self.horizon
+        bounds = self.tails.by_arc[: horizon.first_arc[1], 0]
         trail: list[tuple[Path, float]] = [([], float(bounds.min()))]
-        extra, deepest, setbacks, is_cold = 0, 0, 0, True
-        while self._goes_on() and setbacks <= _SETBACKS:
+        extra, deepest, dead_ends, is_cold = 0, 0, 0, True
+        while self.goes_on() and dead_ends <= _DEAD_ENDS:
             path, bound = trail[-1]
             if path:
                 best = self._best_below([path], len(trail) - 1 + ahead + extra, bound, is_cold, offer)
@@ -33,7 +38,7 @@ class Rolling:
                 firsts = [[arc] for arc in np.argsort(bounds)[:4].tolist()]
                 best = self._best_below(firsts, 1 + ahead + extra, bound, True, offer)
             if best is None:
-                extra, setbacks, deepest = extra + 1, setbacks + 1, max(deepest, len(trail))
+                extra, dead_ends, deepest = extra + 1, dead_ends + 1, max(deepest, len(trail))
                 del trail[max(1, len(trail) - extra) :]
                 is_cold = True
                 continue
@@ -47,10 +52,10 @@ class Rolling:
     def _best_below(
         self, paths: list[Path], arcs: int, bound: float, is_cold: bool, offer: Callable[[], None]
     ) -> tuple[Path, float] | None:
-        """It aims just above the bound, and then ever higher. Under a poor cutoff the search tries long arcs."""
-        horizon, stack, best = self._horizon, self._desk.stack, None
-        for attempt in range(_AIMS):
-            aim = bound + self._step / 8 * 2**attempt
+        """Trial cutoffs start just above the bound, and rise. Under a poor cutoff the search tries long arcs."""
+        horizon, stack, best = self.horizon, self.workspace.stack, None
+        for attempt in range(_TRIALS):
+            trial = bound + self.step / 8 * 2**attempt
             for path in paths:
                 stack.path[: len(path)] = path
                 if is_cold or len(paths) > 1:
@@ -59,13 +64,13 @@ class Rolling:
                     stack.counts[OPEN] = 0
                     push(stack, path[-1], len(path) - 1, -math.inf)
                 until = stack.counts[NODES] + _NODES_PER_ARC * (arcs - sum(step >= 0 for step in path))
-                while stack.counts[OPEN] and stack.counts[NODES] < until and self._goes_on():
+                while stack.counts[OPEN] and stack.counts[NODES] < until and self.goes_on():
                     pause = stack.counts[NODES] + _NODES_PER_CALL
-                    leaf, _ = advance(horizon, self._tails, self._desk, 0, 0.0, arcs, aim, pause)
+                    leaf, _ = advance(horizon, self.tails, self.workspace, 0, 0.0, arcs, trial, pause)
                     if leaf < math.inf:
                         best = stack.path[: stack.depths[stack.counts[OPEN]] + 1].tolist(), leaf
-                        aim = leaf - 1e-4 * self._step
-                        if self._desk.window.extent[END] > horizon.periods:
+                        trial = leaf - 1e-4 * self.step
+                        if self.workspace.window.extent[END] > horizon.periods:
                             offer()
             if best is not None:
                 break

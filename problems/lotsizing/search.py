@@ -6,8 +6,16 @@ import numpy as np
 
 from .._kernels import lean_kernel
 from . import simplex
-from .bound import Ladder, bound_arcs, lagrangian_bound, new_ladder, place_rungs, price_constraints, trace_deliveries
-from .deviations import Detours, find_deviation, find_insertion, new_detours
+from .bound import (
+    LeaderTable,
+    bound_arcs,
+    lagrangian_bound,
+    list_levels,
+    new_leader_table,
+    price_constraints,
+    trace_deliveries,
+)
+from .deviations import FollowerTable, find_deviation, find_insertion, new_follower_table
 from .horizon import Horizon, Indices, Vector
 from .simplex import INFEASIBLE, SOLVED, STALLED, Bases, Rows
 from .window import ARCS, END, FREE, OFF, ON, START, Tails, Window, decision, lay_out, new_window
@@ -31,25 +39,25 @@ class Stack(NamedTuple):
     arc_bounds: Vector
 
 
-class Desk(NamedTuple):
+class Workspace(NamedTuple):
     """All the memory that a search works in."""
 
     window: Window
     rows: Rows
     bases: Bases
-    ladder: Ladder
-    detours: Detours
+    leader: LeaderTable
+    follower: FollowerTable
     stack: Stack
 
 
-def new_desk(horizon: Horizon, prices: int) -> Desk:
+def new_workspace(horizon: Horizon, prices: int) -> Workspace:
     periods = horizon.periods
-    room = len(horizon.arc_end) + 2 * periods + 4
-    counts, path, steps, depths = (np.zeros(size, np.int64) for size in (4, 2 * periods + 4, room, room))
+    most_nodes = len(horizon.arc_end) + 2 * periods + 4
+    counts, path, steps, depths = (np.zeros(size, np.int64) for size in (4, 2 * periods + 4, most_nodes, most_nodes))
     arc_bounds = np.zeros(np.diff(horizon.first_arc).max())
-    stack = Stack(counts, path, steps, depths, np.zeros(room), np.zeros(_BASES, np.int64), arc_bounds)
-    parts = simplex.new_rows(periods, prices), simplex.new_bases(periods, _BASES), new_ladder(periods, prices)
-    return Desk(new_window(periods, prices), *parts, new_detours(periods), stack)
+    stack = Stack(counts, path, steps, depths, np.zeros(most_nodes), np.zeros(_BASES, np.int64), arc_bounds)
+    parts = simplex.new_rows(periods, prices), simplex.new_bases(periods, _BASES), new_leader_table(periods, prices)
+    return Workspace(new_window(periods, prices), *parts, new_follower_table(periods), stack)
 
 
 @lean_kernel
@@ -70,48 +78,50 @@ def push(stack: Stack, step: int, depth: int, bound: float) -> None:
 
 @lean_kernel
 def advance(
-    horizon: Horizon, tails: Tails, desk: Desk, start: int, price: float, arcs: int, cutoff: float, until: int
+    horizon: Horizon, tails: Tails, workspace: Workspace, start: int, price: float, arcs: int, cutoff: float, until: int
 ) -> tuple[float, float]:
     """Search until a leaf is below the cutoff, the stack is empty, or `until` nodes have been evaluated in all.
 
     A leaf has that many arcs or reaches the horizon's end, and has a leader's set-up for each delivery.
     Returns the leaf's bound, or infinity, and the least bound of the nodes pruned.
     """
-    stack, window, pruned = desk.stack, desk.window, np.inf
+    stack, window, pruned = workspace.stack, workspace.window, np.inf
     while stack.counts[OPEN] and stack.counts[NODES] < until:
         stack.counts[OPEN] = top = stack.counts[OPEN] - 1
         depth, bound = stack.depths[top] + 1, stack.bounds[top]
         if bound < cutoff:
             stack.path[depth - 1] = stack.steps[top]
             lay_out(horizon, tails, window, start, stack.path, depth)
-            bound = max(bound, evaluate(horizon, tails, desk, price, stack.steps[top] >= 0, cutoff))
+            bound = max(bound, evaluate(horizon, tails, workspace, price, stack.steps[top] >= 0, cutoff))
         if bound >= cutoff:
             pruned = min(pruned, bound)
             continue
-        period = _unpaid_delivery(horizon, desk)
+        period = _unpaid_delivery(horizon, workspace)
         if period:
-            trace_deliveries(horizon, window, desk.ladder)
-            first = ON if desk.ladder.delivers[period] else OFF
+            trace_deliveries(horizon, window, workspace.leader)
+            first = ON if workspace.leader.delivers[period] else OFF
             push(stack, decision(period, ON + OFF - first), depth, bound)
             push(stack, decision(period, first), depth, bound)
         elif window.extent[ARCS] >= arcs or window.extent[END] > horizon.periods:
             return bound, pruned
         else:
-            _push_arcs(horizon, tails, desk, depth, bound)
+            _push_arcs(horizon, tails, workspace, depth, bound)
     return np.inf, pruned
 
 
 @lean_kernel
-def evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_arc: bool, cutoff: float) -> float:
+def evaluate(
+    horizon: Horizon, tails: Tails, workspace: Workspace, price: float, is_new_arc: bool, cutoff: float
+) -> float:
     """The window's bound. Nodes with the same arcs share a basis, and a new arc extends the one before it."""
-    window, rows, bases, ladder, detours, stack = desk
+    window, rows, bases, leader, follower, stack = workspace
     arcs, size = window.extent[ARCS], min(window.extent[END], horizon.periods) - window.extent[START] + 1
     basis, parent = arcs % _BASES, (arcs - 1) % _BASES
     simplex.pose(horizon, window, rows, price)
     if is_new_arc or stack.arcs_of_basis[basis] != arcs:
         simplex.extend(window, rows, bases, parent if stack.arcs_of_basis[parent] == arcs - 1 else -1, basis, size)
     simplex.restart(rows, bases, basis, horizon.total)
-    place_rungs(horizon, window, ladder)
+    list_levels(horizon, window, leader)
     stack.arcs_of_basis[basis], stack.counts[BASIS], stack.counts[IS_SOLVED] = arcs, basis, 0
     stack.counts[NODES] += 1
     noise, reach = NOISE * horizon.total, 8 * (horizon.span + abs(price) * horizon.total)
@@ -119,15 +129,15 @@ def evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_ar
     for _ in range(50 + 20 * size):
         if outcome == SOLVED:
             outcome = simplex.optimise(rows, bases, basis, noise, reach)
-        constant = price_constraints(horizon, window, ladder, rows, bases, basis, outcome == INFEASIBLE)
-        best = max(best, lagrangian_bound(horizon, tails, window, ladder, price, constant))
+        constant = price_constraints(horizon, window, leader, rows, bases, basis, outcome == INFEASIBLE)
+        best = max(best, lagrangian_bound(horizon, tails, window, leader, price, constant))
         if best >= cutoff or outcome != SOLVED:
             break
         if window.extent[END] > horizon.periods:
             simplex.settle(rows, bases, basis)
         limit = find_insertion(horizon, window, bases.levels[basis], 10 * noise, rows.weights)
         if np.isnan(limit):
-            limit = find_deviation(horizon, window, detours, bases.levels[basis], 10 * noise, rows.weights)
+            limit = find_deviation(horizon, window, follower, bases.levels[basis], 10 * noise, rows.weights)
         if np.isnan(limit):
             stack.counts[IS_SOLVED] += 1
             if stack.counts[IS_SOLVED] > 1 or window.extent[END] <= horizon.periods:
@@ -143,10 +153,10 @@ def evaluate(horizon: Horizon, tails: Tails, desk: Desk, price: float, is_new_ar
 
 
 @lean_kernel
-def _unpaid_delivery(horizon: Horizon, desk: Desk) -> int:
+def _unpaid_delivery(horizon: Horizon, workspace: Workspace) -> int:
     """The first period that delivers while its set-up is free, or 0. With no solved LP, any free period counts."""
-    window, counts = desk.window, desk.stack.counts
-    start, levels = window.extent[START], desk.bases.levels[counts[BASIS]]
+    window, counts = workspace.window, workspace.stack.counts
+    start, levels = window.extent[START], workspace.bases.levels[counts[BASIS]]
     delivered = levels[0]
     for period in range(start + 1, min(window.extent[END], horizon.periods) + 1):
         if window.source[period] <= period:
@@ -158,13 +168,15 @@ def _unpaid_delivery(horizon: Horizon, desk: Desk) -> int:
 
 
 @lean_kernel
-def _push_arcs(horizon: Horizon, tails: Tails, desk: Desk, depth: int, bound: float) -> None:
+def _push_arcs(horizon: Horizon, tails: Tails, workspace: Workspace, depth: int, bound: float) -> None:
     """Push the arcs that may follow the window, with the most promising on top."""
-    window, rows, stack = desk.window, desk.rows, desk.stack
+    window, rows, stack = workspace.window, workspace.rows, workspace.stack
     end, basis, bottom = window.extent[END], stack.counts[BASIS], stack.counts[OPEN]
     row = end - window.extent[START]
-    slope = rows.multipliers[rows.slot[row]] if rows.slot[row] >= 0 else rows.slopes[row, desk.bases.at[basis, row]]
-    bound_arcs(horizon, tails, window, desk.ladder, -slope, stack.arc_bounds)
+    slope = (
+        rows.multipliers[rows.slot[row]] if rows.slot[row] >= 0 else rows.slopes[row, workspace.bases.at[basis, row]]
+    )
+    bound_arcs(horizon, tails, window, workspace.leader, -slope, stack.arc_bounds)
     for arc in range(horizon.first_arc[end + 1] - 1, horizon.first_arc[end] - 1, -1):
         own, place = stack.arc_bounds[arc - horizon.first_arc[end]], stack.counts[OPEN]
         push(stack, arc, depth, own)

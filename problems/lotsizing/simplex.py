@@ -181,7 +181,7 @@ def settle(rows: Rows, bases: Bases, basis: int) -> None:
 def optimise(rows: Rows, bases: Bases, basis: int, noise: float, reach: float) -> int:
     """Pivot until every level and request lies on its piece. For `reach`, see `_pivot`."""
     size, width, at, levels = bases.size[basis], rows.width, bases.at[basis], bases.levels[basis]
-    luck = 1
+    draw = 1
     for iteration in range(200 + 100 * size):
         worst, chosen, excess = 0.0, -1, 0.0
         for count in range(2 * size - 1):
@@ -192,7 +192,7 @@ def optimise(rows: Rows, bases: Bases, basis: int, noise: float, reach: float) -
                 score = abs(outside)
                 if score > noise:
                     if iteration > 20 + 5 * size:  # random choices end any cycle
-                        score = luck = luck * 48271 % 2147483647
+                        score = draw = draw * 48271 % 2147483647
                     if score > worst:
                         worst, chosen, excess = score, row, outside
         if chosen < 0:
@@ -251,9 +251,9 @@ def _pivot(rows: Rows, bases: Bases, basis: int, entering: int, excess: float, r
             row = bases.rows[basis, slot]
             towards = at[row] - (rate < 0)
             if 0 <= towards < rows.pieces[row]:
-                room = max(0.0, (rows.slopes[row, towards] - multipliers[slot]) / rate)
-                if room < step - 1e-12 or (room <= step + 1e-12 and leaving >= 0 and abs(rate) > largest):
-                    step, leaving, piece, largest = room, slot, towards, abs(rate)
+                distance = max(0.0, (rows.slopes[row, towards] - multipliers[slot]) / rate)
+                if distance < step - 1e-12 or (distance <= step + 1e-12 and leaving >= 0 and abs(rate) > largest):
+                    step, leaving, piece, largest = distance, slot, towards, abs(rate)
     is_bounded = step < np.inf
     step = step if is_bounded else reach / abs(excess)
     for slot in range(size):

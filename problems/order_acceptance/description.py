@@ -3,13 +3,13 @@
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
-from .instance import Instance, Solution
+from .instance import Instance, Options, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def describe(instance: Instance, solution: Solution) -> str:
+def describe(instance: Instance, solution: Solution, options: Options) -> str:
     columns = table(instance, solution)
     cost = sum(instance.follower_weight[job] * end for job, end in zip(solution.sequence, columns["end"], strict=True))
     return (

@@ -1,7 +1,5 @@
 """The `order-acceptance` kind."""
 
-from __future__ import annotations
-
 import distbb
 
 from .check import check
@@ -26,6 +24,7 @@ class OrderAcceptanceKind(distbb.Kind):
     prints_table = True
 
     check = staticmethod(check)
+    describe = staticmethod(describe)
     table = staticmethod(table)
     draw = staticmethod(draw)
     generate = staticmethod(generate)
@@ -34,9 +33,6 @@ class OrderAcceptanceKind(distbb.Kind):
         from .problem import OrderAcceptance
 
         return OrderAcceptance(instance, options)
-
-    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        return describe(instance, solution)
 
 
 KIND = OrderAcceptanceKind()

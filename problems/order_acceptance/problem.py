@@ -3,7 +3,6 @@
 A state is the next job's place, and each label's time, worth and accepted places as bits.
 """
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 import distbb
 
+from .._pacing import TimeSlice
 from .check import check
 from .instance import Instance, Options, Solution
 from .programmes import Integers, coarse_bounds, jobs_of, solve_by_table
@@ -46,10 +46,10 @@ class OrderAcceptance(distbb.Problem):
                 context.offer({"sequence": self._jobs.numbers[places].tolist()})
                 return
             self._search_a_beam(state, context)
-        deadline, most = time.monotonic() + _SLICE, min(_MOST_LABELS, _LABEL_BYTES // state[3].shape[1])
+        turn, most = TimeSlice(context, _SLICE), min(_MOST_LABELS, _LABEL_BYTES // state[3].shape[1])
         while True:
             state = self._advance(state, context.cutoff)
-            if not 0 < len(state[1]) <= most or state[0] == jobs or time.monotonic() > deadline:
+            if not 0 < len(state[1]) <= most or state[0] == jobs or not turn.goes_on():
                 break
         if len(state[1]):
             self._offer(state, context)

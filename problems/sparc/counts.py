@@ -8,7 +8,7 @@ adjacent violators solves it: the neediest get the quietest subcarriers, and lev
 import numpy as np
 
 from .._kernels import kernel
-from .water import Channel, Indices, Vector, needed_level, pour
+from .water import Channel, Indices, Vector, fill_above, needed_level
 
 
 @kernel
@@ -43,7 +43,7 @@ def relax(channel: Channel, counts: Indices) -> tuple[float, Indices, Vector]:
             demand += demands[order[first]]
             level = needed_level(channel, ranks, first, rank, demand)
         needs[first : rank + 1] = level
-    bound, level, _ = pour(channel, ranks, needs)
+    bound, level, _ = fill_above(channel, ranks, needs)
     multipliers = np.zeros(users)
     for rank in range(groups):
         multipliers[order[rank]] = max(0.0, needs[rank] / level - 1) if level else 0.0

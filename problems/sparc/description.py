@@ -3,12 +3,12 @@
 from typing import Any
 
 from .check import rates, user_rates
-from .instance import Instance, Solution
+from .instance import Instance, Options, Solution
 
 _LISTED_USERS = 20
 
 
-def describe(instance: Instance, solution: Solution) -> str:
+def describe(instance: Instance, solution: Solution, options: Options) -> str:
     totals = user_rates(instance, solution)
     lines = [f"{len(instance.noise)} subcarriers carry a total rate of {sum(totals):.8g} to {len(totals)} users."]
     for user, (rate, demand) in enumerate(zip(totals[:_LISTED_USERS], instance.demand, strict=False)):

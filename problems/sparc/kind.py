@@ -1,7 +1,5 @@
 """The `sparc` kind."""
 
-from __future__ import annotations
-
 import distbb
 from distbb.compiling import Kernels
 
@@ -26,6 +24,7 @@ class SparcKind(distbb.Kind):
     generator_type = Settings
 
     check = staticmethod(check)
+    describe = staticmethod(describe)
     table = staticmethod(table)
     generate = staticmethod(generate)
 
@@ -38,9 +37,6 @@ class SparcKind(distbb.Kind):
         from .problem import SparcSearch
 
         return SparcSearch(instance)
-
-    def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        return describe(instance, solution)
 
 
 KIND = SparcKind()

@@ -12,7 +12,7 @@ from pyscipopt import Model, quicksum
 
 import distbb
 
-from .base import SparcProblem
+from .problem import SparcProblem
 from .water import allocate
 
 _FIRST_POINTS = 0.02, 0.1, 0.3, 0.6, 1.5, 3.0, 8.0
@@ -55,7 +55,7 @@ class OuterApproximation(SparcProblem):
                     point = max(float(point), _LEAST_POINT)
                     if all(abs(math.log(point / known)) > 1e-3 for owner, known in points if owner == index):
                         points.append((index, point))
-        bound = min(self._ceiling, model.getDualbound() * self._scale)
+        bound = min(self._root_bound, model.getDualbound() * self._scale)
         yield distbb.Child(bound, (points, tried, seconds * (1 + (model.getStatus() == "timelimit"))))
 
     @property
@@ -65,7 +65,7 @@ class OuterApproximation(SparcProblem):
     @property
     def _scale(self) -> float:
         """The unit of rate in the MILP."""
-        return self._ceiling / len(self._subcarriers) / 10
+        return self._root_bound / len(self._subcarriers) / 10
 
     def _milp(self, points: list[tuple[int, float]], tried: list[list[int]], cutoff: float) -> tuple[Any, Any, Any]:
         channel, model, size = self._channel, Model(), len(self._subcarriers)

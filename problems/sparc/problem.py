@@ -4,20 +4,82 @@ A node's data is (counts, owners), both as far as they are decided. With differi
 Below the counts, the bound is the Lagrangian of the demands.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 import distbb
 
-from .base import SparcProblem
+from .check import check
 from .counts import bound_next_counts, relax
-from .instance import Instance
-from .water import Indices, Vector, weighted_rates
+from .instance import Instance, Solution
+from .swaps import greedy, improve
+from .water import Channel, Indices, Vector, allocate, common_level, weighted_rates
 
+_KICKED_PAIRS = 500_000
 _SETTINGS = distbb.DualSettings(iteration_limit=60, tolerance=1e-8, cutoff_tolerance=0.02)
 _KICKS = 10
+
+
+class SparcProblem(distbb.Problem):
+    """What both methods share: the sorted data, exact powers for an assignment, and the source's pre-processing."""
+
+    sense = "max"
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        widths = np.array(instance.bandwidths) / math.log(2)
+        floors = np.array(instance.noise) / widths
+        self._subcarriers, self._users = np.argsort(floors), np.argsort(instance.demand)
+        widths, floors = widths[self._subcarriers], floors[self._subcarriers]
+        self._channel = Channel(widths, floors, np.log(floors), instance.power, np.sort(instance.demand))
+        self._level = common_level(widths, floors, instance.power)
+        # Where noise is far above the power, a power is the small difference of a level and a floor.
+        self._rounding = 1e-10 + 2e-15 * self._level * float(widths[floors <= self._level].sum()) / instance.power
+
+    @cached_property
+    def _root_bound(self) -> float:
+        """The total rate of water-filling, which heeds no demand."""
+        return weighted_rates(self._channel, np.zeros_like(self._subcarriers), np.zeros(len(self._users)))[0]
+
+    @cached_property
+    def _least_total(self) -> float:
+        """Every solution carries more, so a bound that comes down to it proves that there is none."""
+        return math.fsum(self._instance.demand) * (1 - 10 * self._rounding)
+
+    def objective(self, solution: Any) -> float:
+        return check(self._instance, Solution.model_validate(solution))
+
+    def _cutoff(self, context: distbb.Context) -> float:
+        """With an allowance for rounding: very many assignments tie."""
+        return max(self._least_total, context.cutoff * (1 + self._rounding))
+
+    def _preprocess(self, context: distbb.Context) -> bool:
+        """Whether water-filling settles it: the demands pass its total, or an assignment meets them at its powers."""
+        if self._root_bound > self._least_total:
+            self._improve(greedy(self._channel, self._level), self._root_bound, 3, context)
+        return self._root_bound <= self._cutoff(context)
+
+    def _improve(self, owners: Indices, bound: float, kicks: int, context: distbb.Context) -> None:
+        chosen = context.rng.integers(len(owners), size=(min(kicks, _KICKED_PAIRS // len(owners) ** 2), 4))
+        rate, owners = improve(self._channel, owners, self._level, bound * (1 - self._rounding), chosen)
+        if rate > context.cutoff:
+            self._offer(owners, context)
+
+    def _offer(self, owners: Indices, context: distbb.Context) -> None:
+        rate, _, powers = allocate(self._channel, owners)
+        if rate > context.cutoff:
+            places = np.argsort(self._subcarriers)
+            solution = {"user": self._users[owners[places]].tolist(), "power": powers[places].tolist()}
+            try:
+                self.objective(solution)
+            except distbb.Infeasible:  # rounding; the callers would go on as if this assignment were settled
+                raise distbb.Unresolved from None
+            context.offer(solution)
 
 
 class SparcSearch(SparcProblem, distbb.LagrangianProblem):
@@ -38,7 +100,7 @@ class SparcSearch(SparcProblem, distbb.LagrangianProblem):
         if node.data is None:
             if self._preprocess(context):
                 raise distbb.Infeasible("pre-processing has settled it")
-            node.data, node.bound = ((), ()), self._ceiling
+            node.data, node.bound = ((), ()), self._root_bound
         counts, owners = (np.array(decided, np.int64) for decided in node.data)
         if len(owners) == len(self._subcarriers):
             self._offer(owners, context)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels import kernel
-from .water import HIGHEST, Channel, Indices, Vector, allocate
+from .water import LOG_UNAFFORDABLE, Channel, Indices, Vector, allocate
 
 _STEEP = 12.0
 
@@ -14,7 +14,7 @@ def greedy(channel: Channel, level: float) -> Indices:
     owners, lacking = np.zeros(len(channel.widths), np.int64), channel.demands.copy()
     for index in range(len(owners)):
         owners[index] = lacking.argmax()
-        lacking[owners[index]] -= channel.widths[index] * max(0.0, np.log(level) - channel.depths[index])
+        lacking[owners[index]] -= channel.widths[index] * max(0.0, np.log(level) - channel.log_floors[index])
     return owners
 
 
@@ -25,7 +25,7 @@ def improve(channel: Channel, start: Indices, level: float, enough: float, kicks
     It stops at `enough`. Each row of `kicks` lists subcarriers whose owners rotate before another descent.
     """
     widths = channel.widths * (channel.floors < level)
-    rates = widths * (np.log(level) - channel.depths)
+    rates = widths * (np.log(level) - channel.log_floors)
     best, kept, least, most, share = start.copy(), start.copy(), np.inf, -np.inf, 1.0
     for kick in range(len(kicks) + 1):
         owners = kept.copy()
@@ -50,7 +50,7 @@ def improve(channel: Channel, start: Indices, level: float, enough: float, kicks
 def _cost(lacking: float, width: float, common: float) -> float:
     """Of a user who is that far from its demand at the water-filling level. `common` is relative to it, as a log."""
     if width < 1e-12:
-        return np.exp(_STEEP) * HIGHEST * 4 * lacking if lacking > 0 else 0.0
+        return np.exp(_STEEP) * LOG_UNAFFORDABLE * 4 * lacking if lacking > 0 else 0.0
     rise = lacking / width - common
     if rise <= 0:
         return 0.0

@@ -13,14 +13,14 @@ from .._kernels import kernel
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-HIGHEST = 300.0
+LOG_UNAFFORDABLE = 300.0
 """The logarithm of a level that no budget pays for."""
 
 
 class Channel(NamedTuple):
     widths: Vector
     floors: Vector
-    depths: Vector
+    log_floors: Vector
     """The floors' logarithms."""
     budget: float
     demands: Vector
@@ -47,17 +47,17 @@ def needed_level(channel: Channel, owners: Indices, first: int, last: int, deman
     """The least level at which the subcarriers of the owners `first` to `last` carry `demand`."""
     if demand <= 0:
         return 0.0
-    height, total, width = HIGHEST, demand, 0.0
+    height, total, width = LOG_UNAFFORDABLE, demand, 0.0
     for index in range(len(owners)):
-        if first <= owners[index] <= last and channel.depths[index] < height:
-            total += channel.widths[index] * channel.depths[index]
+        if first <= owners[index] <= last and channel.log_floors[index] < height:
+            total += channel.widths[index] * channel.log_floors[index]
             width += channel.widths[index]
             height = min(height, total / width)
     return float(np.exp(height)) if width else np.inf
 
 
 @kernel
-def pour(channel: Channel, owners: Indices, needs: Vector) -> tuple[float, float, Vector]:
+def fill_above(channel: Channel, owners: Indices, needs: Vector) -> tuple[float, float, Vector]:
     """The total rate, common level and powers with each owner at or above its needed level; rate -inf if none."""
     floors, spare, powers = channel.floors.copy(), channel.budget * (1 + 1e-12), np.zeros(len(owners))
     for index in range(len(owners)):
@@ -75,13 +75,13 @@ def pour(channel: Channel, owners: Indices, needs: Vector) -> tuple[float, float
 
 @kernel
 def allocate(channel: Channel, owners: Indices) -> tuple[float, float, Vector]:
-    """`pour` for an assignment, whose best powers these are."""
+    """`fill_above` for an assignment, whose best powers these are."""
     needs = np.zeros(len(channel.demands))
     for user in range(len(needs)):
         need = needed_level(channel, owners, user, user, channel.demands[user])
         # Rounded up, since a tiny demand is met by the last digits of the level.
         needs[user] = need * (1 + 1e-15 * (2 + abs(np.log(need)))) if need else 0.0
-    return pour(channel, owners, needs)
+    return fill_above(channel, owners, needs)
 
 
 @kernel

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import distbb
-from distbb_problems.aggregation import Instance, Options, problem, settling
+from distbb_problems.aggregation import Instance, Options, backtracking, problem
+from distbb_problems.aggregation.backtracking import Placing
 from distbb_problems.aggregation.network import network_of
-from distbb_problems.aggregation.placing import Placing
 
 
 def scattered(nodes, seed):
@@ -42,8 +42,8 @@ def test_the_parts_of_a_search_hold_each_schedule_once():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_search_in_short_turns_agrees_with_the_dynamic_programme(seed, monkeypatch):
-    monkeypatch.setattr(settling, "_ALONE", 0)
-    monkeypatch.setattr(settling, "_TURN", 0)
+    monkeypatch.setattr(backtracking, "_RESTART_SECONDS", 0)
+    monkeypatch.setattr(backtracking, "_TURN", 0)
     instance = scattered(13, seed)
     exact = distbb.solve(problem.AggregationProblem(instance, Options()), workers=0)
     found = distbb.solve(problem.AggregationProblem(instance, Options(subset_senders=0, annealing=False)), workers=0)

@@ -9,9 +9,8 @@ import pytest
 
 import distbb
 from distbb_problems.aggregation.network import network_of
-from distbb_problems.aggregation.pricing import Prices, slot_cost
+from distbb_problems.aggregation.pricing import Prices, price_exactly, slot_cost
 from distbb_problems.aggregation.scip_pricing import price_by_scip
-from distbb_problems.aggregation.spreading import price_exactly
 from tests.problems.aggregation.test_solve import random_instance
 
 
@@ -26,7 +25,7 @@ def test_the_parts_find_the_cheapest_set_and_bound_it_when_time_is_up(monkeypatc
     monkeypatch.setattr(distbb, "parallel_map", spread)
     for seed in range(150):
         rng, network = np.random.default_rng(seed), network_of(random_instance(seed))
-        monkeypatch.setattr("distbb_problems.aggregation.enumeration._STEPS", 1 + seed % 3)
+        monkeypatch.setattr("distbb_problems.aggregation.pricing._STEPS", 1 + seed % 3)
         links, nodes = np.arange(len(network.sender)), len(network.gain)
         prices = Prices(-rng.integers(0, 4, len(links)) * 1.0, rng.choice([0.0, 0.5], nodes), 0.1, links[:0], links)
         choices = itertools.product(*([None, *links[network.sender == node]] for node in range(nodes)))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import distbb
-from distbb_problems.aggregation import KIND, Instance, Options, Solution, problem, settling
+from distbb_problems.aggregation import KIND, Instance, Options, Solution, backtracking, problem
 
 METHODS = {
     "default": Options(),
@@ -83,10 +83,10 @@ def test_agrees_with_brute_force(method, monkeypatch):
 @pytest.mark.parametrize("improving", [0, 10])
 def test_backtracking_alone_agrees_with_brute_force(improving, in_parts, monkeypatch):
     monkeypatch.setattr(problem, "_IMPROVING_SECONDS", improving)
-    monkeypatch.setattr(settling, "_FIRST_DEAD_ENDS", 1)
+    monkeypatch.setattr(backtracking, "_FIRST_DEAD_ENDS", 1)
     if in_parts:
-        monkeypatch.setattr(settling, "_ALONE", 0)
-        monkeypatch.setattr(settling, "_TURN", 0)
+        monkeypatch.setattr(backtracking, "_RESTART_SECONDS", 0)
+        monkeypatch.setattr(backtracking, "_TURN", 0)
     for seed in range(80):
         assert_agrees(random_instance(seed), METHODS["branch-and-price"])
 

@@ -12,9 +12,8 @@ from distbb_problems.ccumrp.box import HIGH, LOW, whole_box
 from distbb_problems.ccumrp.covering import Cover
 from distbb_problems.ccumrp.dive import Dive, attainable_cutoff
 from distbb_problems.ccumrp.network import Network, as_solution, cost_step
+from distbb_problems.ccumrp.paper import minimise_level, repair
 from distbb_problems.ccumrp.reach_rows import fill_row, row_of
-from distbb_problems.ccumrp.repair import repair
-from distbb_problems.ccumrp.stage_oracle import minimise_level
 
 from .brute import SHAPES, feasible_plans, inside, random_instance, with_margins
 

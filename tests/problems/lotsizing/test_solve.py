@@ -13,8 +13,7 @@ import distbb
 from distbb_problems.lotsizing import KIND, Instance, Options, Solution, packing, problem
 from distbb_problems.lotsizing.generate import Settings, generate
 from distbb_problems.lotsizing.horizon import horizon_of
-from distbb_problems.lotsizing.long_arcs import bound_quickly
-from distbb_problems.lotsizing.suffixes import prices_of
+from distbb_problems.lotsizing.suffixes import bound_quickly, prices_of
 from distbb_problems.lotsizing.window import Tails, lay_out, new_window
 from tests.support import cli, cli_json
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import distbb
-from distbb_problems.sparc import KIND, Instance, Options, Solution, base
+from distbb_problems.sparc import KIND, Instance, Options, Solution, problem
 from distbb_problems.sparc.generate import Settings, generate
 
 
@@ -66,7 +66,7 @@ def test_agrees_with_enumeration_with_and_without_heuristics(method, monkeypatch
     cases = [random_case(seed) for seed in range(300 if method == "search" else 120)]
     statuses = [assert_agrees(*case, method=method).status for case in cases]
     assert min(statuses.count("optimal"), statuses.count("infeasible")) > 30
-    monkeypatch.setattr(base.SparcProblem, "_improve", lambda *_: None)
+    monkeypatch.setattr(problem.SparcProblem, "_improve", lambda *_: None)
     for case in cases[: len(cases) // 2]:
         assert_agrees(*case, method=method)
 

@@ -1,20 +1,31 @@
 """Places every sender in one of a few slots, by backtracking. It shows quickly that too few slots hold no schedule.
 
-An option is a link in a slot, counted back from the last. The sender with the fewest options for the dead ends that it
-has caused goes next (Boussemart and others, 2004), so the search soon turns to the crowded spot.
+An option is a link in a slot, counted back from the last.
 """
 
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+import distbb
+
 from .._kernels import lean_kernel
+from .._pacing import TimeSlice
 from .network import Indices, Network, Vector
 from .powers import Slots, empty_slots, extra_power, join
 
 _WORK = 1_000_000
 _UNPLACED = -1
 _ROUNDING = 1e-9
+_RESTART_SECONDS = 0.05
+"""The restarts in this time find the crowded spot, where the parts are then cut. Later ones do not pay."""
+_FIRST_DEAD_ENDS, _GROWTH = 500, 1.5
+_GROUPS, _TURN = 32, 0.02
+"""The parts are divided into that many groups, and divided anew when each has had a turn of that many seconds."""
 
 Part = bytes
 """The schedules that use only some of the options, which have a bit each."""
@@ -37,17 +48,22 @@ class _Stack(NamedTuple):
     power: Vector
     taken: Indices
     """The option that led here."""
-    blame: Vector
+    dead_ends: Vector
+    """By node: how many it has caused."""
     latest: Indices
     counts: Indices
     least: Vector
-    """By node: its dead ends; and room for its least slot, its number of options, and its least extra power."""
+    """Scratch space by node: its least slot, its number of options, and its least extra power."""
 
 
 class Placing:
-    """A search that can be stopped, and taken up again or handed on in parts."""
+    """A search that can be stopped, and taken up again or handed on in parts.
 
-    def __init__(self, network: Network, slots: int, blame: Vector) -> None:
+    The sender with the fewest options for the dead ends that it has caused goes next (Boussemart and others, 2004),
+    so the search soon turns to the crowded spot.
+    """
+
+    def __init__(self, network: Network, slots: int, dead_ends: Vector) -> None:
         self._network, nodes = network, len(network.gain)
         self._slots = empty_slots(nodes + 1, network)
         options, shape = slots * len(network.sender), (nodes, nodes)
@@ -60,7 +76,7 @@ class Placing:
             earliest=np.full(shape, slots - 1),
             power=np.zeros(nodes),
             taken=np.zeros(nodes, np.int64),
-            blame=blame.copy(),
+            dead_ends=dead_ends.copy(),
             latest=np.zeros(nodes, np.int64),
             counts=np.zeros(nodes, np.int64),
             least=np.zeros(nodes),
@@ -74,8 +90,8 @@ class Placing:
         return self._depth < 0
 
     @property
-    def blame(self) -> Vector:
-        return self._stack.blame
+    def dead_ends(self) -> Vector:
+        return self._stack.dead_ends
 
     def take_up(self, part: Part | None) -> None:
         """Drop what is left, and search this part; with None, everything."""
@@ -136,7 +152,7 @@ def _next_sender(network: Network, stack: _Stack, depth: int, limit: float) -> i
             if placed[node] == _UNPLACED:
                 bound += stack.least[node]  # a link's extra power only grows as others join
                 if not stack.counts[node]:
-                    stack.blame[node] += 1
+                    stack.dead_ends[node] += 1
                     return -1
         if bound >= limit:
             return -1
@@ -152,8 +168,8 @@ def _next_sender(network: Network, stack: _Stack, depth: int, limit: float) -> i
         if placed[node] == _UNPLACED:
             if stack.counts[node] == 1:
                 return node
-            if stack.counts[node] / stack.blame[node] < fewest:
-                best, fewest = node, stack.counts[node] / stack.blame[node]
+            if stack.counts[node] / stack.dead_ends[node] < fewest:
+                best, fewest = node, stack.counts[node] / stack.dead_ends[node]
     return best
 
 
@@ -183,3 +199,67 @@ def _place(network: Network, slots: Slots, stack: _Stack, depth: int, sender: in
             if extra < np.inf:
                 stack.options[below, kept], stack.extras[below, kept], kept = options[at], extra, kept + 1
     stack.sizes[below] = kept
+
+
+class _TurnResult(NamedTuple):
+    rest: list[Part]
+    dead_ends: Vector
+    has_found: bool
+
+
+@dataclass
+class Backtracking:
+    """Runs `Placing` for one number of slots: at first with restarts, and then in parts, on idle workers.
+
+    It travels to helpers, so its callables are methods of the problem, or partials of them.
+    """
+
+    network: Network
+    slots: int
+    limit: Callable[[], float]
+    """The total power that a schedule must stay below. It may only fall."""
+    offer: Callable[[list[Indices]], None]
+    context: distbb.Context
+
+    def run(self, seconds: float, after_first: float) -> bool:
+        """Whether it offered all that there is, within `seconds` of its start and `after_first` of a schedule."""
+        deadline, dead_ends = time.monotonic() + seconds, np.ones(len(self.network.gain))
+        turns = [self._begin(dead_ends, min(_RESTART_SECONDS, seconds))]
+        while parts := [part for turn in turns for part in turn.rest]:
+            dead_ends = dead_ends + sum(turn.dead_ends - dead_ends for turn in turns)
+            if any(turn.has_found for turn in turns):
+                deadline = min(deadline, time.monotonic() + after_first)
+            if (left := min(deadline - time.monotonic(), self.context.time_left)) <= 0:
+                return False
+            groups = [parts[group::_GROUPS] for group in range(min(_GROUPS, len(parts)))]
+            turns = distbb.parallel_map(partial(self._go_on, dead_ends, min(_TURN, left / len(groups))), groups)
+        return True
+
+    def _begin(self, dead_ends: Vector, seconds: float) -> _TurnResult:
+        placing, turn = Placing(self.network, self.slots, dead_ends), TimeSlice(self.context, seconds)
+        placing.take_up(None)
+        allowed = restart_at = float(_FIRST_DEAD_ENDS)
+        has_found = False
+        while not placing.is_finished and turn.goes_on():
+            if placing.dead_ends.sum() > restart_at:
+                placing.take_up(None)
+                allowed *= _GROWTH
+                restart_at = placing.dead_ends.sum() + allowed
+            has_found |= self._advance(placing)
+        return _TurnResult(placing.rest(), placing.dead_ends, has_found)
+
+    def _go_on(self, dead_ends: Vector, seconds: float, parts: list[Part]) -> _TurnResult:
+        placing, turn = Placing(self.network, self.slots, dead_ends), TimeSlice(self.context, seconds)
+        parts, has_found = list(parts), False
+        while parts or not placing.is_finished:
+            if placing.is_finished:
+                placing.take_up(parts.pop())
+            has_found |= self._advance(placing)
+            if not turn.goes_on():
+                break
+        return _TurnResult(parts + placing.rest(), placing.dead_ends, has_found)
+
+    def _advance(self, placing: Placing) -> bool:
+        if (found := placing.advance(self.limit())) is not None:
+            self.offer(found)
+        return found is not None
