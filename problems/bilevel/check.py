@@ -109,7 +109,7 @@ def _followers_model(instance: Instance, point: list[Rational], own: list[int]) 
             if upper - level <= room:
                 upper = min(level, upper + room + _TOLERANCE * size)
             rows[at] = Constraint(entries, lower, upper)
-    return Model([low for low, _ in limits], [high for _, high in limits], integer, rows)
+    return Model.of([low for low, _ in limits], [high for _, high in limits], integer, rows)
 
 
 def _constraint(row: Row) -> Constraint:

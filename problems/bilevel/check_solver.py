@@ -38,6 +38,15 @@ class Model(NamedTuple):
     upper: list[Rational]
     integer: list[bool]
     rows: list[Constraint]
+    is_short: bool
+    """Whether its numbers have so few digits that two vertices differ by more than a tolerance, but for rare chance."""
+
+    @classmethod
+    def of(cls, lower: list[Rational], upper: list[Rational], integer: list[bool], rows: list[Constraint]) -> "Model":
+        sizes = [limit.denominator for limit in (*lower, *upper)]
+        for row in rows:
+            sizes += [*map(abs, _whole(row.weights)[0].values()), row.lower.denominator, row.upper.denominator]
+        return cls(lower, upper, integer, rows, max(sizes) <= 10**6)
 
 
 class Unsolved(Exception):
@@ -66,14 +75,43 @@ def cheapest(
             lower, upper = ([fixed.get(at, limit) for at, limit in enumerate(limits)] for limits in model[:2])
             exact: list[list[Rational]] = []
             _branch(model._replace(lower=lower, upper=upper), costs, exact, math.inf, deadline)
-            if exact:
-                return min([*found, *exact], key=lambda point: total(costs, point))
+            found = sorted([*found, *exact], key=lambda point: -total(costs, point))
+            if exact and _is_proved(model, costs, found[-1], proposed, presolve, deadline):
+                return found[-1]
     _branch(model, costs, found, math.inf, deadline)
     return found[-1] if found else None
 
 
 def total(weights: Sequence[Rational], point: Sequence[Rational]) -> Rational:
     return sum(weight * value for weight, value in zip(weights, point, strict=True) if weight and value)
+
+
+def _is_proved(
+    model: Model,
+    costs: Sequence[Rational],
+    point: list[Rational],
+    proposed: list[float],
+    presolve: str,
+    deadline: float,
+) -> bool:
+    """Whether HiGHS, whose optimum is `proposed`, shows that no other integer values beat this point's."""
+    value, weights = total(costs, point), {at: cost for at, cost in enumerate(costs) if cost}
+    terms, step = np.array(costs, float) * proposed, 1 / _whole(weights)[1]
+    unit, has_steps = _unit(costs), all(model.integer[at] for at in weights)
+    doubt = abs(float(value) - terms.sum()) + 1e-12 * np.abs(terms).sum()
+    if doubt <= (step / 2 if has_steps else 1e-6 * unit) and step >= 1e-6 * unit and (has_steps or model.is_short):
+        return True
+    # Two points may differ by less than HiGHS can see. So no other may come even within a margin of this one.
+    close = [*model.rows, Constraint(weights, -FAR, value + Fraction(1e-6 * (unit + np.abs(terms).sum())))]
+    others, inwards = [], {}
+    for at in itertools.compress(range(len(costs)), model.integer):
+        if model.lower[at] < point[at] < model.upper[at]:
+            others += [Constraint({at: 1}, -FAR, point[at] - 1), Constraint({at: 1}, point[at] + 1, FAR)]
+        else:
+            inwards[at] = 1 if point[at] == model.lower[at] else -1
+    others.append(Constraint(dict(inwards), sum(way * point[at] for at, way in inwards.items()) + 1, FAR))
+    statuses = (_ask_highs(model._replace(rows=[*close, row]), costs, presolve, deadline)[0] for row in others)
+    return all(status == _STATUS.kInfeasible for status in statuses)
 
 
 def _branch(model: Model, costs: Sequence[Rational], found: list[list[Rational]], work: float, deadline: float) -> bool:

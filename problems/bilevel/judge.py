@@ -119,7 +119,8 @@ class Judge:
             return
         whole = self._original.point(solution)
         point, seconds = whole[self._presolved.kept], _CHECKING_SECONDS
-        if not np.allclose(self._presolved.restored(point), whole, rtol=FEASIBLE, atol=FEASIBLE):
+        allowed = FEASIBLE * (1 + np.abs(whole)) * ~self._original.milp.integer
+        if (np.abs(self._presolved.restored(point) - whole) > allowed).any():
             raise distbb.Infeasible("the follower has a better reply")
         try:
             # Rounded linking values pose another problem than the exact ones did, but leave the same rows tight.

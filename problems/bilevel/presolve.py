@@ -16,6 +16,8 @@ from .levels import Levels
 from .rationals import read_costs
 
 _SMALLEST_ENTRY = 1 / 8
+_SMALLEST_UNIT = 2.0**-600
+"""A side that is divided by this is still a float."""
 
 
 class Program(NamedTuple):
@@ -92,7 +94,7 @@ def presolve(levels: Levels) -> Presolved:
 def unit_of(least: Vector, greatest: Vector) -> Vector:
     """Brings a row's greatest entry to 1 if its least stays well above the tolerances. So a big M earns no slack."""
     size = np.maximum(np.minimum(greatest, least / _SMALLEST_ENTRY), greatest / 2.0**200)
-    return np.exp2(np.floor(np.log2(np.where(size > 0, size, 1.0))))
+    return np.exp2(np.floor(np.log2(np.where(size > 0, np.maximum(size, _SMALLEST_UNIT), 1.0))))
 
 
 def _without_idle_sides(milp: Milp, model: Exact) -> Milp:

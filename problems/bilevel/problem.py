@@ -49,6 +49,8 @@ class Bilevel(distbb.Problem):
         except OutOfTime:
             judge.patience *= 2
             children = [(-math.inf, state)]
+        except OverflowError:  # an exact value is beyond the range of floats
+            raise distbb.Unresolved from None
         return [distbb.Child(sign * (bound + judge.constant), child) for bound, child in children]
 
     def objective(self, solution: Values) -> float:

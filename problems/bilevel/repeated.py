@@ -6,13 +6,14 @@ with its basis. Only a model that is too large or too hard for that is left to t
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from distbb.milp import NOISE, SLACK, SOLVER, Indices, Vector, implied_limits, within
+from distbb.milp import FEASIBLE, NOISE, SLACK, SOLVER, Indices, Milp, Vector, implied_limits, within
 
 from .._simplex import Rows
 from .._small_milp import Job, Stack, Workspace
@@ -29,6 +30,7 @@ _FIRST_SECONDS = 0.5
 _LARGEST_LIMIT = 2.0**50
 _FINEST_STEP, _STEP_WITHOUT_ONE = 1e-7, 1e-4
 """Shares of the smallest cost."""
+_SHORT = 10**6
 
 
 class OutOfTime(Exception):
@@ -201,25 +203,19 @@ class Repeated:
         from distbb.milp import new_lp
 
         (lp := new_lp(posed.as_milp(costs), _FIRST_SECONDS * 10)).run()
-        if not (basis := lp.getBasis()).valid:
+        if not (basis := lp.getBasis()).valid or lp.getNumRow() != self._count:  # it refuses rows with huge entries
             return None
         states = np.array([each.value for each in (*basis.col_status, *basis.row_status)])
         return Basis(states == Status.kBasic.value, states == Status.kUpper.value)
 
     def _ask_scip(self, posed: Exact, best: Best, deadline: float, is_leaders: bool) -> tuple[float, bool]:
-        """Its bound, and whether that proves the best point to within a step of the costs. The point is exact."""
+        """Its bound, and whether that proves the best point optimal. The point is exact."""
         from distbb.milp import solve_milp
 
-        seconds, cutoff = max(0.0, deadline - time.monotonic()), best.threshold if is_leaders else math.inf
-        points, bound, ray = solve_milp(posed.as_milp(best.floats), seconds, cutoff)
+        milp, cutoff = posed.as_milp(best.floats), best.threshold if is_leaders else math.inf
+        points, bound, ray = solve_milp(milp, _left(deadline), cutoff)
         for point in points[:1]:
-            lower, upper, whole = posed.lower.copy(), posed.upper.copy(), np.flatnonzero(posed.integer)
-            lower[whole] = upper[whole] = exactly(np.rint(point[whole]))
-            if posed.integer.all():
-                best.offer(posed, lower[: self._size])
-            else:
-                fixed, clock = posed.within(lower, upper), _until(max(deadline, time.monotonic() + _FIRST_SECONDS))
-                best.search(fixed, self._first_basis(fixed, best.floats), clock)
+            self._complete(posed, exactly(np.rint(point)), best, deadline)
         if best.ray is not None:
             return -math.inf, True
         if ray is not None or best.value is None:
@@ -227,11 +223,50 @@ class Repeated:
         value = float(best.value / best.unit)
         if is_leaders:
             return bound, abs(min(value, cutoff) - bound) <= 2 * SOLVER * max(abs(value), best.denominator / best.unit)
-        smallest, step = np.abs(best.floats[best.floats != 0]).min(initial=1.0), best.step / best.unit
-        allowed = step / 2 if step >= _FINEST_STEP * smallest else _STEP_WITHOUT_ONE * smallest
-        noise = NOISE * np.abs(best.floats * np.asarray(best.point, np.float64)).sum()
+        assert best.point is not None
+        smallest = np.abs(best.floats[best.floats != 0]).min(initial=1.0)
+        terms = np.abs(best.floats * (point := best.point.astype(float))).sum()
         # A bound above a point at hand is as little of a proof as one below it.
-        return bound, bool(abs(value - bound) + noise <= allowed)
+        doubt, step = abs(value - bound) + NOISE * terms, (math.gcd(*best.costs.tolist()) or 1) / best.unit
+        allowed = step / 2 if best.step else _STEP_WITHOUT_ONE * smallest
+        if doubt <= allowed and step >= _FINEST_STEP * smallest and (best.step or self._has_short_numbers):
+            return bound, True
+        # Two points may differ by less than SCIP can see. It must show that all others are dearer by a margin.
+        self._complete(posed, best.point, best, deadline)
+        clear = value + (margin := FEASIBLE * max(1.0, terms))
+        others = _with_other_integers(milp, point)
+        return bound, all(solve_milp(other, _left(deadline), clear + margin).bound >= clear for other in others)
+
+    def _complete(self, posed: Exact, point: Rationals, best: Best, deadline: float) -> None:
+        """Offer the best point with these values of the integer variables."""
+        if posed.integer.all():
+            best.offer(posed, point)
+            return
+        lower, upper, whole = posed.lower.copy(), posed.upper.copy(), np.flatnonzero(posed.integer)
+        lower[whole] = upper[whole] = point[whole]
+        fixed, clock = posed.within(lower, upper), _until(max(deadline, time.monotonic() + _FIRST_SECONDS))
+        best.search(fixed, self._first_basis(fixed, best.floats), clock)
+
+    @cached_property
+    def _has_short_numbers(self) -> bool:
+        """Then two vertices do not differ by a mere tolerance, except by rare chance."""
+        limits = (limit for limit in (*self.model.lower, *self.model.upper) if not isinstance(limit, float))
+        return all(abs(each) <= _SHORT for each in (*self.model.matrix.entries, *(each.denominator for each in limits)))
+
+
+def _with_other_integers(milp: Milp, point: Vector) -> Iterator[Milp]:
+    """Models that together hold all points in which some integer variable differs from this one's."""
+    is_low, is_high = milp.integer & (point == milp.lower), milp.integer & (point == milp.upper)
+    for variable in np.flatnonzero(milp.integer & ~is_low & ~is_high):
+        is_it = np.arange(len(point)) == variable
+        yield replace(milp, upper=np.where(is_it, point - 1, milp.upper))
+        yield replace(milp, lower=np.where(is_it, point + 1, milp.lower))
+    if (inwards := 1.0 * is_low - is_high).any():
+        yield milp.with_rows(sparse.csr_array([inwards]), np.array([inwards @ point + 1]), np.array([np.inf]))
+
+
+def _left(deadline: float) -> float:
+    return max(0.0, deadline - time.monotonic())
 
 
 def _is_boxed(lower: Vector, upper: Vector) -> bool:

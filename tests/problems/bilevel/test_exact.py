@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 import distbb
-from distbb_problems.bilevel import KIND, Instance, Solution, check, check_solver, repeated
+from distbb_problems.bilevel import KIND, Instance, Options, Solution, check, check_solver, repeated
 from distbb_problems.bilevel.rationals import read_number
 from tests.problems.bilevel import odd
 from tests.problems.bilevel.programs import assert_agrees, solve
@@ -101,3 +101,70 @@ def test_a_check_that_runs_out_of_time_confirms_nothing(monkeypatch):
 def test_a_number_is_the_decimal_or_fraction_that_was_meant():
     numbers = {1.1: "11/10", 0.1 * 3: "3/10", 1 / 3: "1/3", 1e-30: "1e-30", 0.333333: "0.333333", 2**0.5: repr(2**0.5)}
     assert [read_number(number) for number in numbers] == [Fraction(meant) for meant in numbers.values()]
+
+
+def pairs(count, better, worse, integer=True):
+    """In each pair the follower takes one variable. It prefers the one that costs the leader 1."""
+    variables, rows = [], []
+    for at in range(count):
+        pair = [variable(f"better{at}", 1, better, 1), variable(f"worse{at}", 0, worse, 1, integer)]
+        variables += pair[:: (-1) ** at]
+        rows.append(dict(variables=[2 * at, 2 * at + 1], coefficients=[1, 1], upper=1, follower=True))
+    # These have no limits, which keeps the follower from the compiled search.
+    variables += [variable(name, 0, cost, None, False, None) for name, cost in (("f", 1), ("g", -1))]
+    rows.append(dict(variables=[2 * count, 2 * count + 1], coefficients=[1, -1], lower=0, follower=True))
+    return Instance(variables=variables, rows=rows)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize(("better", "worse"), [(-1.00000000001, -1), (-2e-12, -1e-12)])
+def test_a_large_follower_sees_a_difference_that_scip_and_highs_do_not(better, worse, integer):
+    (problem := KIND.build(instance := pairs(21, better, worse, integer), Options())).setup()
+    right = {f"better{at}": 1 for at in range(21)}
+    assert KIND.check(instance, Solution(values=right)) == problem.objective({"values": right}) == 21
+    for at in (0, 1):
+        wrong = right | {f"better{at}": 0, f"worse{at}": 1}
+        with pytest.raises(distbb.Infeasible, match="has a reply"):
+            KIND.check(instance, Solution(values=wrong))
+        with pytest.raises(distbb.Infeasible, match="better reply"):
+            problem.objective({"values": wrong})
+
+
+def test_a_large_follower_with_long_costs_and_no_near_tie_needs_no_exact_branching(monkeypatch):
+    def search(best, model, *rest, search=repeated.Best.search):
+        assert (model.lower == model.upper)[:42].all()
+        search(best, model, *rest)
+
+    def branch(model, *rest, branch=check_solver._branch):
+        assert model.lower[:42] == model.upper[:42]
+        return branch(model, *rest)
+
+    monkeypatch.setattr(repeated.Best, "search", search)
+    monkeypatch.setattr(check_solver, "_branch", branch)
+    (problem := KIND.build(instance := pairs(21, -(3**0.5), -(2**0.5)), Options())).setup()
+    right = {f"better{at}": 1 for at in range(21)}
+    assert KIND.check(instance, Solution(values=right)) == problem.objective({"values": right}) == 21
+
+
+def test_a_follower_with_a_row_that_highs_refuses():
+    variables = [variable(f"y{at}", 1, 1, None, False, None) for at in range(12)]
+    rows = [row([0] * at + [1, 1], lower=2) for at in range(11)] + [row([1e12, 1e-12], lower=-1e12)]
+    variables += [variable(name, 0, cost, None, False, None) for name, cost in (("f", 1), ("g", -1))]
+    rows.append(row([0] * 12 + [1, -1], lower=0))
+    assert_agrees(Instance(variables=variables, rows=rows), 12)
+
+
+def test_a_row_of_tiny_entries_with_a_huge_side():
+    assert_agrees(Instance(variables=[variable("y", 1, -1)], rows=[row([1e-300], upper=-1e14)]), None)
+
+
+def test_a_reply_beyond_the_range_of_floats_proves_nothing():
+    rows = [row([1e-300], upper=1e14)]
+    result = solve(Instance(variables=[real("y", 0, -1, None)], rows=rows), time_limit=20)
+    assert (result.status, result.solution) == ("unknown", None)
+
+
+def test_a_start_cannot_move_a_large_integer_that_the_follower_keeps_at_its_limit():
+    instance = Instance(variables=[variable("y", 1, -1, 1e7)], rows=[], offset=-1e7)
+    with pytest.raises(distbb.InputError, match="better reply"):
+        solve(instance, start={"values": {"y": 1e7 - 1}})
