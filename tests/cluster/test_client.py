@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack, redirect_stdout
+from dataclasses import asdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -14,11 +15,13 @@ import pytest
 
 import distbb
 from distbb import machine
-from distbb_cluster import job_queue, messages, results
+from distbb.runtime.options import Limits
+from distbb_cluster import job_queue, messages, results, submission
 from distbb_cluster.api import JobsApi
 from distbb_cluster.records import Attempt
+from tests.distbb.cli import in_process
 from tests.object_store import ObjectStore
-from tests.support import Family, cli, refusal
+from tests.support import Family, cli
 
 JOB = {"type": "SUBMISSION", "status": "SUCCEEDED", "entrypoint": "", "submission_id": "a"}
 IDS = "job_id", "submission_id"
@@ -95,7 +98,7 @@ def test_a_refused_token_is_named_as_the_cause(serve, code):
 
 
 def test_a_cluster_that_refuses_the_token_is_not_called_down(serve):
-    assert "RAY_AUTH_TOKEN" in refusal("cluster", "status", "--address", serve(403).url)
+    assert "RAY_AUTH_TOKEN" in in_process.refusal("cluster", "status", "--address", serve(403).url)
 
 
 def test_a_batchs_table_comes_from_a_store_that_lists_no_folders(monkeypatch, tmp_path):
@@ -131,7 +134,8 @@ def test_the_queue_heeds_a_containers_quota(monkeypatch, tmp_path):
     ],
 )
 def test_the_count_of_cores_heeds_a_control_groups_quota(monkeypatch, tmp_path, group, files, count):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr("psutil.Process.cpu_affinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
     for name, text in {"proc/self/cgroup": group, **{f"sys/fs/cgroup/{k}": v for k, v in files.items()}}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
@@ -230,8 +234,16 @@ def test_a_cluster_on_this_machine_sends_nothing_through_a_proxy(serve, tmp_path
     cli("cluster", "up", "--cpus", 1, **shell)
     try:
         cli("submit", "a.json", "-o", "result.json", **shell)
+        assert json.loads((tmp_path / "result.json").read_text())["status"] == "optimal"
     finally:
         cli("cluster", "down", **shell)
     (tmp_path / "slow.py").write_text("import time, distbb\nwith distbb.local_ray(1):\n    time.sleep(12)\n")
     subprocess.run([sys.executable, "slow.py"], check=True, **shell)  # long enough for Ray to send its metrics
     assert proxy.seen == []
+
+
+def test_submit_hands_every_limit_to_the_job(monkeypatch):
+    sent, limits = [], dict.fromkeys(asdict(Limits()), 7)
+    monkeypatch.setattr(submission, "resume", lambda address, name, options, cpus: sent.append(options) or name)
+    in_process.cli("submit", "--resume", "a", "--workers=2", *submission.flags(**limits))
+    assert sent == [{"workers": 2, "gap": None, "checkpoint_every": 30, "memory_limit": None, **limits}]

@@ -66,6 +66,7 @@ def test_jobs_take_their_inputs_along_and_are_not_resumed_for_others(tmp_path):
         assert (here / "again.csv").read_text() == (here / "table.csv").read_text()
         assert cli("jobs", **shell).stdout.count("$HOME.py") == 3
         cli("report", batch, **shell)
+        assert "<td>112</td>" in (here / "report.html").read_text()
     finally:
         cli("cluster", "down", **shell)
 

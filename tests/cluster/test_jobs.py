@@ -7,11 +7,12 @@ import subprocess
 import sys
 import urllib.error
 import urllib.request
+from pathlib import Path
 
 import pytest
 
 from distbb_cluster import messages, payload
-from tests.support import DISTBB, Family, cli, cli_json, refusal
+from tests.support import DISTBB, Family, cli, cli_json, refusal, wait_until
 
 MODEL = """
 import os, time
@@ -45,7 +46,9 @@ def test_up_submit_watch_stop_resume_result_and_down_leave_no_process(tmp_path):
     gate.touch()
     assert "cluster up" in refusal("jobs", **shell)
     try:
-        dashboard = re.search(r"http://127\.0\.0\.1:\d+", cli("cluster", "up", "--cpus", 2, **shell).stdout)[0]
+        started = cli("cluster", "up", "--cpus", 2, **shell).stdout
+        dashboard = re.search(r"http://127\.0\.0\.1:\d+", started)[0]
+        wait_until(Path(re.search(r'files: \["(.*)"\]', started)[1]).exists)
         with pytest.raises(urllib.error.HTTPError, match="401"):
             urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{dashboard}/api/jobs/")
         assert "no such file" in refusal("submit", "missing.json", **shell)

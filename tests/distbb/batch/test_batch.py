@@ -19,10 +19,13 @@ from distbb.batch.journal import Journal, latest_rows
 from distbb.batch.plan import Common, Plan
 from distbb.batch.table import write_tables
 from distbb.cli.batch import _parse_varied
+from distbb.store.checksummed import read_checksummed, write_checksummed
 from distbb.store.directory import RunDirectory
+from tests import support
+from tests.distbb.cli.in_process import cli, refusal
 from tests.distbb.store.test_inputs import AUX, PROJECT, write
 from tests.distbb.store.test_inputs import MODEL as BOUNDED
-from tests.support import DISTBB, cli, refusal, wait_until
+from tests.support import DISTBB, wait_until
 
 SCRIPT = """
 import os, time
@@ -70,7 +73,7 @@ def test_a_folder_under_two_seeds_gives_a_table_solutions_and_a_report(tmp_path,
     (folder / "m.lp").write_text(MODEL)
     (folder / "m.dec").write_text("NBLOCKS 2\nBLOCK 1\na\nBLOCK 2\nb\n")
     command = "batch", ".", "missing.json", "--vary", "seed=1,2", "--address", local_ray, "--run-dir", "run"
-    done = cli(*command, "-o", "table.csv", cwd=folder)
+    done = support.cli(*command, "-o", "table.csv", cwd=folder)
     assert done.stdout.startswith("10 of 10 runs done: 6 optimal, 4 error.")
     table = rows(folder / "table.csv")
     assert " ".join(table[0]) == "file seed status objective bound gap nodes seconds error solution"
@@ -79,9 +82,10 @@ def test_a_folder_under_two_seeds_gives_a_table_solutions_and_a_report(tmp_path,
     assert (table[6]["objective"], table[8]["error"]) == ("4.0", "missing.json: no such file")
     for row in table[:4]:
         assert float(row["objective"]) == distbb.solve(distbb.load(folder / row["file"]), workers=0).objective
-    cli("check", "9.json", Path("run/solutions", table[0]["solution"]), cwd=folder)
+    checked = cli("check", "9.json", Path("run/solutions", table[0]["solution"]), cwd=folder)
+    assert checked.stdout.startswith(f"Feasible, with value {float(table[0]['objective']):.10g}.")
 
-    cli(*command, "-o", tmp_path / "table.parquet", cwd=folder)
+    support.cli(*command, "-o", tmp_path / "table.parquet", cwd=folder)
     again = pd.read_parquet(tmp_path / "table.parquet")
     assert list(again["seconds"][:4]) == [float(row["seconds"]) for row in table[:4]]
     assert "--time-limit null, not 5" in refusal(*command, "--time-limit", 5, cwd=folder)
@@ -106,20 +110,21 @@ def test_after_a_kill_no_finished_run_is_repeated(tmp_path, local_ray, number):
     with (tmp_path / "run/rows.jsonl").open("a") as journal:
         journal.write('{"key": "cut sh')
     (tmp_path / "gate").unlink()
-    cli(*command, "-o", "t.csv", cwd=tmp_path)
+    support.cli(*command, "-o", "t.csv", cwd=tmp_path)
     assert (tmp_path / "log").read_text().split() == ["1", "2", "3", "3", "4"]
     assert [row["objective"] for row in rows(tmp_path / "t.csv")] == ["12.0", "6.0", "4.0", "3.0"]
 
 
+@pytest.mark.long
 def test_a_run_that_raises_or_crashes_stops_no_other_and_scripts_keep_their_own_helpers(tmp_path, local_ray):
     script(tmp_path / "a")
     script(tmp_path / "b", factor=5)
     options = "--cpus=1", f"--address={local_ray}", "-o", "t.csv"
-    cli("batch", "a/model.py", "b/model.py:build", "--vary=value=0,1", *options, cwd=tmp_path)
+    support.cli("batch", "a/model.py", "b/model.py:build", "--vary=value=0,1", *options, cwd=tmp_path)
     table = rows(tmp_path / "t.csv")
     assert [row["objective"] for row in table] == ["", "12.0", "", "5.0"]
     assert table[0]["error"].startswith("ZeroDivisionError")
-    cli("batch", "a/model.py", "--vary=value=crash,2", *options, cwd=tmp_path)
+    support.cli("batch", "a/model.py", "--vary=value=crash,2", *options, cwd=tmp_path)
     crashed, fine = rows(tmp_path / "t.csv")
     assert (crashed["status"], "killed its worker" in crashed["error"], fine["objective"]) == ("error", True, "6.0")
 
@@ -179,7 +184,7 @@ def test_the_solution_cell_names_a_file_whatever_the_input_is_called(tmp_path, m
 def test_varied_workers_agree_and_the_report_draws_the_speed_up(tmp_path, local_ray):
     script(tmp_path)
     options = "--set=value=2", "--vary=workers=0,2", f"--address={local_ray}", "--run-dir", f"file://{tmp_path}/run"
-    assert json.loads(cli("batch", "model.py", *options, "--json", cwd=tmp_path).stdout)["batch"]["done"] == 2
+    assert json.loads(support.cli("batch", "model.py", *options, "--json", cwd=tmp_path).stdout)["batch"]["done"] == 2
     assert [(row["workers"], row["objective"]) for row in rows(tmp_path / "run/table.csv")] == [
         ("0", "6.0"),
         ("2", "6.0"),
@@ -226,6 +231,26 @@ def test_varied_values_are_json_or_text():
 def test_names_that_are_not_utf_8_serve_for_instances_and_folders(tmp_path):
     name = os.fsdecode(b"gr\xfcn")
     cli("generate", "order-acceptance", "-o", f"{name}.json", cwd=tmp_path)
-    assert cli("batch", f"{name}.json", "--workers=1", f"--run-dir={name}", cwd=tmp_path).stdout.startswith("1 of 1")
+    done = support.cli("batch", f"{name}.json", "--workers=1", f"--run-dir={name}", cwd=tmp_path)
+    assert done.stdout.startswith("1 of 1 runs done: 1 optimal.")
     cli("solve", f"{name}.json", "--workers=0", "--node-limit=1", f"--run-dir={name}/one", cwd=tmp_path)
     assert distbb.resume(tmp_path / name / "one", workers=0).status == "optimal"
+
+
+def test_a_batch_that_is_older_than_a_limit_carries_on_without_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path, {"m.lp": MODEL})
+    assert repeat("m.lp") == (1, [4])
+    del (manifest := read_checksummed(tmp_path / "run/batch.json"))["node_limit"]
+    write_checksummed(tmp_path / "run/batch.json", manifest)
+    assert repeat("m.lp") == (0, [4])
+    assert "--node-limit null, not 5" in refusal("batch", "m.lp", "--run-dir=run", "--node-limit=5")
+
+
+@pytest.mark.parametrize(("key", "last"), [("a", "a"), ("é", "a"), ("a", "é")])
+def test_a_long_table_is_whole_and_has_a_byte_order_mark_unless_it_is_ascii(tmp_path, key, last):
+    files = ["a"] * 2500 + [last]
+    write_tables(tmp_path, {key: [1]}, ({"file": file, "varied": {key: 1}, "status": "optimal"} for file in files))
+    assert (tmp_path / "table.csv").read_bytes().startswith(b"file" if key == last else b"\xef\xbb\xbffile")
+    assert [(row["file"], row[key]) for row in rows(tmp_path / "table.csv")] == [(file, "1") for file in files]
+    assert list(pd.read_parquet(tmp_path / "table.parquet")["file"]) == files

@@ -7,7 +7,9 @@ import subprocess
 
 import pytest
 
-from tests.support import DISTBB, ROOT, cli, cli_json, refusal
+from tests import support
+from tests.distbb.cli.in_process import cli, cli_json, refusal
+from tests.support import DISTBB, ROOT
 
 KNAPSACK = f"{ROOT}/examples/knapsack.py"
 TINY = {"kind": "ccumrp", "alpha": 0.9, "stages": 2, "max_grants": 1, "grant_cost": 0.2, "success": [[0, 1], [1, 0]]}
@@ -28,7 +30,7 @@ def test_generate_solve_and_check(tmp_path):
 
 
 def test_a_script_takes_its_arguments_from_set_and_progress_is_plain_in_a_pipe():
-    done = cli("solve", f"{KNAPSACK}:build", "--set", "capacity=54")
+    done = support.cli("solve", f"{KNAPSACK}:build", "--set", "capacity=54")
     assert done.stdout.startswith("Optimal: maximum 149, bound 149")
     assert done.stderr.split()[:7] == ["time", "nodes", "nodes/s", "open", "incumbent", "bound", "gap"]
     assert "\x1b" not in done.stderr
@@ -49,12 +51,12 @@ def test_json_has_null_for_what_is_missing_or_infinite():
 def test_what_the_model_prints_stays_out_of_the_json(tmp_path):
     model = tmp_path / "noisy.py"
     model.write_text((ROOT / "examples/knapsack.py").read_text() + "\nimport os\nprint('a')\nos.write(1, b'b')\n")
-    assert cli_json("solve", model)["objective"] == 309
+    assert support.cli_json("solve", model)["objective"] == 309
 
 
 def test_an_error_in_the_model_shows_its_traceback_and_exits_with_1(tmp_path):
     (tmp_path / "broken.py").write_text("def build():\n    return 1 / 0\n")
-    assert "ZeroDivisionError" in cli("solve", tmp_path / "broken.py:build", code=1).stderr
+    assert "ZeroDivisionError" in support.cli("solve", tmp_path / "broken.py:build", code=1).stderr
 
 
 def test_problems_lists_kinds_and_their_options():
@@ -107,3 +109,12 @@ def test_a_kind_with_a_format_of_its_own_generates_json_under_that_name(tmp_path
 def test_generating_under_a_tables_name_writes_the_instance_and_warns(tmp_path):
     assert "is not a table" in cli("generate", "fleet", "-o", path := tmp_path / "planes.csv").stderr
     assert json.loads(path.read_text())["kind"] == "fleet"
+
+
+def test_bad_input_ends_the_process_with_2_and_no_traceback():
+    assert support.refusal("solve", "missing.json") == "distbb: error: missing.json: no such file\n"
+
+
+def test_decompose_refuses_a_kind_that_has_no_blocks(tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps(TINY))
+    assert "kind 'ccumrp' has no blocks to write" in refusal("decompose", tmp_path / "a.json")

@@ -13,8 +13,10 @@ from distbb.batch.files import find_inputs
 from distbb.batch.table import write_tables
 from distbb.cli.saving import Destination
 from distbb.files.table_writing import to_csv
+from tests import support
+from tests.distbb.cli.in_process import cli, refusal
 from tests.distbb.store.test_inputs import write
-from tests.support import DISTBB, ROOT, cli, refusal, run_script
+from tests.support import DISTBB, ROOT, run_script
 from tests.toys import Tree
 
 
@@ -75,7 +77,7 @@ def reader(tmp_path, monkeypatch):
     assert {(tmp_path / name).read_text() for name in READ} == {"[1]"}
 
 
-@pytest.mark.parametrize("name", [*(pytest.param(name, marks=pytest.mark.long) for name in READ[:2]), READ[2]])
+@pytest.mark.parametrize("name", READ[:3])
 def test_no_input_of_a_script_is_overwritten(reader, name):
     assert "would overwrite the input" in refusal("solve", *reader, "-o", name)
     assert "would overwrite the input" in refusal("check", *reader, "result.json", "-o", name)
@@ -83,10 +85,10 @@ def test_no_input_of_a_script_is_overwritten(reader, name):
 
 @pytest.mark.long
 def test_a_batch_does_not_overwrite_what_its_script_read(reader):
-    assert "would overwrite the input" in cli("batch", *reader, "--cpus=1", "-o", READ[3], code=2).stderr
+    assert "would overwrite the input" in support.cli("batch", *reader, "--cpus=1", "-o", READ[3], code=2).stderr
 
 
-@pytest.mark.parametrize("name", ["t.csv", pytest.param("t.parquet", marks=pytest.mark.long)])
+@pytest.mark.parametrize("name", ["t.csv", "t.parquet"])
 def test_a_batch_replaces_its_table_in_its_folder_but_no_instance(orders, tmp_path, name):
     assert "would overwrite the input" in refusal("batch", tmp_path, *orders[1:], "-o", orders[0])
     write_tables(tmp_path, {}, [])

@@ -11,7 +11,7 @@ import pytest
 import distbb
 from distbb.kinds.loading import read_case
 from distbb.kinds.registry import find_kind
-from distbb_problems.dantzig_wolfe.decomposition import source
+from distbb_problems.dantzig_wolfe.decomposition import mark
 from tests.distbb.files.test_variants import TABLES
 from tests.support import run_script
 
@@ -91,7 +91,7 @@ def mutations(text, count=600):
 
 def read_dec(path):
     rows = [{"name": name, "variables": [0]} for name in "abc"]
-    source.mark(path, {"rows": rows, "variables": [{"name": "x"}]}, str(path))
+    mark(path, {"rows": rows, "variables": [{"name": "x"}]}, str(path))
 
 
 @pytest.mark.parametrize(

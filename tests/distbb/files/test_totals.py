@@ -9,7 +9,7 @@ import pytest
 import distbb
 from distbb.files.tables import read_columns
 from distbb.kinds.registry import all_kinds
-from tests.support import cli
+from tests.distbb.cli.in_process import cli
 
 JOBS = "name,time,weight\nsaw,3,4\ndrill,120,7\nmill,2,2\n"
 DATA = {"time": [3, 120, 2], "weight": [4, 7, 2]}

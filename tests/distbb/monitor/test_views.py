@@ -15,7 +15,10 @@ import distbb
 from distbb.monitor.charts import svg
 from distbb.store.checksummed import read_checksummed, write_checksummed
 from distbb.store.telemetry import TelemetryWriter
-from tests.support import DISTBB, Family, cli, refusal, status_of, wait_until
+from tests import support
+from tests.distbb.cli.in_process import cli, refusal
+from tests.distbb.store.test_inputs import DEC, MODEL, write
+from tests.support import DISTBB, Family, status_of, wait_until
 from tests.toys import Scripted, Tree
 
 NAME = "<script>alert(1)<img src=x> $a_{$.txt"
@@ -64,6 +67,7 @@ def test_the_report_opens_in_chromium_with_no_console_message_and_no_request(rep
     assert requests == ["/report.html"]
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("limit", "status"), [(0, "unknown (node limit)"), (None, "infeasible")])
 def test_a_run_with_no_solution_has_a_report_and_a_view(tmp_path, limit, status):
     distbb.solve(Scripted(lambda context: []), workers=0, run_dir=tmp_path / "run", node_limit=limit)
@@ -101,8 +105,8 @@ def test_names_that_are_not_utf8_reach_the_telemetry_the_report_and_the_view(tmp
     (writer := TelemetryWriter(run)).add({"events": [{"seconds": 0.0, "event": "machine", "detail": f"{odd}: x"}]})
     writer.flush()
     write_checksummed(run / "result.json", read_checksummed(run / "result.json") | {"description": f"Open {odd}."})
-    assert "Open caf?." in cli("watch", run, env=env).stdout
-    assert "caf?.html" in cli("report", run, "-o", tmp_path / f"{odd}.html", env=env).stdout
+    assert "Open caf?." in support.cli("watch", run, env=env).stdout
+    assert "caf?.html" in support.cli("report", run, "-o", tmp_path / f"{odd}.html", env=env).stdout
     page = (tmp_path / f"{odd}.html").read_text()
     assert "Open caf?." in page
     assert "<td>caf?</td>" in page
@@ -115,3 +119,10 @@ def test_a_figure_takes_labels_that_are_not_utf8():
         axes.legend(title="title\udce9")
 
     assert set(re.findall(r">(\w+)\?<", svg(draw, 4, 2))) == {"bar", "legend", "tick", "title"}
+
+
+def test_the_report_of_a_model_with_no_solution_draws_its_blocks(tmp_path):
+    write(tmp_path, {"m.lp": MODEL, "m.dec": DEC})
+    distbb.solve(distbb.load(tmp_path / "m.lp"), workers=0, node_limit=0, run_dir=tmp_path / "run")
+    cli("report", "run", cwd=tmp_path)
+    assert re.search(r"Figure 6\.</b> [^<]*block", (tmp_path / "report.html").read_text())

@@ -7,7 +7,7 @@ import pytest
 
 import distbb
 from distbb.kinds.script import run_script
-from tests.support import cli, refusal
+from tests.distbb.cli.in_process import cli, refusal
 
 MODEL = "Min\n x + 2 y\nst\n a: x >= 1\n b: y >= 1\n c: x + y >= 3\nBounds\n x <= 9\n y <= 9\nGeneral\n x y\nEnd\n"
 AUX = "N 1\nM 1\nLC y\nLO 1\nLR c\nOS 1\n"

@@ -1,5 +1,6 @@
 """The run directory's promises."""
 
+import fcntl
 import json
 import multiprocessing
 import resource
@@ -10,11 +11,13 @@ import pyarrow.feather
 import pytest
 
 import distbb
+from distbb.files.writing import open_atomically
+from distbb.runtime.options import Options
 from distbb.search.nodes import pack
 from distbb.store.checkpoints import Checkpoints
 from distbb.store.directory import RunDirectory
 from distbb.store.spill import SpillStore
-from tests.support import cli, refusal
+from tests.distbb.cli.in_process import cli, refusal
 from tests.toys import Scripted, Subset, Tree
 
 
@@ -78,8 +81,11 @@ def test_a_directory_is_never_shared_or_overwritten(run, tmp_path):
     def intrude(progress):
         with pytest.raises(distbb.InputError, match="another run is using"):
             distbb.resume(run)
+        intrusions.append(progress)
 
+    intrusions = []
     distbb.solve(Tree(2), workers=0, run_dir=run, progress=intrude)
+    assert intrusions
     with pytest.raises(distbb.InputError, match="already holds a run"):
         distbb.solve(Tree(3), workers=0, run_dir=run)
     with pytest.raises(distbb.InputError, match="new or empty"):
@@ -193,7 +199,7 @@ def test_a_disk_that_refuses_leaves_the_last_checkpoint_whole_and_the_search_goi
     assert "Falling back" not in caplog.text
 
 
-def test_spilling_does_not_change_the_order_of_the_search():
+def test_spilling_does_not_change_the_order_of_the_search(caplog):
     def order(memory_limit):
         class Logged(Subset):
             def expand(self, state, context):
@@ -204,7 +210,9 @@ def test_spilling_does_not_change_the_order_of_the_search():
         distbb.solve(Logged(7, 22), workers=0, selection="best-bound", memory_limit=memory_limit)
         return seen
 
-    assert order(2000) == order(None)
+    caplog.set_level("DEBUG", "distbb")
+    assert order(2000) == order(None) != []
+    assert "Spilled" in caplog.text
 
 
 def test_a_run_that_an_exception_ended_resumes(run, tmp_path):
@@ -219,7 +227,29 @@ def test_a_run_that_an_exception_ended_resumes(run, tmp_path):
     assert distbb.resume(run, workers=0).objective == 1
 
 
-@pytest.mark.parametrize("limit", ["much", "-1GB", 0])
+@pytest.mark.parametrize("limit", ["much", "-1GB", 0, "1,5GB", "2Gbit"])
 def test_a_memory_limit_must_be_a_size(limit):
     with pytest.raises(distbb.InputError, match="memory_limit: should be a size"):
         distbb.solve(Tree(1), memory_limit=limit)
+
+
+@pytest.mark.parametrize(
+    ("limit", "size"), [("500MB", 5e8), (" 1.5 g ", 1.5e9), ("2Gi", 2**31), ("1KiB", 1024), ("5.GB", 5e9), ("7", 7)]
+)
+def test_a_size_may_be_written_in_several_ways(limit, size):
+    assert Options(memory_limit=limit).memory_bytes == size
+
+
+def test_the_lock_of_an_earlier_release_keeps_a_run_out(run):
+    distbb.solve(Tree(3), workers=0, run_dir=run, node_limit=1)
+    with (run / "lock").open("ab") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        assert "another run is using" in refusal("resume", run)
+        assert "another run is using" in refusal("submit", "--resume", run)
+
+
+def test_a_write_that_fails_leaves_the_file_as_it_was_and_no_draft(tmp_path):
+    (tmp_path / "file").write_text("old")
+    with pytest.raises(TypeError), open_atomically(tmp_path / "file") as file:
+        file.writelines([b"new", None])
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"file": "old"}

@@ -44,6 +44,7 @@ def left_by_kills(store, run, before_write):
         for name in "write", "delete":
             patch.setattr(Bucket, name, watched(getattr(Bucket, name)))
         run()
+    assert states
     return states
 
 
@@ -214,3 +215,4 @@ def test_a_lost_answer_to_the_locks_deletion_is_not_taken_for_a_takeover(store, 
     distbb.solve(Tree(1), workers=0, run_dir=URI)
     assert "taken over" not in caplog.text
     assert "lacks the end" not in caplog.text
+    assert ("runs/a/result.json" in store.objects, "runs/a/lock" in store.objects) == (True, False)
