@@ -109,11 +109,10 @@ class Milp:
         sides = self.row_lower[rows], self.row_upper[rows], self._each_cancelled[rows]
         return Milp(costs, lower, upper, self.integer[variables], matrix, *sides)
 
-    def part_at(self, rows: Indices, variables: Indices, point: Vector) -> "Milp":
-        """A part with all other variables fixed as in `point`. Their terms move to the sides, with rounding."""
-        fixed = point.copy()
-        fixed[variables] = 0.0
-        part, taken = self.part(rows, variables), (self.matrix @ fixed)[rows]
+    def around(self, point: Vector, free: Mask) -> "Milp":
+        """The free variables and their rows. The others are fixed as in `point`: their terms move to the sides."""
+        rows = np.flatnonzero(self.row_sums(free[self.matrix.indices]))
+        part, taken = self.part(rows, np.flatnonzero(free)), (self.matrix @ np.where(free, 0.0, point))[rows]
         return replace(part, row_lower=part.row_lower - taken, row_upper=part.row_upper - taken)
 
     def with_rows(self, matrix: sparse.csr_array, lower: Vector, upper: Vector) -> "Milp":

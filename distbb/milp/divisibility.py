@@ -84,3 +84,13 @@ def common_step(values: Vector) -> tuple[int, float]:
         if (np.abs(scaled - np.rint(scaled)) <= 4e-16 * np.abs(scaled)).all() and (np.abs(scaled) < 2**53).all():
             return scale, max(1, math.gcd(*np.rint(scaled).astype(np.int64).tolist())) / scale
     return 1, 0.0
+
+
+def is_implied_integer(milp: Milp) -> Mask:
+    """The integer variables, and those with whole limits that an equation in whole numbers makes a sum of them."""
+    weights, columns = milp.matrix.data, milp.matrix.indices
+    is_whole = (milp.row_lower == milp.row_upper) & (milp.row_upper == np.rint(milp.row_upper))
+    is_whole &= (milp.row_sums(weights != np.rint(weights)) == 0) & (milp.row_sums(~milp.integer[columns]) == 1)
+    is_sum = np.bincount(columns, is_whole[milp.entry_rows] & (np.abs(weights) == 1), len(milp.costs)) > 0
+    is_sum &= (milp.lower == np.rint(milp.lower)) & (milp.upper == np.rint(milp.upper))
+    return np.asarray(milp.integer | is_sum)

@@ -8,8 +8,7 @@ from scipy import sparse
 
 from .arrays import Milp, Vector
 from .divisibility import with_reachable_sides
-from .scaling import scaled, variable_units, without_dust
-from .shifting import origin_of, shifted
+from .scaling import origin_of, scaled, shifted, variable_units, without_traces
 from .tightening import tighter_rows, tightest_limits, widened, within
 from .tolerances import FEASIBLE, ROUNDING
 
@@ -40,11 +39,11 @@ class Prepared:
 def prepare(milp: Milp, *, keep_all: bool = False, cutoff: float = math.inf) -> Prepared:
     """Keeps a cheapest point, if that costs less than `cutoff`. With `keep_all` it keeps every one, for any costs."""
     milp = milp.uncrossed()
-    swept = without_dust(milp)
-    prepared = _prepare(swept, keep_all, cutoff)
-    before, after = ((model.row_lower, model.row_upper, model.matrix.data) for model in (milp, swept))
+    cleared = without_traces(milp)
+    prepared = _prepare(cleared, keep_all, cutoff)
+    before, after = ((model.row_lower, model.row_upper, model.matrix.data) for model in (milp, cleared))
     if prepared.milp.is_crossed and not all(map(np.array_equal, before, after)):
-        return _prepare(milp, keep_all, cutoff)  # the dust may be all the room that a limit needs
+        return _prepare(milp, keep_all, cutoff)  # a trace may be all the room that a limit needs
     return prepared
 
 

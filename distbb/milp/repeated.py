@@ -9,10 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Answer, Milp, Vector
-from .costs import capped
 from .linear import checked, steepest_ray
 from .preparing import prepare
-from .scip import ScipModel
+from .scip import ScipModel, capped
 from .search import solve_milp
 from .tolerances import FEASIBLE, SLACK, WIDE
 
@@ -22,11 +21,11 @@ _REMEMBERED = 16
 _LIGHT_SECONDS = 0.25
 
 Shortcut = Callable[[Milp, float, float], Answer | None]
-"""Given a tame model, seconds and a cutoff: the points below that and a bound, or None to leave it to SCIP."""
+"""Given a well scaled model, seconds and a cutoff: the points below that and a bound, or None to leave it to SCIP."""
 
 
 class RepeatedSolver:
-    """Where the model is tame, the shortcut or SCIP answers if that passes its checks; else the search does.
+    """Where the model is well scaled, the shortcut or SCIP answers if that passes its checks; else the search does.
 
     SCIP has light settings until they prove slow.
     """
@@ -57,7 +56,7 @@ class RepeatedSolver:
         answer = None
         if self._is_well_scaled and not posed.has_huge_limits:
             answer = self._by_shortcut(posed, known, seconds, target - constant, count)
-            answer = answer or self._quickly(posed, known, deadline, target - constant, count)
+            answer = answer or self._by_scip(posed, known, deadline, target - constant, count)
         if answer is None or _contradicts(posed, known, answer.bound):
             answer = solve_milp(posed, max(0.0, deadline - time.monotonic()))
             if _contradicts(posed, known, answer.bound):
@@ -77,7 +76,7 @@ class RepeatedSolver:
             return None
         return Answer(points[:1] + [point for point in points[1:] if posed.costs @ point < target], answer.bound)
 
-    def _quickly(self, posed: Milp, known: Vector, deadline: float, target: float, count: int) -> Answer | None:
+    def _by_scip(self, posed: Milp, known: Vector, deadline: float, target: float, count: int) -> Answer | None:
         """None where SCIP fails, finds nothing, or claims what cannot be checked here."""
 
         def seconds() -> float:
@@ -101,7 +100,7 @@ class RepeatedSolver:
                 finished = scip.solve(min(seconds(), _LIGHT_SECONDS) if self._is_light else seconds(), nodes)
                 if not finished and self._is_light and nodes < 0 and seconds():
                     self._scip, self._is_light = None, False
-                    return self._quickly(posed, known, deadline, target, count)
+                    return self._by_scip(posed, known, deadline, target, count)
                 finished = finished or scip.solve(seconds(), nodes)
             found = (checked(posed, point, seconds()) for point in scip.points(count, target - constant))
             points = sorted((point for point in found if point is not None), key=posed.costs.dot)
@@ -111,7 +110,7 @@ class RepeatedSolver:
             if not (finished and points):
                 return None
             value = float(posed.costs @ points[0])
-            if abs(value - bound) <= 2 * scip.doubt + FEASIBLE * max(1.0, abs(value)):
+            if abs(value - bound) <= 2 * scip.margin + FEASIBLE * max(1.0, abs(value)):
                 return Answer(points, min(bound, value))
         return None
 

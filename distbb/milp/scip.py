@@ -1,9 +1,13 @@
-"""A MILP in SCIP, solved again and again with other costs and limits. Its claims are not checked here."""
+"""A MILP in SCIP, solved again and again with other costs and limits. Its claims are not checked here.
+
+Costs are changed into ones that SCIP can resolve. Every such change is downwards, so bounds stay true.
+"""
 
 import logging
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Expr, ExprCons, Heur, Model
@@ -11,13 +15,15 @@ from pyscipopt.scip import Term
 
 from .. import machine
 from .arrays import Milp, Vector
-from .costs import fit
-from .tolerances import FEASIBLE, SOLVER
+from .divisibility import is_implied_integer
+from .tolerances import FEASIBLE, NOISE, SOLVER
 
 _INFINITY = 1e20
 _EQUAL = 1e-9
 _MEGABYTES = 2000
 _STATIC_SYMMETRY = 5
+_LOW, _HIGH = 2.0**10, 2.0**20
+"""The largest cost that SCIP sees lies between these."""
 
 log = logging.getLogger("distbb")
 
@@ -64,6 +70,7 @@ class ScipModel:
             model.setParam("branching/pscost/priority", 100_000)
         model.setParams({"numerics/feastol": SOLVER, "limits/maxorigsol": 5})
         model.setParams({"randomization/randomseedshift": seed, "limits/memory": _MEGABYTES})
+        self._milp = milp
         self._lower, self._upper = milp.lower.copy(), milp.upper.copy()
         self._variables = [
             model.addVar(vtype="I" if integer else "C", lb=max(lower, -_INFINITY), ub=min(upper, _INFINITY))
@@ -71,7 +78,7 @@ class ScipModel:
         ]
         self._terms = [Term(variable) for variable in self._variables]
         self._cutoff, self._limit = math.inf, _INFINITY
-        self._doubts_presolve = not light and not milp.integer.all()
+        self._rechecks_presolve = not light and not milp.integer.all()
         matrix = milp.matrix
         for row in np.flatnonzero(np.isfinite(milp.row_lower) | np.isfinite(milp.row_upper)):
             span = slice(matrix.indptr[row], matrix.indptr[row + 1])
@@ -83,19 +90,23 @@ class ScipModel:
                 sides = (sides[0] + sides[1]) / 2, (sides[0] + sides[1]) / 2
             model.addCons(ExprCons(Expr(terms), *sides))
 
-    def hurry(self) -> None:
-        """Settings for a heuristic's sub-problem, where a good point matters more than a proof."""
-        self._doubts_presolve = False
-        self._model.setPresolve(SCIP_PARAMSETTING.FAST)
-        self._model.setSeparating(SCIP_PARAMSETTING.FAST)
-        _set_symmetry(self._model, is_used=False)
-        self._model.setParams({"separating/maxroundsroot": 10, "presolving/maxrestarts": 0})
-        self._model.setParams({"branching/relpscost/maxreliable": 1, "branching/relpscost/initcand": 10})
+    @classmethod
+    def for_heuristic(cls, milp: Milp, seed: int = 0) -> "ScipModel":
+        """Already posed, and with settings by which a good point matters more than a proof."""
+        scip = cls(milp, light=False, seed=seed)
+        scip._rechecks_presolve, model = False, scip._model
+        model.setPresolve(SCIP_PARAMSETTING.FAST)
+        model.setSeparating(SCIP_PARAMSETTING.FAST)
+        _set_symmetry(model, is_used=False)
+        model.setParams({"separating/maxroundsroot": 10, "presolving/maxrestarts": 0})
+        model.setParams({"branching/relpscost/maxreliable": 1, "branching/relpscost/initcand": 10})
+        scip.pose(milp.costs, milp.lower, milp.upper)
+        return scip
 
     def call_between_steps(self, goes_on: Callable[[], bool]) -> None:
         """Before each node and in each round of cuts. It may use this model, and stops SCIP by returning False."""
         timing = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
-        self._model.includeHeur(_Caller(goes_on), "caller", "", "y", priority=10**7, timingmask=timing)
+        self._model.includeHeur(_Callback(goes_on), "caller", "", "y", priority=10**7, timingmask=timing)
 
     def try_point(self, point: Vector) -> None:
         """While SCIP solves. It checks the point itself."""
@@ -114,13 +125,13 @@ class ScipModel:
             model.chgVarLb(variable, max(lower[index], -_INFINITY))
             model.chgVarUb(variable, min(upper[index], _INFINITY))
         self._lower, self._upper = lower.copy(), upper.copy()
-        self._fitted, self._limit = fit(costs, lower, upper), _INFINITY
+        self._fitted, self._limit = _fit(costs, lower, upper), _INFINITY
         model.setObjective(Expr(dict(zip(self._terms, self._fitted.costs.tolist(), strict=True))))
 
     @property
-    def doubt(self) -> float:
+    def margin(self) -> float:
         """How much `bound` gives away because some costs are huge."""
-        return self._fitted.doubt
+        return self._fitted.margin
 
     def lower_cutoff(self, cutoff: float) -> None:
         """Seek only points that cost less than this. `bound` then says nothing beyond it."""
@@ -136,20 +147,28 @@ class ScipModel:
         model = self._model
         model.setParams({"limits/time": min(model.getSolvingTime() + seconds, _INFINITY), "limits/totalnodes": nodes})
         self.failed |= not optimise(model)
-        if self._doubts_presolve and not self.total_nodes and model.getStatus() in ("optimal", "infeasible"):
-            self._solve_without_aggregation()
+        is_settled = not self.failed and model.getStatus() in ("optimal", "infeasible")
+        if self._rechecks_presolve and is_settled and not self.total_nodes:
+            self._recheck_presolve()
         while not self.failed and model.getStatus() == "memlimit" and self._gets_more_memory():
             self.failed = not optimise(model)
         return self.failed or model.getStatus() not in ("timelimit", "totalnodelimit")
 
-    def _solve_without_aggregation(self) -> None:
-        """Substituting a continuous variable magnifies rounding, so a verdict of presolving alone is not taken."""
-        self._doubts_presolve = False
-        if not self.failed:
-            self._model.freeTransform()
-            self._model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
-            self._model.setObjlimit(self._limit)
-            self.failed = not optimise(self._model)
+    def _recheck_presolve(self) -> None:
+        """Substituting a continuous variable magnifies rounding, so a verdict of presolving alone is not taken.
+
+        The second solve substitutes nothing, unless every variable can be declared an integer. Without substitutions,
+        SCIP may tighten the limits of unbounded integers for ever.
+        """
+        self._rechecks_presolve, model = False, self._model
+        model.freeTransform()
+        if is_implied_integer(replace(self._milp, lower=self._lower, upper=self._upper)).all():
+            for index in np.flatnonzero(~self._milp.integer):
+                model.chgVarType(self._variables[index], "I")
+        else:
+            model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
+        model.setObjlimit(self._limit)
+        self.failed = not optimise(model)
 
     def _gets_more_memory(self) -> bool:
         """A tree may grow to half of the machine's memory. A model that does not even fit is left to other methods."""
@@ -180,7 +199,7 @@ class ScipModel:
             return self._cutoff
         if status in ("unbounded", "inforunbd") or abs(bound) >= _INFINITY:
             return -math.inf
-        return min(float(bound) * fitted.unit + fitted.constant - fitted.doubt, self._cutoff)
+        return min(float(bound) * fitted.unit + fitted.constant - fitted.margin, self._cutoff)
 
     def points(self, count: int = 1, below: float = math.inf) -> list[Vector]:
         """The best point, and up to `count` in all that cost less than `below`."""
@@ -193,7 +212,7 @@ class ScipModel:
         return [point for point in found if np.abs(point).max(initial=0.0) < _INFINITY / 1e4]
 
 
-class _Caller(Heur):  # type: ignore[misc]
+class _Callback(Heur):  # type: ignore[misc]
     def __init__(self, goes_on: Callable[[], bool]) -> None:
         self._goes_on = goes_on
 
@@ -201,3 +220,39 @@ class _Caller(Heur):  # type: ignore[misc]
         if not self._goes_on():
             self.model.interruptSolve()
         return {"result": SCIP_RESULT.DIDNOTRUN}
+
+
+class _FittedCosts(NamedTuple):
+    """No point within the limits costs less than `constant` + `unit` · `costs` · x."""
+
+    costs: Vector
+    unit: float
+    constant: float
+    margin: float
+    """What SCIP's tolerance may hide, where the costs had to be scaled down."""
+
+
+def _fit(costs: Vector, lower: Vector, upper: Vector) -> _FittedCosts:
+    kept = np.where(lower < upper, costs, 0.0)
+    sizes, favoured = np.abs(kept), np.where(costs > 0, lower, upper)
+    largest = float(sizes.max(initial=0.0)) or _LOW
+    smallest = float(sizes.min(initial=largest, where=sizes > NOISE * largest))
+    unit = 2.0 ** math.ceil(math.log2(max(min(smallest * _LOW, largest / _LOW, 1.0), largest / _HIGH)))
+    kept[(sizes < 10 * SOLVER * unit) & np.isfinite(favoured)] = 0.0
+    dropped = kept != costs
+    return _FittedCosts(kept / unit, unit, float(costs[dropped] @ favoured[dropped]), SOLVER * unit * (unit > 1))
+
+
+def capped(costs: Vector, lower: Vector, upper: Vector) -> tuple[Vector, float] | None:
+    """Costs without the prohibitive ones, which hide the rest, and the constant to add; None if none is prohibitive.
+
+    They are the same for a point that avoids those costs, and less for any other.
+    """
+    sizes = np.abs(costs)
+    if sizes.max(initial=0.0) <= _HIGH:
+        return None
+    cap, favoured = _HIGH * max(1.0, float(sizes[sizes > 0].min())), np.where(costs > 0, lower, upper)
+    if not (cut := (sizes > cap) & np.isfinite(favoured) & (lower < upper)).any():
+        return None
+    lesser = np.where(cut, np.sign(costs) * cap, costs)
+    return lesser, float((costs - lesser)[cut] @ favoured[cut])

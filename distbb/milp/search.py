@@ -1,7 +1,7 @@
 """Solves any MILP, however badly scaled, without taking a solver's word where its tolerances could mislead it.
 
-It is a branch-and-bound whose nodes are prepared afresh, so that they get tamer as big Ms are decided. SCIP bounds a
-node's tame relaxation, and checked duals bound its linear relaxation. A tame model is a single node.
+It is a branch-and-bound whose nodes are prepared afresh, so that their scaling improves as big Ms are decided. SCIP
+bounds the well scaled part of a node, and checked duals bound its linear relaxation. A well scaled model is one node.
 """
 
 import heapq
@@ -14,10 +14,9 @@ import numpy as np
 
 from .arrays import Answer, Mask, Milp, Vector
 from .checks import broken_rows, cleaned, is_ray
-from .costs import capped
 from .linear import checked, completed, solve_relaxation, steepest_ray
 from .preparing import prepare
-from .scip import ScipModel
+from .scip import ScipModel, capped
 from .tolerances import FEASIBLE, SOLVER
 
 _BOXES = (2.0**4, 2.0**10)
@@ -32,7 +31,7 @@ def solve_milp(milp: Milp, seconds: float, cutoff: float = math.inf) -> Answer:
 class _Search:
     def __init__(self, milp: Milp, deadline: float, cutoff: float) -> None:
         self._milp, self._deadline, self._cutoff = milp, deadline, cutoff
-        self._judge = prepare(milp, keep_all=True)
+        self._prepared = prepare(milp, keep_all=True)
         self._best: list[Vector] = []
 
     @property
@@ -40,37 +39,37 @@ class _Search:
         return max(0.0, self._deadline - time.monotonic())
 
     def run(self) -> Answer:
-        milp, judge = self._milp, self._judge
-        if judge.milp.is_crossed:
+        milp, prepared = self._milp, self._prepared
+        if prepared.milp.is_crossed:
             return Answer([], self._cutoff)
-        ray, _ = steepest_ray(judge.milp, self._seconds)
-        if ray is not None and is_ray(milp, ray := ray * judge.units):
+        ray, _ = steepest_ray(prepared.milp, self._seconds)
+        if ray is not None and is_ray(milp, ray := ray * prepared.units):
             points, bound, _ = solve_milp(replace(milp, costs=np.zeros(len(ray))), self._seconds)
             return Answer([], self._cutoff) if bound == math.inf else Answer(points, -math.inf, ray)
-        order, floor = itertools.count(), math.inf
+        order, closed_bound = itertools.count(), math.inf
         nodes = [(-math.inf, 0, milp.lower, milp.upper)]
         while nodes and not self._prunes(nodes[0][0]) and self._seconds:
             inherited, _, lower, upper = heapq.heappop(nodes)
             bound, split = self._expand(replace(milp, lower=lower, upper=upper))
             bound = max(bound, inherited)
             if split is None or self._prunes(bound):
-                floor = min(floor, bound)
+                closed_bound = min(closed_bound, bound)
                 continue
             below, above = upper.copy(), lower.copy()
             below[split[0]], above[split[0]] = split[1], split[1] + 1
             heapq.heappush(nodes, (bound, -next(order), lower, below))
             heapq.heappush(nodes, (bound, -next(order), above, upper))
-        return Answer(self._best, min(floor, self._cutoff, *(node[0] for node in nodes[:1])))
+        return Answer(self._best, min(closed_bound, self._cutoff, *(node[0] for node in nodes[:1])))
 
     def _prunes(self, bound: float) -> bool:
         cutoff = self._cutoff
         return bound >= (cutoff - SOLVER * max(1.0, abs(cutoff)) if cutoff < math.inf else cutoff)
 
     def _offer(self, point: Vector) -> None:
-        judge = self._judge
-        point = cleaned(judge.milp, judge.translated(point))
-        if (mended := checked(judge.milp, point, self._seconds)) is not None:
-            point = np.clip(judge.restored(mended), self._milp.lower, self._milp.upper)
+        prepared = self._prepared
+        point = cleaned(prepared.milp, prepared.translated(point))
+        if (mended := checked(prepared.milp, point, self._seconds)) is not None:
+            point = np.clip(prepared.restored(mended), self._milp.lower, self._milp.upper)
             if (value := float(self._milp.costs @ point)) < self._cutoff:
                 self._best, self._cutoff = [point], value
 
@@ -100,24 +99,24 @@ class _Search:
         return bound + constant, (split[0], split[1] + prepared.origin[split[0]])
 
     def _ask_scip(self, node: Milp, cutoff: float) -> tuple[float, list[Vector]]:
-        """The bound of the node's tame relaxation, and points that may be the node's own."""
-        tame = _well_scaled_relaxation(node)
-        found = _nearby_points(tame, self._seconds)
-        if not steepest_ray(tame, self._seconds)[1]:
+        """The bound of the node's well scaled relaxation, and points that may be the node's own."""
+        relaxed = _well_scaled_relaxation(node)
+        found = _nearby_points(relaxed, self._seconds)
+        if not steepest_ray(relaxed, self._seconds)[1]:
             return -math.inf, found
         bound = -math.inf
-        lesser = capped(tame.costs, tame.lower, tame.upper)
-        for costs, constant in filter(None, [lesser, (tame.costs, 0.0)]):
-            # SCIP's presolving spreads a prohibitive cost over other variables, where it drowns theirs.
-            for light in (True,) if lesser and costs is tame.costs else (False, True):
-                scip = ScipModel(tame, light)
-                scip.pose(costs, tame.lower, tame.upper)
+        lesser = capped(relaxed.costs, relaxed.lower, relaxed.upper)
+        for costs, constant in filter(None, [lesser, (relaxed.costs, 0.0)]):
+            # SCIP's presolving spreads a prohibitive cost over other variables, where it hides theirs.
+            for light in (True,) if lesser and costs is relaxed.costs else (False, True):
+                scip = ScipModel(relaxed, light)
+                scip.pose(costs, relaxed.lower, relaxed.upper)
                 scip.lower_cutoff(cutoff - constant)
                 scip.solve(self._seconds, -1 if node.is_well_scaled else 10 * _BOX_NODES)
                 if not scip.failed:
                     break
             bound, found = max(bound, scip.bound + constant), scip.points() + found
-            if bound >= min([cutoff, *(float(tame.costs @ point) for point in found[:1])]):
+            if bound >= min([cutoff, *(float(relaxed.costs @ point) for point in found[:1])]):
                 break
         return bound, found
 
@@ -148,7 +147,7 @@ def _nearby_points(milp: Milp, seconds: float) -> list[Vector]:
 
 
 def _split(node: Milp, guides: list[Vector], free: Mask) -> tuple[int, float] | None:
-    """The variable with the big M of a broken row; else a fractional one; else one of a wild row; else any."""
+    """The variable with the big M of a broken row; else a fractional one; else one of a badly scaled row; else any."""
     columns, weights = node.matrix.indices, np.abs(node.matrix.data)
 
     def heaviest(rows: Mask) -> int | None:

@@ -17,9 +17,9 @@ _NARROW = 2.0**7
 
 
 class _Inequalities:
-    """Each finite side as an "at most" row of its own, which is loosened by `lean` times the size of its terms."""
+    """Each finite side as an "at most" row of its own, which is loosened by `share` times the size of its terms."""
 
-    def __init__(self, milp: Milp, lean: float, cancelled: Vector | float = 0.0) -> None:
+    def __init__(self, milp: Milp, share: float, cancelled: Vector | float = 0.0) -> None:
         rows, count = milp.entry_rows, len(milp.row_lower)
         sides, row = np.append(milp.row_upper, -milp.row_lower), np.append(rows, rows + count)
         kept = np.isfinite(sides)[row]
@@ -27,7 +27,7 @@ class _Inequalities:
         self._row, self._weight = row[kept], np.abs(weight)
         self._place = np.tile(milp.matrix.indices, 2)[kept] + len(milp.costs) * (weight < 0)
         """An entry below 0 belongs to the negated variable. Those are numbered after the variables themselves."""
-        self._sides, self._lean = np.where(np.isfinite(sides), sides, 0.0), lean
+        self._sides, self._share = np.where(np.isfinite(sides), sides, 0.0), share
         self._cancelled = np.tile(np.broadcast_to(cancelled, count), 2)
         self._rounding = np.tile(4 * milp.row_rounding(), 2)
 
@@ -37,14 +37,14 @@ class _Inequalities:
         With a `sign` of 1 the sides are loosened, and a row with an infinite term stops nothing. With -1 they are
         tightened, and such a row allows nothing.
         """
-        row, count, lean = self._row, len(self._sides), sign * self._lean
+        row, count, share = self._row, len(self._sides), sign * self._share
         terms = self._weight * np.append(start, -end)[self._place]
         open_ended = np.isinf(terms)
         terms[open_ended] = 0.0
         own = np.abs(terms)
         sizes = np.bincount(row, own, count)
-        margins = lean * (sizes + np.abs(self._sides) + self._cancelled) + sign * self._rounding * sizes
-        values = ((self._sides - np.bincount(row, terms, count) + margins)[row] + terms - lean * own) / self._weight
+        margins = share * (sizes + np.abs(self._sides) + self._cancelled) + sign * self._rounding * sizes
+        values = ((self._sides - np.bincount(row, terms, count) + margins)[row] + terms - share * own) / self._weight
         unknown = np.abs(values) >= _LARGEST
         if open_ended.any():
             unknown |= np.bincount(row[open_ended], minlength=count)[row] != open_ended

@@ -1,4 +1,4 @@
-"""A MILP as an instance's fields, and its solution."""
+"""A MILP as an instance's fields, with its options and its solution."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Literal, Self
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 import distbb
+from distbb.milp.files.writers import WriterName
 
 MAX_SIZE = 2_000_000
 """The most variables, and the most rows."""
@@ -22,7 +23,7 @@ class Variable(distbb.Fields):
     integer: bool = False
 
 
-class Row(distbb.Fields):
+class Constraint(distbb.Fields):
     name: str = ""
     variables: list[Index]
     coefficients: list[Number]
@@ -37,7 +38,7 @@ class Model(distbb.Fields):
     offset: Number = Field(default=0.0, description="The objective's constant")
     if TYPE_CHECKING:
         variables: Sequence[Variable]
-        rows: Sequence[Row]
+        rows: Sequence[Constraint]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -58,3 +59,11 @@ class Model(distbb.Fields):
 
 class Solution(distbb.Fields):
     values: dict[str, float] = Field(description="The model's non-zero variables, by name")
+
+
+class ModelOptions(distbb.Fields):
+    """The options of every kind that reads MPS and LP files."""
+
+    writer: WriterName | None = Field(
+        default=None, description="The program whose habits to follow in the model's file. Default: the one it shows"
+    )

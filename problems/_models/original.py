@@ -1,4 +1,4 @@
-"""The model as its author wrote it, in which every solution is judged."""
+"""The model as its author wrote it, in which every solution is checked."""
 
 import math
 

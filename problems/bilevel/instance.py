@@ -5,8 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from .._models import fields
-from .._models.fields import MAX_SIZE, Number
-from .._models.options import ModelOptions
+from .._models.fields import MAX_SIZE, ModelOptions, Number
 
 
 class Variable(fields.Variable):
@@ -14,7 +13,7 @@ class Variable(fields.Variable):
     """None for a variable of the leader."""
 
 
-class Row(fields.Row):
+class Row(fields.Constraint):
     follower: bool = False
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._models.original import Original
 from .instance import Instance
-from .structure import as_given
+from .reformulation import as_given
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,8 +3,7 @@
 from pydantic import Field
 
 from .._models import fields
-from .._models.fields import MAX_SIZE, Index
-from .._models.options import ModelOptions
+from .._models.fields import MAX_SIZE, Index, ModelOptions
 
 
 class Variable(fields.Variable):
@@ -14,7 +13,7 @@ class Variable(fields.Variable):
     """Whether it stays in the master even if a single block holds it."""
 
 
-class Row(fields.Row):
+class Constraint(fields.Constraint):
     block: Index | None = None
 
 
@@ -22,7 +21,7 @@ class Instance(fields.Model):
     variables: list[Variable] = Field(
         min_length=1, max_length=MAX_SIZE, description="Each has name, cost, lower, upper (null for none), integer"
     )
-    rows: list[Row] = Field(
+    rows: list[Constraint] = Field(
         max_length=MAX_SIZE, description="Each has variables, coefficients, lower, upper, block (null: the master)"
     )
 

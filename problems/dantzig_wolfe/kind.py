@@ -13,7 +13,7 @@ from distbb.milp.files.neighbours import MODELS, Folder, declare_no_aux
 from .._models.check import check
 from .._models.fields import Solution
 from .._models.kind import ModelKind, listed
-from .decomposition import block_file, dec_file, source
+from .decomposition import block_file, dec_file, mark
 from .instance import Instance, Options
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class DantzigWolfeKind(ModelKind, Blocks):
         declare_no_aux(path)
         if warning := Folder(path.parent).one_level_warning(path):
             log.warning("%s", warning)
-        source.mark(path, fields, options.decomposition)
+        mark(path, fields, options.decomposition)
         return fields
 
     def draw_blocks(self, instance: Instance, axes: "Axes") -> str:

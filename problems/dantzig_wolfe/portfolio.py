@@ -2,18 +2,18 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
 
 import distbb
 from distbb.milp import FEASIBLE, CompactSearch, Indices, Milp, Vector
 
 from .neighbourhoods import NeighbourhoodSearch, near_relaxation
-from .rota import Call, Rota
+from .rota import Rota, ScipStatus
 from .shares import Shares
+from .solutions import Solutions
 
 _SHORTEST, _TURN, _LONGEST = 0.1, 0.25, 3.0
-_QUIET_START = 3.0
+_FIRST_SECONDS = 3.0
 _HEAD_START = 2.0
 _NEARLY_ALL = 0.95
 _LARGE, _ROUNDING = 20_000, 1.0
@@ -24,18 +24,8 @@ _WAIT_PER_ENTRY, _CLOSE = 1e-4, 0.01
 """With many blocks SCIP needs gigabytes, for little. It waits that many seconds, and while the gap is small."""
 
 
-class Solutions(Protocol):
-    """The search's, as points and costs of the model that the portfolio works on."""
-
-    def cutoff(self, context: distbb.Context) -> float: ...
-
-    def incumbent(self, context: distbb.Context) -> Vector | None: ...
-
-    def offer(self, points: Iterable[Vector], context: distbb.Context) -> bool: ...
-
-
 class Portfolio:
-    """Minimises. One worker of a crew runs SCIP with the whole crew's share; any may search neighbourhoods."""
+    """Minimises. One worker runs SCIP with the share of all workers; any may search neighbourhoods."""
 
     def __init__(
         self,
@@ -64,10 +54,10 @@ class Portfolio:
 
     @property
     def can_prove_more(self) -> bool:
-        return self._compact.can_prove_more and all(call.can_prove_more for call in self._rota.others)
+        return self._compact.can_prove_more and all(status.can_prove_more for status in self._rota.others)
 
     def before_node(self, bound: float, context: distbb.Context) -> None:
-        """Take the turns that the nodes since the last call have earned. `bound` is this node's."""
+        """Take the turns that the nodes since the last status have earned. `bound` is this node's."""
         self._last_node, self._node_bound = time.monotonic(), bound
         seconds = min(self._last_node - self._since, _LONGEST)
         self._shares.observe_node(seconds, bound - self.bound > FEASIBLE * max(1.0, abs(bound)))
@@ -79,7 +69,7 @@ class Portfolio:
         self._scip_due = min(self._scip_due + seconds * share / (1 - share), _LONGEST) if share else 0.0
         if self._scip_due >= _SHORTEST:
             self._scip_due -= self._run_scip(self._scip_due, context, lambda: context.time_left > 0, bound)
-        if self._last_node - self._born > _QUIET_START and share < _NEARLY_ALL:
+        if self._last_node - self._born > _FIRST_SECONDS and share < _NEARLY_ALL:
             share = self._shares.of_neighbourhoods
             rest = max(1 - self._shares.of_scip, 0.25)
             self._neighbourhoods_due = min(self._neighbourhoods_due + seconds * share / (1 - share) / rest, _LONGEST)
@@ -95,7 +85,7 @@ class Portfolio:
             self._exchange(context)
             return
         seconds = self._run_scip(2 * _TURN, context, lambda: context.time_left > 0, -math.inf)
-        if not self._rota.others and time.monotonic() - self._born > _QUIET_START and self._compact.can_prove_more:
+        if not self._rota.others and time.monotonic() - self._born > _FIRST_SECONDS and self._compact.can_prove_more:
             self._search_neighbourhoods(seconds * self._shares.of_neighbourhoods, context)
 
     def while_idle(self, context: distbb.Context) -> None:
@@ -113,8 +103,8 @@ class Portfolio:
 
     def _exchange(self, context: distbb.Context) -> None:
         compact, has_node = self._compact, time.monotonic() - self._last_node < 2 * _LONGEST
-        claim, share = compact.seconds + (self._head_start or 0.0), self._shares.of_scip if has_node else None
-        self._rota.exchange(context, Call(claim, compact.bound, compact.can_prove_more, share))
+        seconds, share = compact.seconds + (self._head_start or 0.0), self._shares.of_scip if has_node else None
+        self._rota.exchange(context, ScipStatus(seconds, compact.bound, compact.can_prove_more, share))
 
     def _own_share(self, context: distbb.Context) -> float:
         """Of this worker's time, for SCIP."""
@@ -123,26 +113,28 @@ class Portfolio:
         if self._scip_from is not None and (time.monotonic() < self._scip_from or self._is_close(context)):
             return 0.0
         others = self._rota.others
-        opinions = [call.share for call in others if call.share is not None]
-        if not opinions or time.monotonic() - self._last_node < 2 * _LONGEST:
-            opinions.append(self._shares.of_scip)
+        proposals = [status.share for status in others if status.share is not None]
+        if not proposals or time.monotonic() - self._last_node < 2 * _LONGEST:
+            proposals.append(self._shares.of_scip)
         if self._solutions.cutoff(context) == math.inf and self._compact.seconds < _FIRST_SOLUTION:
-            opinions = [max(*opinions, _URGENT * (time.monotonic() - self._born > _QUIET_START / 2))]
-        return min(sum(opinions) / len(opinions) * (1 + len(others)), _NEARLY_ALL)
+            proposals = [max(*proposals, _URGENT * (time.monotonic() - self._born > _FIRST_SECONDS / 2))]
+        return min(sum(proposals) / len(proposals) * (1 + len(others)), _NEARLY_ALL)
 
     def _is_close(self, context: distbb.Context) -> bool:
         """A worker that has had no node cannot tell, and leaves SCIP to one that has."""
         bound = self._node_bound
         return bound == -math.inf or self._solutions.cutoff(context) - bound <= _CLOSE * abs(bound + self._offset)
 
-    def _run_scip(self, seconds: float, context: distbb.Context, goes_on: Callable[[], bool], rival: float) -> float:
+    def _run_scip(
+        self, seconds: float, context: distbb.Context, goes_on: Callable[[], bool], node_bound: float
+    ) -> float:
         """Returns how long SCIP has run. While it halves the gap in a turn, it gets another."""
         compact, solutions = self._compact, self._solutions
         used, nodes, end = compact.seconds, compact.nodes, time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0 and goes_on() and self._rota.is_mine:
             if not compact.has_work(cutoff := solutions.cutoff(context)) or self.bound >= cutoff:
                 break
-            gap = cutoff - max(self.bound, rival)
+            gap = cutoff - max(self.bound, node_bound)
             hint = self._best_point(context) if cutoff < self._hinted else None
             points = compact.advance(cutoff, hint, min(left, _TURN), goes_on, int(context.rng.integers(1 << 20)))
             is_own = solutions.offer(points, context) and solutions.cutoff(context) < cutoff

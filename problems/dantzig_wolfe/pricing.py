@@ -8,12 +8,13 @@ from functools import partial
 import distbb
 from distbb.milp import Answer, Milp, RepeatedSolver, Vector
 
-from .._small_milp import SmallMilp, Workspace
+from .. import _small_milp
+from .._kernels import plain_kernel
+from .._small_milp import Job, SmallMilp, Stack, Workspace
 from .knapsack import KnapsackPricer
-from .small_blocks import search
 
 _POINTS = 5
-_SMALL_SECONDS, _GLANCE = 0.4, 0.001
+_SMALL_SECONDS, _TRIAL_SECONDS = 0.4, 0.001
 _SCIP_SECONDS = 0.01
 """In less than this, SCIP cannot even take a block in."""
 _MOST_SCIPS = 300
@@ -30,7 +31,7 @@ class Pricers:
         self._solvers: dict[int, RepeatedSolver] = {}
         self._small: dict[int, SmallMilp] = {}
         self._with_scip: set[int] = set()
-        self._room = Workspace()
+        self._workspace = Workspace()
         self._solved = self._given_up = 0
 
     def price(self, request: distbb.Pricing) -> distbb.Priced:
@@ -43,7 +44,7 @@ class Pricers:
             return knapsack.price(request)
         if request.seconds < _SCIP_SECONDS and SmallMilp.fits(block):
             if index not in self._brief:
-                self._brief[index] = _BriefPricer(block, self._room)
+                self._brief[index] = _BriefPricer(block, self._workspace)
             return self._brief[index].price(request)
         if index not in self._solvers:
             self._solvers[index] = RepeatedSolver(block, partial(self._search_small, index))
@@ -56,15 +57,15 @@ class Pricers:
         return distbb.Priced(points, bound, [] if ray is None else [ray])
 
     def _search_small(self, block: int, posed: Milp, seconds: float, cutoff: float) -> Answer | None:
-        """While it fails too often it gets only a glance at each request, by which it can win its place back."""
+        """While it fails too often it gets only a moment for each request, in which it may succeed again."""
         if SmallMilp.fits(posed):
             if block not in self._small:
-                self._small[block] = SmallMilp(posed, search, self._room)
-            is_in_favour = self._given_up <= 2 + self._solved / 2
-            seconds = min(seconds, _SMALL_SECONDS if is_in_favour else _GLANCE)
+                self._small[block] = SmallMilp(posed, search, self._workspace)
+            is_reliable = self._given_up <= 2 + self._solved / 2
+            seconds = min(seconds, _SMALL_SECONDS if is_reliable else _TRIAL_SECONDS)
             points, bound, is_finished = self._small[block].solve(posed, seconds, cutoff)
             self._solved += is_finished
-            self._given_up += is_in_favour and not is_finished
+            self._given_up += is_reliable and not is_finished
             if is_finished and bound > -math.inf:
                 return Answer(points, bound)
         self._with_scip.add(block)
@@ -74,8 +75,8 @@ class Pricers:
 class _BriefPricer:
     """The compiled search alone, on the block as it is. Its bound is proved wherever it stops."""
 
-    def __init__(self, block: Milp, room: Workspace) -> None:
-        self._block, self._search = block, SmallMilp(block, search, room)
+    def __init__(self, block: Milp, workspace: Workspace) -> None:
+        self._block, self._search = block, SmallMilp(block, search, workspace)
         self._latest: list[Vector] = []
 
     def price(self, request: distbb.Pricing) -> distbb.Priced:
@@ -85,3 +86,9 @@ class _BriefPricer:
         points, bound, _ = self._search.solve(posed, request.seconds, cutoff)
         self._latest = (points or known)[:1]
         return distbb.Priced(self._latest + [p for p in points[1:_POINTS] if posed.costs @ p < request.target], bound)
+
+
+@plain_kernel
+def search(job: Job, stack: Stack, cutoff: float, pivots: int) -> tuple[float, int, bool]:
+    """This package's own compiled copy."""
+    return _small_milp.search(job, stack, cutoff, pivots)

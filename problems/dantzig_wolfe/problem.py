@@ -18,9 +18,8 @@ from .instance import Instance, Options
 from .many_blocks import has_many_blocks, rounded
 from .portfolio import Portfolio
 from .pricing import Pricers
-from .reformulation import Reformulation
+from .reformulation import Reformulation, as_given, with_well_scaled_blocks
 from .solutions import Solutions
-from .structure import as_given, with_tame_blocks
 
 _RELAXATION_SECONDS = 1.5
 _FIRST_NODE_SECONDS = 0.3
@@ -31,7 +30,7 @@ _UNRELAXED = "unrelaxed"
 
 
 class _Decomposed(distbb.ColumnProblem):
-    """The search works on the prepared model, and its solutions are judged in the original."""
+    """The search works on the prepared model, and its solutions are checked in the original."""
 
     _has_many_blocks = False
     _seconds_left = math.inf
@@ -114,7 +113,7 @@ class DantzigWolfe(_Decomposed):
     def __init__(self, instance: Instance, options: Options) -> None:
         original = Original(instance)
         prepared = prepare(original.milp)
-        reformulation = Reformulation(*with_tame_blocks(instance, prepared.milp))
+        reformulation = Reformulation(*with_well_scaled_blocks(instance, prepared.milp))
         super().__init__(original, prepared, reformulation, options.compact_share)
         self._given = as_given(instance, original.milp)
         places = [np.array(block.copies, np.int64) for block in reformulation.blocks]

@@ -1,8 +1,9 @@
 """From a model with marked rows to blocks and a master."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,53 @@ import distbb
 from distbb.milp import Indices, Mask, Milp, Vector
 
 from . import first_layout
-from .structure import Structure
+from .instance import Instance
 
 _Line = tuple[bytes, bytes]
 """The positions and the values of one row's or column's entries."""
+
+
+class Structure(NamedTuple):
+    rows: list[Indices]
+    members: list[Indices]
+    linking: Indices
+    """The master's rows."""
+    shared: Mask
+    """The variables that stay in the master even if a single block holds them."""
+
+
+def as_given(instance: Instance, milp: Milp, to_master: Mask | None = None) -> Structure:
+    """A row with no variable is left to the master, as are those in `to_master`, and any beyond the instance's."""
+    rows: dict[int, list[int]] = defaultdict(list)
+    members: dict[int, set[int]] = defaultdict(set)
+    linking = np.ones(len(milp.row_lower), bool)
+    for index, row in enumerate(instance.rows):
+        held = milp.matrix.indices[milp.matrix.indptr[index] : milp.matrix.indptr[index + 1]]
+        if row.block is not None and len(held) and (to_master is None or not to_master[index]):
+            linking[index] = False
+            rows[row.block].append(index)
+            members[row.block].update(held.tolist())
+    for index, variable in enumerate(instance.variables):
+        if variable.block is not None:
+            members[variable.block].add(index)
+    labels = sorted(members)
+    return Structure(
+        rows=[np.array(rows[label], np.intp) for label in labels],
+        members=[np.array(sorted(members[label]), np.intp) for label in labels],
+        linking=np.flatnonzero(linking),
+        shared=np.array([variable.shared for variable in instance.variables]),
+    )
+
+
+def with_well_scaled_blocks(instance: Instance, milp: Milp) -> tuple[Milp, Structure]:
+    """The same model, with huge limits as rows, and with all badly scaled rows in the master.
+
+    There they meet only duals, which give a true bound whatever they are. In a block SCIP would have to be believed.
+    """
+    milp = milp.with_huge_limits_as_rows()
+    structure = as_given(instance, milp, milp.badly_scaled_rows())
+    binds = np.isfinite(milp.row_lower) | np.isfinite(milp.row_upper)
+    return milp, structure._replace(linking=structure.linking[binds[structure.linking]])
 
 
 @dataclass(frozen=True)

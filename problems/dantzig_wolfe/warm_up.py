@@ -7,8 +7,8 @@ from distbb.milp import Milp
 
 from .._small_milp import SmallMilp, Workspace
 from .knapsack import _solve
-from .repair import repaired
-from .small_blocks import search
+from .many_blocks import repaired
+from .pricing import search
 
 
 def warm_up() -> None:

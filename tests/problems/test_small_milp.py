@@ -12,7 +12,8 @@ from scipy.optimize import linprog
 from distbb.milp.arrays import Milp
 from distbb.milp.checks import broken_rows
 from distbb_problems._small_milp import SmallMilp, Workspace
-from distbb_problems.dantzig_wolfe.small_blocks import search
+from distbb_problems.dantzig_wolfe.pricing import search
+from tests.problems.seeds import long
 
 WORKSPACE = Workspace()
 
@@ -46,7 +47,15 @@ def enumerated(milp):
     return best
 
 
-@pytest.mark.parametrize(("continuous", "seeds"), [(0, range(2000)), (2, [*range(1, 150, 3), *range(2, 150, 3)])])
+@pytest.mark.parametrize(
+    ("continuous", "seeds"),
+    [
+        (0, range(400)),
+        long(0, range(400, 2000)),
+        (2, range(1, 150, 3)),
+        long(2, range(2, 150, 3)),
+    ],
+)
 def test_optimum_and_bound_equal_enumeration(continuous, seeds):
     for seed in seeds:
         milp = random_milp(seed, continuous)

@@ -50,7 +50,7 @@ class Variable:
 
 
 @dataclass(slots=True)
-class Row:
+class Constraint:
     name: str
     variables: list[int] = field(default_factory=list)
     coefficients: list[float] = field(default_factory=list)
@@ -66,19 +66,19 @@ class Draft:
         self.offset = 0.0
         self.variables: list[Variable] = []
         self.positions: dict[str, int] = {}
-        self.rows: list[Row] = []
+        self.rows: list[Constraint] = []
         self.negative_uppers: list[tuple[int, Variable]] = []
-        self._doubts: dict[str, tuple[int, str]] = {}
-        self._doubt_counts: Counter[str] = Counter()
+        self._warnings: dict[str, tuple[int, str]] = {}
+        self._warning_counts: Counter[str] = Counter()
 
     def fail(self, line: int, cause: str) -> NoReturn:
         raise InputError(f"{self.path}: line {line}: {cause}") from None
 
-    def doubt(self, topic: str, line: int, remark: str, level: int = logging.WARNING) -> None:
+    def warn(self, topic: str, line: int, remark: str, level: int = logging.WARNING) -> None:
         """A reading that the author may not have meant. Each topic gets one message, once the whole file is read."""
         label = "Warning" if level == logging.WARNING else "Note"
-        self._doubts.setdefault(topic, (level, f"{label}: {self.path}: line {line}: {remark}"))
-        self._doubt_counts[topic] += 1
+        self._warnings.setdefault(topic, (level, f"{label}: {self.path}: line {line}: {remark}"))
+        self._warning_counts[topic] += 1
 
     def add_variable(self, name: str) -> int:
         position = self.positions[name] = len(self.variables)
@@ -87,7 +87,7 @@ class Draft:
 
     def add_unused(self, line: int, name: str, what: str) -> int:
         """For a variable that is first named among the bounds or the integers."""
-        self.doubt("unused", line, f"'{name:.100}' {what}, but is in no constraint nor in the objective")
+        self.warn("unused", line, f"'{name:.100}' {what}, but is in no constraint nor in the objective")
         return self.add_variable(name)
 
     def refuse_coefficient(self, line: int, word: str) -> NoReturn:
@@ -117,7 +117,7 @@ class Draft:
             if upper < 0:
                 self.negative_uppers.append((line, variable))
         if loosens:
-            self.doubt("bound", line, f"this bound on '{variable.name:.100}' replaces an earlier, tighter one{advice}")
+            self.warn("bound", line, f"this bound on '{variable.name:.100}' replaces an earlier, tighter one{advice}")
 
     def below_default(self) -> list[tuple[int, Variable]]:
         """The variables with a negative upper bound and no lower one, each with its line."""
@@ -126,8 +126,8 @@ class Draft:
     def finish(self) -> dict[str, Any]:
         if not self.variables:
             raise InputError(f"{self.path}: the model has no variables")
-        for topic, (level, remark) in self._doubts.items():
-            more = self._doubt_counts[topic] - 1
+        for topic, (level, remark) in self._warnings.items():
+            more = self._warning_counts[topic] - 1
             log.log(level, "%s%s.", remark, f" (and {more:,} more like it)" * (more > 0))
         return {
             "sense": self.sense,
@@ -146,7 +146,7 @@ class Draft:
         }
 
 
-def _row_fields(row: Row) -> dict[str, Any]:
+def _row_fields(row: Constraint) -> dict[str, Any]:
     variables, coefficients = row.variables, row.coefficients
     if not all(coefficients):
         variables = [position for position, value in zip(variables, coefficients, strict=True) if value]

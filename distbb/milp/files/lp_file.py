@@ -2,14 +2,14 @@
 
 import logging
 import math
+import re
 from collections import Counter
 from pathlib import Path
 from typing import NoReturn
 
 from ...errors import InputError
-from .draft import MAX_COEFFICIENT, Draft, Row, to_number
-from .lp_words import COMPARISONS, END_OF_FILE, REFUSED, SIGNS, Words, is_name, is_number
-from .lp_writers import commented_constants, refuse_lp_solve, require_whole_names
+from .draft import MAX_COEFFICIENT, Constraint, Draft, is_text, to_number
+from .lp_words import COMPARISONS, END_OF_FILE, REFUSED, SIGNS, Chunks, Words, is_name, is_number
 from .names import hint
 from .writers import Writer
 
@@ -17,6 +17,9 @@ _MIRRORED = {"<": ">", ">": "<", "=": "="}
 _PULP_HEADINGS = ("Generals", "Binaries", "SOS", "End")
 _PLACEHOLDERS = ("ONE_VAR_CONSTANT", "__dummy")  # Pyomo and PuLP bound these even where nothing uses them
 _TRUNCATED = "the file ends without End; it may be truncated"
+_AMBIGUOUS = re.compile(r"[\d.]|[^+-]+[+-]")
+_CONSTANT = re.compile(r"\s*\\\* constant term = (\S+) \*\\\s*")
+_LP_SOLVE = re.compile(r"(?i)\s*(?:(?:max|min)\w*\s*:|/\*|//)")
 
 
 def parse(path: Path, lines: list[str], writer: Writer) -> Draft:
@@ -24,13 +27,40 @@ def parse(path: Path, lines: list[str], writer: Writer) -> Draft:
     try:
         _Parser(draft, lines).parse()
     except InputError:
-        refuse_lp_solve(draft, lines)
+        _refuse_lp_solve(draft, lines)
         raise
-    for line, word in commented_constants(lines):
-        if not abs(constant := to_number(word)) < MAX_COEFFICIENT:
-            draft.refuse_coefficient(line, word)
-        draft.offset += constant
+    for count, line in enumerate(lines, 1):
+        if "\\*" in line and (found := _CONSTANT.fullmatch(line)):  # GLPK writes the objective's constant as a comment
+            if not abs(constant := to_number(found[1])) < MAX_COEFFICIENT:
+                draft.refuse_coefficient(count, found[1])
+            draft.offset += constant
     return draft
+
+
+def _refuse_lp_solve(draft: Draft, lines: list[str]) -> None:
+    """For a file that does not parse. lp_solve's format has the same extension."""
+    opening = next((count for count, line in enumerate(lines, 1) if _LP_SOLVE.match(line)), None)
+    if opening is not None and any(line.rstrip().endswith(";") for line in lines):
+        cause = "this is lp_solve's LP format, and distbb reads CPLEX's"
+        draft.fail(opening, f"{cause}; convert it with: lp_solve MODEL.lp -wfmps MODEL.mps")
+
+
+def _require_whole_names(draft: Draft, lines: list[str], chunks: Chunks) -> None:
+    """Some programs space their terms, so their `2b` or `a-b` is one name, which the format would take apart."""
+    glued = {
+        chunk: words
+        for chunk, words in chunks.items()
+        if len(words) > 1 and ":" not in words and _AMBIGUOUS.match(chunk) and is_text(chunk)
+        if any(map(is_name, words))
+    }
+    if not glued:
+        return
+    for count, line in enumerate(lines, 1):
+        for chunk in filter(glued.__contains__, line.partition("\\")[0].split()):
+            if not all(word in chunks for word in glued[chunk] if is_name(word)):
+                advice = "if it is a name, rename it or save the model as MPS, and if not, add spaces"
+                draft.fail(count, f"'{chunk:.100}' cannot be a name in an LP file; {advice}")
+            draft.warn("glued", count, f"'{chunk:.100}' is read as '{' '.join(glued[chunk]):.100}', not as one name")
 
 
 def _limits(comparison: str, value: float) -> tuple[float | None, float | None]:
@@ -45,7 +75,7 @@ class _Parser:
         self._words = self._text.all
         self._at = 0
         if self._writer.spaces_terms:
-            require_whole_names(draft, lines, self._text.chunks)
+            _require_whole_names(draft, lines, self._text.chunks)
 
     def parse(self) -> None:
         if not any(word.lower() == "end" for word in reversed(self._words)):
@@ -76,13 +106,13 @@ class _Parser:
         self._skip_rest()
         for line, variable in self._draft.below_default():
             remark = f"'{variable.name:.100}' has a negative upper bound, but its lower bound is still 0"
-            self._draft.doubt("negative", line, f"{remark}; with --set writer=ortools it has none")
+            self._draft.warn("negative", line, f"{remark}; with --set writer=ortools it has none")
 
     def _skip_title(self) -> None:
         for at, word in enumerate(self._words):
             if heading := self._text.heading(at):
                 if at > 0 and heading[0] in ("min", "max"):
-                    self._draft.doubt("title", self._text.line(0), "text before the objective is ignored")
+                    self._draft.warn("title", self._text.line(0), "text before the objective is ignored")
                 elif at > 0:
                     break
                 self._at = at
@@ -97,26 +127,26 @@ class _Parser:
             if self._words[at] in COMPARISONS or (heading and heading[0] != "end" and self._text.starts_line(at)):
                 self._fail("the model goes on after End", at)
         if self._words[self._at] != END_OF_FILE:
-            self._draft.doubt("after", self._text.line(self._at), "text after End is ignored")
+            self._draft.warn("after", self._text.line(self._at), "text after End is ignored")
 
     def _read_objective(self, sense: str) -> None:
         draft, start = self._draft, self._at
-        draft.sense, row = sense, Row(self._label())
+        draft.sense, row = sense, Constraint(self._label())
         if row.name == "OBJROW" and sense == "min" and self._writer.name == "cbc":
             remark = "Cbc leaves out the objective's constant, and writes a maximisation with negated costs"
-            draft.doubt("sense", self._text.line(start), remark, logging.INFO)
+            draft.warn("sense", self._text.line(start), remark, logging.INFO)
         draft.offset = self._read_terms(row, is_objective=True)
-        self._doubt_repeats(row)
+        self._warn_of_repeats(row)
         for position, cost in zip(row.variables, row.coefficients, strict=True):
             draft.variables[position].cost += cost
         if abs(draft.offset) >= MAX_COEFFICIENT:
             draft.refuse_coefficient(self._text.line(start), f"{draft.offset:g}")
 
     def _read_row(self) -> None:
-        words, row = self._words, Row(self._label())
+        words, row = self._words, Constraint(self._label())
         left = self._left_limit()
         self._read_terms(row, is_objective=False)
-        self._doubt_repeats(row)
+        self._warn_of_repeats(row)
         right = self._right_limit("+, - or a comparison")
         if words[self._at] == "->":
             self._fail(f"constraint '{row.name:.100}' is an indicator constraint, but the model must be linear")
@@ -128,14 +158,14 @@ class _Parser:
         row.upper = math.inf if upper is None else upper
         self._draft.rows.append(row)
 
-    def _doubt_repeats(self, row: Row) -> None:
+    def _warn_of_repeats(self, row: Constraint) -> None:
         """A program writes each variable once in a sum, but may not mind if two have one name."""
         if self._writer.name != "none" and len(set(row.variables)) < len(row.variables):
             name = self._draft.variables[Counter(row.variables).most_common(1)[0][0]].name
             remark = f"'{name:.100}' comes twice in a sum, and is read as one variable; if it is two, rename one"
-            self._draft.doubt("twice", self._text.line(self._at - 1), remark)
+            self._draft.warn("twice", self._text.line(self._at - 1), remark)
 
-    def _read_terms(self, row: Row, is_objective: bool) -> float:
+    def _read_terms(self, row: Constraint, is_objective: bool) -> float:
         """Add a sum's terms to `row`, and return its constant, which only the objective may have."""
         words, positions, at, constant = self._words, self._draft.positions, self._at, 0.0
         while (word := words[at]) in SIGNS or at == self._at:
@@ -201,11 +231,11 @@ class _Parser:
         if self._writer.omits_no_lower and lower is None and variable.lower is None:
             lower = -math.inf
             remark = f"'{name:.100}' has no lower bound, as OR-Tools means this line; with --set writer=none it is 0"
-            draft.doubt("lower", line, remark, logging.INFO)
+            draft.warn("lower", line, remark, logging.INFO)
         is_constant = name == "Constant" and self._writer.name in ("gurobi", "ortools") and lower == upper == 1
         if is_constant and any(position in row.variables for row in draft.rows):
             remark = "'Constant' is fixed at 1, as the file's writer does for the objective's constant"
-            draft.doubt("constant", line, f"{remark}; if your own variable has this name too, rename it")
+            draft.warn("constant", line, f"{remark}; if your own variable has this name too, rename it")
         draft.bound(line, variable, lower, upper, advice)
 
     def _read_integer(self, is_binary: bool) -> None:

@@ -1,21 +1,35 @@
-"""Parses the MPS format, free or fixed."""
+"""Parses the MPS format: the free layout, and the fixed one, in which a name may hold spaces."""
 
 import logging
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
 from ...errors import InputError
-from .draft import MAX_COEFFICIENT, Draft, Row, decimal_sum, is_text, to_number
-from .mps_lines import REFUSED, ROW_SECTIONS, SENSE_SECTIONS, from_fixed, heading
+from .draft import MAX_COEFFICIENT, Constraint, Draft, decimal_sum, is_text, to_number
 from .names import hint
 from .writers import Writer
 
+_REFUSED = {
+    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
+    **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
+    "INDICATORS": "indicator constraints",
+    "CSECTION": "cones",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "piecewise-linear costs",
+}
+_ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS")
+_SENSE_SECTIONS = ("OBJSENSE", "OBJSENS", "OBJSEN")
+_HEADINGS = {"NAME", "OBJNAME", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+_HEADINGS |= {*_ROW_SECTIONS, *_SENSE_SECTIONS, *_REFUSED}
 _SENSES = {sense + ending: sense for sense in ("min", "max") for ending in ("", "imize", "imise", "imum")}
 _BOUNDS_WITH_VALUE = {"LO": (True, False), "LI": (True, False), "UP": (False, True), "UI": (False, True)}
 _BOUNDS_WITH_VALUE["FX"] = (True, True)
 _BOUNDS_WITHOUT = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf), "BV": (0.0, 1.0)}
+_FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}")
+_FIXED_WIDTH = 72  # a card's number may follow
 
 
 def parse(path: Path, lines: list[str], writer: Writer) -> Draft:
@@ -24,9 +38,34 @@ def parse(path: Path, lines: list[str], writer: Writer) -> Draft:
     try:
         return _Parser(path, writer).parse(lines)
     except InputError:
-        if (free := from_fixed(lines)) is None:
+        if (free := _from_fixed(lines)) is None:
             raise
     return _Parser(path, writer).parse(free)
+
+
+def _heading(words: list[str], at_top: bool) -> str | None:
+    """The section that a line with no indent starts. It may also be data, such as `RHS demand 5`."""
+    if (word := words[0].upper()) not in _HEADINGS:
+        return None
+    if word == "NAME":
+        return word if at_top else None
+    if word == "LAZYCONS" and words[1:] in (["1"], ["2"], ["3"]):  # Gurobi says how eagerly to add them
+        return word
+    return word if word == "CSECTION" or len(words) == 1 or (len(words) == 2 and is_text(words[1])) else None
+
+
+def _from_fixed(lines: list[str]) -> list[str] | None:
+    """The lines in the free layout, with `_` for a space in a name as in SCIP. None unless all are in the fixed one."""
+    free = []
+    for line in lines:
+        if line[:1].isspace() and not line.isspace() and "'MARKER'" not in line:
+            if not (cells := _FIXED.fullmatch(line[:_FIXED_WIDTH].ljust(_FIXED_WIDTH))):
+                return None
+            if any(cell.strip() and is_text(cell.strip()) for cell in cells.group(4, 6)):
+                return None
+            line = " " + " ".join(cell.strip().replace(" ", "_") for cell in cells.groups())
+        free.append(line)
+    return free
 
 
 class _Parser:
@@ -39,7 +78,7 @@ class _Parser:
         self._objective: str | None = None
         self._objective_line = 0
         self._constant_line = 0
-        self._rows: dict[str, Row] = {}
+        self._rows: dict[str, Constraint] = {}
         self._types: dict[str, str] = {}
         self._column, self._position = "", -1
         self._column_line = 0
@@ -56,7 +95,7 @@ class _Parser:
                 continue
             if line[0] == "*":
                 self._comment(line)
-            elif not line[0].isspace() and (section := heading(words, not self._rows or self._section == "ENDATA")):
+            elif not line[0].isspace() and (section := _heading(words, not self._rows or self._section == "ENDATA")):
                 read = self._begin(section, words)
             else:
                 read(self._without_remark(words) if "$" in line else words)
@@ -70,17 +109,17 @@ class _Parser:
     def _begin(self, section: str, words: list[str]) -> Callable[[list[str]], None]:
         if self._section == "ENDATA" and section != "ENDATA":
             self._fail(f"{section} comes after ENDATA, which ends the model")
-        if self._section in SENSE_SECTIONS and self._sense is None:
+        if self._section in _SENSE_SECTIONS and self._sense is None:
             self._expected("MIN or MAX", words)
         self._section = section
         self._has_sides |= section == "RHS"
-        if section in (*SENSE_SECTIONS, "OBJNAME"):
+        if section in (*_SENSE_SECTIONS, "OBJNAME"):
             read = self._read_objective_name if section == "OBJNAME" else self._read_sense
             if words[1:]:
                 read(words[1:])
             return read
         readers = {"COLUMNS": self._read_column, "BOUNDS": self._read_bound}
-        readers |= dict.fromkeys(ROW_SECTIONS, self._read_row) | dict.fromkeys(self._sides, self._read_sides)
+        readers |= dict.fromkeys(_ROW_SECTIONS, self._read_row) | dict.fromkeys(self._sides, self._read_sides)
         return readers.get(section, self._stray)
 
     def _comment(self, line: str) -> None:
@@ -97,13 +136,13 @@ class _Parser:
         return words
 
     def _stray(self, words: list[str]) -> None:
-        if self._section in REFUSED:
-            self._fail(f"{self._section} holds {REFUSED[self._section]}, but the model must be linear")
+        if self._section in _REFUSED:
+            self._fail(f"{self._section} holds {_REFUSED[self._section]}, but the model must be linear")
         if self._section != "ENDATA":
             self._expected("a section, such as NAME or ROWS", words)
         if any(word in self._rows or word in self._draft.positions for word in words[1:3]):
             self._fail("the model goes on after ENDATA")
-        self._draft.doubt("after", self._line, "text after ENDATA is ignored")
+        self._draft.warn("after", self._line, "text after ENDATA is ignored")
 
     def _read_sense(self, words: list[str]) -> None:
         if len(words) > 1 or (sense := _SENSES.get(words[0].lower())) is None:
@@ -122,12 +161,12 @@ class _Parser:
             self._expected("N, L, G or E, and a row's name", words, may_be_spaced=len(words) > 2)
         if (name := words[1]) in self._rows:
             self._fail(f"row '{name:.100}' is declared twice")
-        self._rows[name], self._types[name] = Row(name), kind
+        self._rows[name], self._types[name] = Constraint(name), kind
         if kind == "N":
             self._objective = self._objective or name
             if name != self._objective:
                 remark = f"row '{name:.100}' has type N and is left out; the objective is '{self._objective:.100}'"
-                self._draft.doubt("free", self._line, remark)
+                self._draft.warn("free", self._line, remark)
 
     def _read_column(self, words: list[str]) -> None:
         if "'MARKER'" in words:
@@ -219,7 +258,7 @@ class _Parser:
         variable.integer |= kind in ("BV", "LI", "UI")
         if kind == "BV" and variable.lower in (0, 1) and variable.lower == variable.upper:
             remark = f"binary '{name:.100}' stays fixed, as Gurobi and Xpress mean it; to free it, put BV alone"
-            return self._draft.doubt("fixed", self._line, remark, logging.INFO)
+            return self._draft.warn("fixed", self._line, remark, logging.INFO)
         self._draft.bound(self._line, variable, lower, upper)
 
     def _require_one_set(self, name: str) -> None:
@@ -240,13 +279,13 @@ class _Parser:
         for position, cost in zip(row.variables, row.coefficients, strict=True):
             draft.variables[position].cost = -cost + 0.0 if is_negated else cost
         if self._sense is None and draft.sense == "min" and (remark := draft.writer.lost_sense):
-            draft.doubt("sense", 1, remark, logging.WARNING if draft.writer.name == "glpk" else logging.INFO)
+            draft.warn("sense", 1, remark, logging.WARNING if draft.writer.name == "glpk" else logging.INFO)
         if side := self._sides["RHS"].get(row.name):
             draft.offset = side if draft.sense in draft.writer.adds_objective_side else -side
             if draft.writer.name in ("none", "lp_solve"):
                 remark = f"the objective's constant is read as {draft.offset:.15g}, but solvers differ on its sign"
                 advice = f"--set offset={-draft.offset:.15g} gives the other"
-                draft.doubt("constant", self._constant_line, f"{remark}; {advice}", logging.INFO)
+                draft.warn("constant", self._constant_line, f"{remark}; {advice}", logging.INFO)
 
     def _settle_rows(self) -> None:
         if not self._has_sides and self._column.upper().startswith("RHS"):
@@ -274,7 +313,7 @@ class _Parser:
             if (variable := self._draft.variables[position]).lower is None and variable.upper is None:
                 variable.upper = 1.0
                 remark = f"integer '{variable.name:.100}' has no bounds, so it is binary; a PL bound would lift that"
-                self._draft.doubt("binary", line, remark)
+                self._draft.warn("binary", line, remark)
 
     def _unknown_row(self, name: str) -> NoReturn:
         self._fail(f"ROWS has no row '{name:.100}'{hint(name, self._rows)}")

@@ -6,7 +6,7 @@ from collections.abc import Collection, Container, Sequence
 from difflib import get_close_matches
 from urllib.parse import unquote
 
-from .draft import Row, Variable
+from .draft import Constraint, Variable
 
 _PULP_ROW = str.maketrans("-+[] ", "_____")
 _PULP_VARIABLE = str.maketrans("-+[] >/", "_______")
@@ -64,7 +64,7 @@ def join_indices(text: str) -> str | None:
     return _INDEXED_NAME.sub(lambda name: joined.get(name[0], name[0]), text)
 
 
-def unescape_all(records: Sequence[Variable | Row]) -> None:
+def unescape_all(records: Sequence[Variable | Constraint]) -> None:
     """Give them back the names that Xpress escaped, unless two would become one."""
     plain = {record.name: _unescaped(record.name) for record in records}
     if len(set(plain.values())) == len(plain):

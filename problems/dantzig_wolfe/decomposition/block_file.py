@@ -1,10 +1,11 @@
-"""Reads Dip's `.block` format: rows by number or by name, as pairs with a block's label or as counted lists."""
+"""Dip's `.block` format: rows by number or by name, as pairs with a block's label or as counted lists."""
 
 import re
 from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..instance import Instance
 from .marking import Marker
 
 _WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
@@ -60,3 +61,8 @@ def _whole(marker: Marker, word: _Word, meaning: str) -> int:
     if not _WHOLE.fullmatch(word.text):
         marker.fail(f"{meaning} should be a whole number, not '{word.text:.100}'")
     return int(word.text)
+
+
+def write(instance: Instance) -> str:
+    """Dip's pairs, which need no names."""
+    return "".join(f"{row.block} {number}\n" for number, row in enumerate(instance.rows) if row.block is not None)

@@ -1,12 +1,15 @@
-"""Reads the `.dec` format of GCG and SCIP, whose blocks list rows, and GCG's `.blk`, whose blocks list variables."""
+"""The `.dec` format of GCG and SCIP, whose blocks list rows, and GCG's `.blk`, whose blocks list variables."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import distbb
 from distbb.milp.files import names
 
+from ..instance import Instance
 from .marking import Marker
 
 _SPELLINGS = {
@@ -18,7 +21,7 @@ _SPELLINGS = {
     "BLOCKVARS": "BLOCKVARS BLOCKVAR",
     "MASTERVARS": "MASTERVARS MASTERVAR STATICVARS STATICVAR LINKINGVARS LINKINGVAR",
 }
-KEYWORDS = {spelling: keyword for keyword, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_KEYWORDS = {spelling: keyword for keyword, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _HOW_TO_WRITE = """Write one that lists each block's rows by name; all other rows go to the master:
 
     NBLOCKS 2
@@ -69,8 +72,8 @@ def _entries(marker: Marker, text: str, may_end: bool) -> Iterator[tuple[str, in
         is_name = keyword is not None and word != word.upper() and marker.is_name(word)
         if may_end and keyword and word.upper() == "END" and not marker.is_name(word):
             break
-        if word.upper() in KEYWORDS and not is_name:
-            keyword, block = KEYWORDS[word.upper()], None
+        if word.upper() in _KEYWORDS and not is_name:
+            keyword, block = _KEYWORDS[word.upper()], None
             if keyword == "NBLOCKS":
                 declared = _number(marker, word, words), marker.line
             elif keyword in ("BLOCK", "BLOCKVARS"):
@@ -104,3 +107,39 @@ def _follow_variables(marker: Marker, blocks: list[set[int]]) -> None:
         own = next((each for each in held if len(each) == 1), None)
         if own is not None and number not in marker.placed and all(own <= each for each in held):
             (row["block"],) = own
+
+
+def write(instance: Instance) -> str:
+    rows: dict[int | None, list[str]] = defaultdict(list)
+    held: dict[int, list[str]] = defaultdict(list)
+    counts = Counter(row.name for row in instance.rows)
+    for row in instance.rows:
+        if counts[row.name] == 1 and _is_word(row.name):
+            rows[row.block].append(row.name)
+        elif row.block is not None:  # a row of the master need not be listed
+            raise _unwritable("row", row.name)
+    shared = [variable.name for variable in instance.variables if variable.shared]
+    for variable in instance.variables:
+        if (variable.shared or variable.block is not None) and not _is_word(variable.name):
+            raise _unwritable("variable", variable.name)
+        if variable.block is not None:
+            held[variable.block].append(variable.name)
+    blocks = sorted(block for block in {*rows, *held} if block is not None)
+    lines = ["PRESOLVED", "0", "NBLOCKS", str(len(blocks))]
+    for label, block in enumerate(blocks, 1):
+        lines += [f"BLOCK {label}", *rows[block]]
+    lines += ["MASTERCONSS", *rows[None]]
+    for label, block in enumerate(blocks, 1):
+        lines += [f"BLOCKVARS {label}", *held[block]] if held[block] else []
+    return "\n".join([*lines, *(["LINKINGVARS", *shared] if shared else []), ""])
+
+
+def _is_word(name: str) -> bool:
+    return name.split() == [name] and "\\" not in name and name not in _KEYWORDS
+
+
+def _unwritable(what: str, name: str) -> distbb.InputError:
+    return distbb.InputError(
+        f"a .dec file cannot name the {what} '{name:.100}': a name must be unique, one word, and no keyword. "
+        "With -o FILE.block, rows are written by number"
+    )

@@ -19,8 +19,8 @@ def mark_detected(fields: dict[str, Any]) -> str:
     """Give the rows their blocks, and say what was found."""
     variables, rows = fields["variables"], fields["rows"]
     milp = as_milp(variables, rows)
-    best = max(_layouts(milp, fields), key=lambda layout: layout.promise, default=None) if rows else None
-    if best is None or best.promise < _USEFUL:
+    best = max(_layouts(milp, fields), key=lambda layout: layout.score, default=None) if rows else None
+    if best is None or best.score < _USEFUL:
         return "found no useful block structure, so SCIP solves the whole model."
     numbers: dict[int, int] = {}
     for row, label in zip(rows, best.blocks.tolist(), strict=True):
@@ -55,7 +55,7 @@ def _grown(layouts: Layouts, classes: Indices, width: int) -> Iterator[Layout]:
             viable = {each: layout for each, layout in found.items() if layout is not None}
             for each, layout in viable.items():
                 yield layout
-                grown[taken | {each}] = layout.promise + layout.tidiness / 4, [c for c in viable if c != each]
+                grown[taken | {each}] = layout.score + layout.best_case / 4, [c for c in viable if c != each]
         beam = [(taken, grown[taken][1]) for taken in sorted(grown, key=lambda taken: -grown[taken][0])[:width]]
 
 

@@ -1,4 +1,4 @@
-"""The blocks that follow from a choice of rows for them, and how much they promise."""
+"""The blocks that follow from a choice of rows for them, and how they score."""
 
 from typing import Any, NamedTuple
 
@@ -11,16 +11,16 @@ from distbb.milp import Indices, Mask, Milp
 from .classes import is_one_signed, is_unit
 
 MASTER = -1
-_GIANT = 0.9
+_LARGEST_SHARE = 0.9
 _CHOICE_BONUS = 0.5
-_SECOND_HAND, _LINKING_PENALTY = 0.5, 0.7
+_INDIRECT, _LINKING_PENALTY = 0.5, 0.7
 
 
 class Layout(NamedTuple):
-    promise: float
+    score: float
     """The share of the entries in blocks whose hull may be tighter than their rows, less what large blocks and a
     large master cost, and more for a master that only counts choices."""
-    tidiness: float
+    best_case: float
     """The same, had all blocks such a hull. It guides the search before any has."""
     blocks: Indices
     """Each row's, or `MASTER`."""
@@ -52,7 +52,7 @@ class Layouts:
         self._unit, self._counts_choices = unit, unit & one_signed
         self._is_difference = (lengths <= 1) | (unit & ~one_signed & (lengths == 2))
         whole = milp.integer[milp.matrix.indices]
-        self._wholeness = np.maximum(milp.row_sums(whole & kept) > 0, _SECOND_HAND * (milp.row_sums(whole) > 0))
+        self._wholeness = np.maximum(milp.row_sums(whole & kept) > 0, _INDIRECT * (milp.row_sums(whole) > 0))
         self._known: dict[bytes, Layout | None] = {}
 
     def of(self, chosen: Mask, start: Contraction | None = None) -> Layout | None:
@@ -64,15 +64,15 @@ class Layouts:
             joined = contracted(start or self.apart, chosen)
             blocks = np.where(self._lengths > 0, joined.nodes, np.int32(MASTER))
             blocks[joined.rows] = MASTER
-            self._known[key] = self._judge(blocks)
+            self._known[key] = self._scored(blocks)
         return self._known[key]
 
-    def _judge(self, blocks: Indices) -> Layout | None:
+    def _scored(self, blocks: Indices) -> Layout | None:
         inside = np.flatnonzero(blocks != MASTER)
         labels, total = blocks[inside], max(1, self._milp.matrix.nnz)
         entries = np.bincount(labels, self._lengths[inside], 1)
         real = np.bincount(labels, self._lengths[inside] > 1, 1)
-        if entries.max() > _GIANT * entries.sum() and 4 * entries.max() > total:
+        if entries.max() > _LARGEST_SHARE * entries.sum() and 4 * entries.max() > total:
             return None
         # Differences alone, or one row that only counts, have whole vertices. Pricing them gains nothing.
         is_plain = np.bincount(labels, ~self._is_difference[inside], 1) == 0
@@ -81,16 +81,16 @@ class Layouts:
         np.maximum.at(strength, labels, self._wholeness[inside])
         strength[is_plain | ((real == 0) & (not self._has_linking))] = 0.0
         spread = 1 - float(np.square(entries / max(1.0, entries.sum())).sum())
-        tidiness = spread * entries.sum() / total
+        best_case = spread * entries.sum() / total
 
         blocks[inside[((strength == 0) & (real <= 1))[labels]]] = MASTER
         master = blocks == MASTER
-        promise = spread * float(entries @ strength) / total * (1 - 0.5 * master.mean())
+        score = spread * float(entries @ strength) / total * (1 - 0.5 * master.mean())
         if self._has_linking:
-            promise *= _LINKING_PENALTY
+            score *= _LINKING_PENALTY
         else:
-            promise *= 1 + _CHOICE_BONUS * (float(self._counts_choices[master].mean()) if master.any() else 1.0)
-        return Layout(promise * (np.count_nonzero(strength) > 1), tidiness, blocks)
+            score *= 1 + _CHOICE_BONUS * (float(self._counts_choices[master].mean()) if master.any() else 1.0)
+        return Layout(score * (np.count_nonzero(strength) > 1), best_case, blocks)
 
 
 def contracted(start: Contraction, chosen: Mask) -> Contraction:

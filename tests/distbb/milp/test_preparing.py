@@ -8,6 +8,7 @@ from scipy import sparse
 
 from distbb.milp.arrays import Milp
 from distbb.milp.checks import broken_rows
+from distbb.milp.divisibility import is_implied_integer
 from distbb.milp.preparing import prepare
 from distbb.milp.repeated import RepeatedSolver
 from distbb.milp.tightening import implied_limits
@@ -52,3 +53,20 @@ def test_a_pricer_finds_the_point_of_a_variable_that_presolve_has_moved_and_fixe
         )
         answer = RepeatedSolver(milp).solve(milp.costs, milp.lower, milp.upper, 60)
         assert answer.bound == pytest.approx(limit)
+
+
+@pytest.mark.parametrize(
+    ("row", "sides", "upper", "implied"),
+    [
+        ([2, -1, 0], (3, 3), np.inf, True),
+        ([2, -1, 0], (3, 4), np.inf, False),
+        ([2, -1, 0], (3.5, 3.5), np.inf, False),
+        ([2, -1, 0], (3, 3), 9.5, False),
+        ([2.5, -1, 0], (3, 3), np.inf, False),
+        ([1, -2, 0], (3, 3), np.inf, False),
+        ([2, -1, 1], (3, 3), np.inf, False),
+    ],
+)
+def test_only_an_equation_in_whole_numbers_makes_a_continuous_variable_whole(row, sides, upper, implied):
+    milp = milp_of([row], *sides, upper=upper, integer=np.array([True, False, False]))
+    assert is_implied_integer(milp).tolist() == [True, implied, False]

@@ -50,8 +50,8 @@ def test_where_there_is_no_more_it_says_so_and_keeps_a_true_bound(caplog, monkey
     assert -math.inf < model.bound < optimum()
 
 
-@pytest.mark.parametrize("light", [False, True])
-def test_a_scip_with_the_later_names_for_symmetry_has_it_switched_off(monkeypatch, light):
+@pytest.mark.parametrize("make", [posed, lambda: posed(light=False), lambda: scip.ScipModel.for_heuristic(knapsacks())])
+def test_a_scip_with_the_later_names_for_symmetry_has_it_switched_off(monkeypatch, make):
     expected, given = optimum(), {}
 
     class Later(pyscipopt.Model):
@@ -63,6 +63,5 @@ def test_a_scip_with_the_later_names_for_symmetry_has_it_switched_off(monkeypatc
                 super().setParam(name, value)
 
     monkeypatch.setattr(scip, "Model", Later)
-    (model := posed(light)).hurry()
-    assert model.solve(math.inf)
+    assert (model := make()).solve(math.inf)
     assert (model.bound, given["symmetries/enabled"]) == (pytest.approx(expected), False)

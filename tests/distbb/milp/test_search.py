@@ -1,21 +1,21 @@
-"""The careful search alone, on whole models in odd units."""
+"""`solve_milp` alone, on whole models in odd units."""
 
 import math
 
 import pytest
 
-from distbb.milp import search
+from distbb.milp import solve_milp
 from distbb_problems._models.original import Original
 from tests.problems.dantzig_wolfe.rewriting import rewritten
 
 
-@pytest.mark.parametrize("seeds", [range(100, 160)])
+@pytest.mark.parametrize("seeds", [range(100, 120), pytest.param(range(120, 160), marks=pytest.mark.long)])
 def test_it_claims_only_what_is_true(seeds):
     settled = 0
     for seed in seeds:
         instance, status, optimum = rewritten(seed)
         original = Original(instance)
-        points, bound, ray = search.solve(original.milp, 5)
+        points, bound, ray = solve_milp(original.milp, 5)
         if status == "optimal":
             least = original.sign * (optimum - instance.offset)
             noise = 3e-6 * max(1, abs(optimum), abs(least))

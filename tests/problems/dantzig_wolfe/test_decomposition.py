@@ -119,10 +119,11 @@ def test_shuffled_random_models_get_scips_optimum_through_detection():
     assert 30 < found < 100
 
 
-def test_without_structure_scip_solves_the_model(tmp_path):
+@pytest.mark.parametrize("workers", [0, pytest.param(2, marks=pytest.mark.long)])
+def test_without_structure_scip_solves_the_model(tmp_path, workers):
     instance = planted(0, blocks=1)
     as_scip(instance).writeProblem(str(tmp_path / "m.lp"), verbose=False)
-    done = cli("solve", "m.lp", "--workers=2", cwd=tmp_path)
+    done = cli("solve", "m.lp", f"--workers={workers}", cwd=tmp_path)
     assert "m.lp: found no useful block structure, so SCIP solves" in done.stderr
     assert done.stdout.startswith(f"Optimal: minimum {assert_agrees(instance).objective:g}")
 

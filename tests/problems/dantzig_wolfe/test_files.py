@@ -140,7 +140,7 @@ def test_a_run_stops_resumes_and_saves_a_solution_without_its_files(model, tmp_p
     assert (tmp_path / "best.sol").read_text().split() == ["objective", "value:", "13.0", "b", "1.0", "c", "1.0"]
 
 
-@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+@pytest.mark.parametrize("suffix", [".mps", pytest.param(".lp", marks=pytest.mark.long)])
 def test_random_models_survive_a_file_and_scip_accepts_their_solutions(tmp_path, suffix):
     accepted = 0
     for seed in range(15):

@@ -12,11 +12,10 @@ from scipy.sparse.csgraph import connected_components
 
 import distbb
 from distbb.colgen import master
-from distbb.milp.arrays import Milp
+from distbb.milp import Milp, linear
 from distbb_problems._models.original import Original
 from distbb_problems.dantzig_wolfe import many_blocks, portfolio, pricing, problem
 from distbb_problems.dantzig_wolfe.decomposition.layouts import Layouts, contracted
-from distbb_problems.dantzig_wolfe.repair import repaired
 from tests.problems.dantzig_wolfe.models import assert_agrees, model, random_model, reference, solve, variable
 from tests.problems.dantzig_wolfe.rewriting import is_proved
 
@@ -91,13 +90,13 @@ def test_hundreds_of_blocks_reach_a_gap_of_one_percent(monkeypatch, links):
 
 @pytest.mark.parametrize("steps", [1, 10, 120])
 def test_the_rough_relaxation_never_passes_the_lp(monkeypatch, steps):
-    monkeypatch.setattr(many_blocks, "_ITERATIONS", steps)
+    monkeypatch.setattr(linear, "_PDLP_ITERATIONS", steps)
     for links in "<>=":
         milp = Original(knapsacks(steps, 10, links)).milp
         matrix, sides = sparse.vstack([milp.matrix, -milp.matrix]), np.append(milp.row_upper, -milp.row_lower)
         least = linprog(milp.costs, matrix, np.minimum(sides, 1e6), bounds=(0, 1)).fun
         slack = math.inf if steps < 120 else 0.05 * abs(least)
-        assert least - slack < many_blocks.rough_relaxation(milp, math.inf).bound <= least + 1e-7
+        assert least - slack < linear.rough_relaxation(milp, math.inf).bound <= least + 1e-7
 
 
 def request(rng, size, seconds, block=0):
@@ -154,7 +153,7 @@ def test_repair_mends_a_random_point(links):
     milp, rng = Original(knapsacks(0, 60, links)).milp, np.random.default_rng(0)
     start = 1.0 * (rng.random(300) < 0.3)
     assert not holds(milp, start)
-    (point,) = repaired(milp, start, rng)
+    (point,) = many_blocks.repaired(milp, start, rng)
     assert holds(milp, point)
     assert set(point) == {0, 1}
 

@@ -61,9 +61,11 @@ def in_pyomo(instance):
     return model, constraints, lambda: pyo.value(model.cost, exception=False)
 
 
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 24), marks=pytest.mark.long)])
 @pytest.mark.parametrize("state", [in_scip, in_pulp, in_pyomo])
-def test_random_models_get_scips_optimum_and_their_values(state):
-    for seed in range(24):
+def test_random_models_get_scips_optimum_and_their_values(state, seeds):
+    solved = 0
+    for seed in seeds:
         instance = random_model(seed, huge_costs=False)
         if state is in_pyomo and not all(variable.cost for variable in instance.variables):
             continue  # Pyomo leaves out a variable that is in no expression
@@ -71,10 +73,12 @@ def test_random_models_get_scips_optimum_and_their_values(state):
         result = solve_model(model, by_block(instance, constraints) if seed % 2 else None, workers=0)
         assert result.status == status
         if status == "optimal":
+            solved += 1
             assert result.objective == pytest.approx(optimum, abs=1e-5)
             assert value is None or value() == pytest.approx(optimum, abs=1e-5)
         if state is in_pulp and hasattr(pulp, "LpStatus"):  # from version 4 on, a problem has no status
             assert pulp.LpStatus[model.status].lower() == status
+    assert solved >= 3
 
 
 def test_a_scip_model_that_was_solved_keeps_its_names_constant_and_sense(local_ray):
@@ -128,6 +132,8 @@ def test_what_cannot_be_solved_is_named():
             solve_model(model)
 
 
-def test_the_libraries_are_optional():
-    code = "import sys, distbb_problems.dantzig_wolfe; assert not {'pulp', 'pyomo'} & set(sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+def test_importing_the_kind_loads_no_modelling_library_and_no_solver():
+    code = "import sys, distbb_problems.dantzig_wolfe; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "distbb.milp" in loaded
+    assert {"pulp", "pyomo", "pyscipopt", "highspy", "scipy", "numba"}.isdisjoint(loaded)

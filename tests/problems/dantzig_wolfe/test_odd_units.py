@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from distbb.milp.preparing import Prepared, prepare
+from distbb.milp import CompactSearch, prepare
 from distbb_problems._models.original import Original
-from distbb_problems.dantzig_wolfe.compact import _Run
 from tests.problems.dantzig_wolfe.models import model, reference, solve, variable
 from tests.problems.dantzig_wolfe.rewriting import is_proved, rewritten
 
@@ -101,12 +100,13 @@ def test_it_is_proved_at_its_optimum(name, compact_share):
     assert is_proved(instance, "optimal", optimum, compact_share=compact_share, node_limit=500)
 
 
+@pytest.mark.long
 def test_also_on_actors(local_ray):
     instance, optimum = CASES["a big M of 1e+08 in a block"]
     assert is_proved(instance, "optimal", optimum, workers=2)
 
 
-@pytest.mark.parametrize("first", [0, 30])
+@pytest.mark.parametrize("first", [0, pytest.param(30, marks=pytest.mark.long)])
 def test_rewriting_a_model_keeps_its_answer(first):
     seeds = range(first, first + 30)
     proved = [is_proved(*rewritten(seed), compact_share=seed % 2 * 0.3, node_limit=60) for seed in seeds]
@@ -122,13 +122,16 @@ def compact_bound(seed, cutoff, seconds):
     """What SCIP on the whole model proves in slices of that length, and the optimum, both as costs."""
     instance, _, optimum = rewritten(seed)
     original = Original(instance)
-    run = _Run(prepare(original.milp, cutoff=cutoff), cutoff, 932958)
-    run.advance(cutoff, None, seconds, lambda: True)
-    run.advance(cutoff, None, 10.0, lambda: True)
+    run = CompactSearch(original.milp)
+    run._start(prepare(original.milp, cutoff=cutoff), cutoff, 932958)
+    run.advance(cutoff, None, seconds, lambda: True, 932958)
+    run.advance(cutoff, None, 10.0, lambda: True, 932958)
     return run.bound + original.cost(np.zeros(len(instance.variables))), original.sign * optimum
 
 
-@pytest.mark.parametrize("seconds", [0.02, 0.04, 0.06, 0.09, 0.12])
+@pytest.mark.parametrize(
+    "seconds", [0.04, *(pytest.param(s, marks=pytest.mark.long) for s in (0.02, 0.06, 0.09, 0.12))]
+)
 def test_a_scip_that_is_stopped_and_continued_keeps_the_optimum_of_a_symmetric_model(seconds):
     bound, optimum = compact_bound(1252, np.inf, seconds)
     assert bound == pytest.approx(optimum)
@@ -138,19 +141,22 @@ def test_a_scip_that_is_stopped_and_continued_keeps_the_optimum_of_a_symmetric_m
 def test_an_equation_that_allows_for_rounding_keeps_its_optimum(seed):
     original = Original(rewritten(3566)[0])
     prepared = prepare(original.milp)
-    run = _Run(Prepared.unchanged(prepared.milp), np.inf, seed)
-    run.advance(np.inf, None, 10.0, lambda: True)
+    run = CompactSearch(prepared.milp)
+    run.advance(np.inf, None, 10.0, lambda: True, seed)
     assert run.bound + original.cost(prepared.origin) == pytest.approx(-25)
 
 
 def test_presolving_does_not_spread_a_prohibitive_cost():
     bound, optimum = compact_bound(3500, 14.06, 10.0)
-    assert bound <= optimum + 1e-6
+    assert -np.inf < bound <= optimum + 1e-6
 
 
 def test_with_no_gap_the_rest_of_a_closed_leaf_stays_in_the_bound():
+    bounded = 0
     for seed in range(20):
         instance, status, optimum = rewritten(seed)
         if status == "optimal":
             result, sign = solve(instance, gap=0, node_limit=30), 1 if instance.sense == "min" else -1
             assert sign * (result.bound - optimum) <= 1e-8 * max(1, abs(optimum))
+            bounded += result.bound == pytest.approx(optimum, rel=1e-5, abs=1e-5)
+    assert bounded >= 10

@@ -7,14 +7,11 @@ import time
 import numpy as np
 from scipy import sparse
 
-from distbb.milp.arrays import Milp
-from distbb.milp.background import Background
-from distbb.milp.checks import broken_rows
-from distbb.milp.scip import ScipModel
+from distbb.milp import Background, Milp, ScipModel, broken_rows
 from distbb_problems._models.original import Original
 from distbb_problems.dantzig_wolfe import rota
 from distbb_problems.dantzig_wolfe.neighbourhoods import NeighbourhoodSearch, near_relaxation
-from distbb_problems.dantzig_wolfe.rota import Call, Rota
+from distbb_problems.dantzig_wolfe.rota import Rota, ScipStatus
 from distbb_problems.dantzig_wolfe.shares import Shares
 from tests.problems.dantzig_wolfe.models import random_model
 
@@ -22,44 +19,44 @@ from tests.problems.dantzig_wolfe.models import random_model
 class Member:
     """A worker's rota, and as much of its context as that uses."""
 
-    def __init__(self, crew, offset=0.0):
-        self.crew, self.inbox, self.rota = crew, [], Rota(offset)
+    def __init__(self, workers, offset=0.0):
+        self.workers, self.inbox, self.rota = workers, [], Rota(offset)
         self.turn(0.0)
-        self.rota._next_call = 0.0
-        crew.append(self)
+        self.rota._next_send = 0.0
+        workers.append(self)
 
     def share(self, item):
-        for other in self.crew:
-            if other is not self and self in self.crew:
+        for other in self.workers:
+            if other is not self and self in self.workers:
                 other.inbox.append(item)
 
     def shared(self):
         items, self.inbox = self.inbox, []
         return items
 
-    def turn(self, claim, bound=-math.inf):
-        self.rota.exchange(self, Call(claim, bound, True, None))
+    def turn(self, seconds, bound=-math.inf):
+        self.rota.exchange(self, ScipStatus(seconds, bound, True, None))
         return self.rota.is_mine
 
 
-def test_the_longest_run_goes_on_and_tells_its_bound_until_it_falls_silent(monkeypatch):
-    crew = []
-    first, second, third = (Member(crew) for _ in range(3))
+def test_the_longest_run_goes_on_and_tells_its_bound_until_it_stops_sending(monkeypatch):
+    workers = []
+    first, second, third = (Member(workers) for _ in range(3))
     assert [first.turn(1.0), second.turn(5.0, 7.0), third.turn(0.0), first.turn(1.0)] == [True, True, False, False]
-    monkeypatch.setattr(rota, "_SILENCE", 0.0)
+    monkeypatch.setattr(rota, "_TIMEOUT", 0.0)
     assert (first.turn(1.0), first.rota.bound) == (True, 7.0)
 
 
 def test_a_bound_with_another_offset_is_not_taken():
-    crew = []
-    new, released = Member(crew), Member(crew, offset=100.0)
+    workers = []
+    new, released = Member(workers), Member(workers, offset=100.0)
     new.turn(5.0, 7.0)
     assert (released.turn(0.0), released.rota.bound) == (True, -math.inf)
 
 
-def test_a_newcomer_takes_an_old_calls_bound_but_does_not_wait_for_its_worker():
-    crew = []
-    gone, late = Member(crew), Member(crew)
+def test_a_newcomer_takes_an_old_bound_but_does_not_wait_for_its_worker():
+    workers = []
+    gone, late = Member(workers), Member(workers)
     gone.turn(5.0, 7.0)
     late.rota = Rota(0.0)
     assert (late.turn(0.0), late.rota.bound) == (True, 7.0)
@@ -92,13 +89,15 @@ def test_scip_in_short_turns_does_just_what_it_does_in_one_go():
     while not turns.has_ended:
         turns.run(0.002, lambda: True)
         time.sleep(0.002)
-    assert (turns.is_finished, turns.bound, turns.nodes) == (True, whole.bound, whole.nodes)
+    assert (turns.thread.is_finished, whole.thread.is_finished) == (True, True)
+    assert (turns.thread.bound, turns.thread.nodes) == (whole.thread.bound, whole.thread.nodes)
 
 
 def test_a_dropped_scip_ends():
     scip = Background(posed(knapsacks(10, 200)))
     scip.run(0.05, lambda: True)
-    thread = scip._thread
+    thread = scip.thread
+    assert thread.is_alive()
     del scip
     gc.collect()
     thread.join(60)

@@ -113,23 +113,23 @@ def test_what_goes_wrong_in_other_frameworks(name, compact_share):
     assert result.status == expected if isinstance(expected, str) else result.objective == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("first", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (60, 120, 180))])
+@pytest.mark.parametrize("first", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(20, 240, 20))])
 def test_random_models_agree_with_scip(first):
-    for seed in range(first, first + 60):
+    for seed in range(first, first + 20):
         assert_agrees(random_model(seed), compact_share=0.3)
 
 
-@pytest.mark.parametrize("first", [240, pytest.param(320, marks=pytest.mark.long)])
-def test_branch_and_price_alone_never_contradicts_scip(first):
+@pytest.mark.parametrize("seeds", [range(240, 260), pytest.param(range(260, 400), marks=pytest.mark.long)])
+def test_branch_and_price_alone_never_contradicts_scip(seeds):
     settled = 0
-    for seed in range(first, first + 80):
+    for seed in seeds:
         instance = random_model(seed)
         if (result := solve(instance, node_limit=40, time_limit=1)).stop_reason == "finished":
             settled += bool(assert_agrees(instance))
         elif (optimum := reference(instance)[1]) is not None:
             sign = 1 if instance.sense == "min" else -1
             assert sign * (result.bound - optimum) <= 1e-6 * max(1, abs(optimum))
-    assert settled >= 60
+    assert settled >= 0.75 * len(seeds)
 
 
 def test_random_models_agree_with_scip_on_actors(local_ray):
