@@ -156,7 +156,8 @@ class RestrictedMaster:
         self._append(self._weight * cost, zeros, zeros + np.inf, starts, rows, data)
         return len(cost)
 
-    def solve(self, seconds: float) -> MasterSolution | Literal["infeasible", "unbounded", "failed"]:
+    def solve(self, seconds: float) -> MasterSolution | Literal["unbounded", "failed"]:
+        """An infeasible LP has failed too, since only a Farkas proof from the pricers may close a node."""
         if not self._has_all_columns:
             return "failed"
         lp = self._lp
@@ -166,14 +167,9 @@ class RestrictedMaster:
         self._set(simplex_strategy=_PRIMAL_SIMPLEX)  # from now on there is a feasible basis to start from
         if lp.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kModelEmpty, _STATUS.kTimeLimit):
             self._solve_afresh()
-        match lp.getModelStatus():
-            case _STATUS.kOptimal | _STATUS.kModelEmpty:
-                return self._solution()
-            case _STATUS.kInfeasible:
-                return "infeasible"
-            case _STATUS.kUnbounded if self._has_ray():
-                return "unbounded"
-        return "failed"
+        if lp.getModelStatus() in (_STATUS.kOptimal, _STATUS.kModelEmpty):
+            return self._solution()
+        return "unbounded" if lp.getModelStatus() == _STATUS.kUnbounded and self._has_ray() else "failed"
 
     def solve_in_integers(self, seconds: float, cutoff: float) -> MasterSolution | None:
         """The best choice of whole columns found in that time. This spoils the LP."""

@@ -108,27 +108,3 @@ def copy_ranges(node: ColumnNode) -> tuple[Vector, Vector]:
             if len(members) == 1:
                 least[position] = low
     return least, most
-
-
-def drop_unusable_regions(node: ColumnNode) -> bool:
-    """Drop the regions that no copy can use. False if the node then has no solution."""
-    dead = {position for position, region in enumerate(node.regions) if (region.lower > region.upper).any()}
-    shared = [(members, high) for members, (_, high) in node._quotas.items() if len(members) > 1]
-    for members, (low, high) in node._quotas.items():
-        if high <= 0:
-            dead |= members
-        for outer, most in shared:
-            if low >= most and members < outer:
-                dead |= outer - members
-    if dead:
-        alive = [position for position in range(len(node.regions)) if position not in dead]
-        moved = {old: new for new, old in enumerate(alive)}
-        quotas: Quotas = {}
-        for members, (low, high) in node._quotas.items():
-            left = frozenset(moved[position] for position in members - dead)
-            before = quotas.get(left, (low, high))
-            quotas[left] = max(low, before[0]), min(high, before[1])
-        node.regions, node._quotas = [node.regions[position] for position in alive], quotas
-    unmet = node._quotas.pop(frozenset(), (0, 0))[0] > 0
-    crossed = any(low > high for low, high in node._quotas.values())
-    return not (unmet or crossed or (node.variables.lower > node.variables.upper).any())

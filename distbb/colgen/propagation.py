@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..milp.tolerances import HUGE
 from .model import INTEGRAL, Model
-from .node import ColumnNode, copy_ranges, drop_unusable_regions
+from .node import ColumnNode, Quotas, copy_ranges
 from .records import Vector
 
 _PASSES = 8
@@ -17,11 +17,35 @@ def propagate(model: Model, node: ColumnNode) -> bool:
     """False if the node has no solution. Pricing then yields no column that could never be part of one."""
     model = model.with_rows(node._rows)
     for _ in range(_PASSES):
-        if not drop_unusable_regions(node):
+        if not _drop_unusable_regions(node):
             return False
         if not _narrow(model, node):
             return True
-    return drop_unusable_regions(node)
+    return _drop_unusable_regions(node)
+
+
+def _drop_unusable_regions(node: ColumnNode) -> bool:
+    """Drop the regions that no copy can use. False if the node then has no solution."""
+    dead = {position for position, region in enumerate(node.regions) if (region.lower > region.upper).any()}
+    shared = [(members, high) for members, (_, high) in node._quotas.items() if len(members) > 1]
+    for members, (low, high) in node._quotas.items():
+        if high <= 0:
+            dead |= members
+        for outer, most in shared:
+            if low >= most and members < outer:
+                dead |= outer - members
+    if dead:
+        alive = [position for position in range(len(node.regions)) if position not in dead]
+        moved = {old: new for new, old in enumerate(alive)}
+        quotas: Quotas = {}
+        for members, (low, high) in node._quotas.items():
+            left = frozenset(moved[position] for position in members - dead)
+            before = quotas.get(left, (low, high))
+            quotas[left] = max(low, before[0]), min(high, before[1])
+        node.regions, node._quotas = [node.regions[position] for position in alive], quotas
+    unmet = node._quotas.pop(frozenset(), (0, 0))[0] > 0
+    crossed = any(low > high for low, high in node._quotas.values())
+    return not (unmet or crossed or (node.variables.lower > node.variables.upper).any())
 
 
 def _narrow(model: Model, node: ColumnNode) -> bool:

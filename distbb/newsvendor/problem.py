@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from .milp import MilpBlock, MilpPricer
 _TOLERANCE = 1e-7
 _NOISE = 1e-11
 
-_Question = tuple[int, Vector, Vector, Vector, Vector | None]
+_BlockTask = tuple[int, Vector, Vector, Vector, Vector | None]
 """A block, with its own costs and limits, and any point that it is known to have."""
 
 
@@ -101,7 +102,7 @@ class NewsvendorProblem(LagrangianProblem):
 
     def oracle(self, node: LagrangianNode, multipliers: Vector) -> Evaluation:
         costs, limits = self.__costs + multipliers @ self.__usage, self.__limits(node.lower, node.upper)
-        answers = parallel_map(self.__answer, self.__questions(costs, *limits, self.__last))
+        answers = parallel_map(self.__price_block, self.__tasks(costs, *limits, self.__last))
         point, constant = np.concatenate([point for point, _ in answers]), float(multipliers @ self.demand)
         self.__last = point
         return Evaluation(
@@ -124,7 +125,7 @@ class NewsvendorProblem(LagrangianProblem):
         pull = np.zeros(len(lower))
         pull[self.__integer] = (node.lower + node.upper) / 2 - dual.primal[: node.lower.size]
         try:
-            points = [point for point, _ in parallel_map(self.__answer, self.__questions(pull, lower, upper))]
+            points = [point for point, _ in parallel_map(self.__price_block, self.__tasks(pull, lower, upper))]
             context.offer(self.decode(np.concatenate(points)[self.__integer].astype(np.int64)))
         except Inexact as found:
             context.offer(found.solution)
@@ -137,9 +138,7 @@ class NewsvendorProblem(LagrangianProblem):
             return [lower[span].tolist() for span in self.__spans]
         from .completion import complete
 
-        def cheapest(block: int, costs: Vector) -> tuple[Vector, float]:
-            return self.__cheapest(block, costs, lower, upper)
-
+        cheapest = partial(self.__cheapest, lower, upper)
         points, bound = complete(self.__parts, cheapest, self.demand, self.shortage_cost, self.surplus_cost)
         point = np.clip(np.concatenate(points), lower, upper)
         solution, value = [point[span].tolist() for span in self.__spans], self.__value(point)
@@ -158,7 +157,7 @@ class NewsvendorProblem(LagrangianProblem):
             raise Infeasible("a variable is outside its limits, or an integer one is fractional")
         for block, part in enumerate(self.__parts):
             try:
-                self.__cheapest(block, np.zeros(part.size), lower, upper)
+                self.__cheapest(lower, upper, block, np.zeros(part.size))
             except Unresolved:
                 raise Infeasible(f"block {block}'s point could not be confirmed") from None
         return self.__value(point)
@@ -171,18 +170,18 @@ class NewsvendorProblem(LagrangianProblem):
         lower[self.__integer], upper[self.__integer] = least, most
         return lower, upper
 
-    def __cheapest(self, block: int, costs: Vector, lower: Vector, upper: Vector) -> tuple[Vector, float]:
+    def __cheapest(self, lower: Vector, upper: Vector, block: int, costs: Vector) -> tuple[Vector, float]:
         span = self.__spans[block]
-        return self.__answer((block, costs, lower[span], upper[span], None))
+        return self.__price_block((block, costs, lower[span], upper[span], None))
 
-    def __questions(self, costs: Vector, lower: Vector, upper: Vector, known: Vector | None = None) -> list[_Question]:
+    def __tasks(self, costs: Vector, lower: Vector, upper: Vector, known: Vector | None = None) -> list[_BlockTask]:
         return [
             (block, costs[span], lower[span], upper[span], None if known is None else known[span])
             for block, span in enumerate(self.__spans)
         ]
 
-    def __answer(self, question: _Question) -> tuple[Vector, float]:
-        block, costs, lower, upper, known = question
+    def __price_block(self, task: _BlockTask) -> tuple[Vector, float]:
+        block, costs, lower, upper, known = task
         span, owner = self.__spans[block], self.__owners[block]
         request = Pricing(block=owner, costs=costs, lower=lower, upper=upper, target=math.inf, seconds=math.inf)
         points, bound = checked_answer(request, self.price(request), self.__integer[span])
