@@ -71,7 +71,7 @@ class ServerLocation(distbb.LagrangianProblem):
             model.chgVarUb(server, most)
             model.chgVarLb(server, least)
         model.setObjective(running_cost + quicksum(price * x for price, x in zip(prices, servers, strict=True)))
-        model.optimizeNogil()  # leaves the worker free to hear news
+        model.optimizeNogil()  # leaves the worker free to take updates
         answer = model.getObjVal(), model.getDualbound(), [round(model.getVal(server)) for server in servers]
         model.freeTransform()
         return answer
