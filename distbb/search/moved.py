@@ -1,6 +1,13 @@
 """Stored pickles name private modules and classes. This table leads from each released name to today's."""
 
 MOVED: dict[str, str] = {
+    "distbb_problems.bilevel.judge:Judge": "distbb_problems.bilevel.oracle:FollowerOracle",
+    "distbb_problems.bilevel.clauses": "distbb_problems.bilevel.relaxation",
+    "distbb_problems.bilevel.pessimism:Pessimist": "distbb_problems.bilevel.follower:WorstReplies",
+    "distbb_problems.bilevel.follower:Repeated": "distbb_problems.bilevel.exact_solver:ExactSolver",
+    "distbb_problems.bilevel.turns": "distbb_problems.bilevel.interdiction",
+    "distbb_problems.bilevel.turns:Trail": "distbb_problems.bilevel.interdiction:Path",
+    "distbb_problems.bilevel.exact:_Endless": "distbb_problems.bilevel.exact:_Infinity",
     "distbb_problems.dantzig_wolfe.structure": "distbb_problems.dantzig_wolfe.reformulation",
     "distbb_problems.dantzig_wolfe.instance:Row": "distbb_problems.dantzig_wolfe.instance:Constraint",
     "distbb_problems._models.fields:Row": "distbb_problems._models.fields:Constraint",

@@ -9,13 +9,13 @@ import distbb
 
 from .._models import check as single_level
 from .._models.check import TERM_NOISE
-from .check_solver import FAR, Constraint, Endless, Model, Unsolved, cheapest, total
+from .check_solver import FAR, Constraint, Model, Unbounded, Unsolved, cheapest, total
 from .instance import Instance, Row
 from .rationals import Rational, magnitude, read_costs, read_number, read_row
 
 _TOLERANCE = Fraction(repr(single_level.TOLERANCE))
 _ROUNDING = Fraction(1, 10**12)
-"""The share of its terms by which a row with room left may yet have been tight before the values were rounded."""
+"""The share of its terms by which a row with slack may yet have been tight before the values were rounded."""
 _SECONDS = 600.0
 
 
@@ -43,7 +43,7 @@ def _check_reply(instance: Instance, point: list[Rational], deadline: float) -> 
         raise distbb.Infeasible("the follower's rows and limits allow no reply within the tolerance of this one")
     try:
         best = cheapest(model, costs, deadline, near) or near
-    except Endless:
+    except Unbounded:
         raise distbb.Infeasible("the follower's problem has no finite optimum") from None
     if (least := total(costs, best)) < total(costs, near):
         got, better = (float(way * total(costs, each)) for each in (reply, best))
@@ -57,7 +57,7 @@ def _check_reply(instance: Instance, point: list[Rational], deadline: float) -> 
                 if side is not None and abs(side) < 1e20 and any(used):
                     try:
                         extreme = cheapest(ties, [sign * weight for weight in used], deadline, near) or near
-                    except Endless:
+                    except Unbounded:
                         raise distbb.Infeasible(f"among the follower's optimal replies, {name} has no limit") from None
                     # What the tolerance explains of the change from the given reply to the exact one is no fault.
                     changes = (min(magnitude(a - b), _TOLERANCE) for a, b in zip(near, reply, strict=True))
@@ -103,11 +103,11 @@ def _followers_model(instance: Instance, point: list[Rational], own: list[int]) 
     if is_rounded:
         for at, ((entries, lower, upper), size) in enumerate(zip(rows, sizes, strict=True)):
             used = [weight * point[own[column]] for column, weight in entries.items()]
-            level, room = sum(used), _ROUNDING * (size + sum(map(magnitude, used)))
-            if level - lower <= room:
-                lower = max(level, lower - room - _TOLERANCE * size)
-            if upper - level <= room:
-                upper = min(level, upper + room + _TOLERANCE * size)
+            level, margin = sum(used), _ROUNDING * (size + sum(map(magnitude, used)))
+            if level - lower <= margin:
+                lower = max(level, lower - margin - _TOLERANCE * size)
+            if upper - level <= margin:
+                upper = min(level, upper + margin + _TOLERANCE * size)
             rows[at] = Constraint(entries, lower, upper)
     return Model.of([low for low, _ in limits], [high for _, high in limits], integer, rows)
 

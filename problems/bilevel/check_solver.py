@@ -53,7 +53,7 @@ class Unsolved(Exception):
     pass
 
 
-class Endless(Exception):
+class Unbounded(Exception):
     """The cost has no lower limit."""
 
 
@@ -123,7 +123,7 @@ def _branch(model: Model, costs: Sequence[Rational], found: list[list[Rational]]
         for node in unsolved:
             if node.optimise(deadline):
                 if (value := total(costs, node.point)) < -math.isqrt(FAR):
-                    raise Endless
+                    raise Unbounded
                 if value < best:
                     heapq.heappush(nodes, (value, -next(order), node))
             work -= node.work

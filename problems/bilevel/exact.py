@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,22 +17,22 @@ from distbb.milp import Indices, Mask, Milp, Vector
 from .rationals import Rational, read_number, read_row
 
 Rationals = NDArray[Any]
-"""An array of Python's `int` and `Fraction`. One of limits may also hold `ENDLESS` and its negative."""
+"""An array of Python's `int` and `Fraction`. One of limits may also hold `INFINITY` and its negative."""
 
 
-class _Endless(float):
+class _Infinity(float):
     """An infinity that can be shifted and scaled, from the right, by a rational too long for a float."""
 
-    def _unchanged(self, other: object) -> "_Endless":
+    def _unchanged(self, other: object) -> "_Infinity":
         return self
 
     __add__ = __sub__ = __mul__ = __truediv__ = __floordiv__ = _unchanged
 
-    def __neg__(self) -> "_Endless":
-        return _Endless(-float(self))
+    def __neg__(self) -> "_Infinity":
+        return _Infinity(-float(self))
 
 
-ENDLESS = _Endless(math.inf)
+INFINITY = _Infinity(math.inf)
 
 
 def rationals(values: Iterable[Rational | float]) -> Rationals:
@@ -42,7 +42,7 @@ def rationals(values: Iterable[Rational | float]) -> Rationals:
 def exactly(values: Vector) -> Rationals:
     """The very numbers that these floats are."""
     return rationals(
-        int(value) if value.is_integer() else _Endless(value) if math.isinf(value) else Fraction(value)
+        int(value) if value.is_integer() else _Infinity(value) if math.isinf(value) else Fraction(value)
         for value in values.tolist()
     )
 
@@ -51,10 +51,6 @@ def ratio(numerator: Rational, denominator: Rational) -> Rational:
     """An `int` if it can be, since those are far quicker."""
     whole, rest = divmod(numerator, denominator)
     return Fraction(numerator, denominator) if rest else whole
-
-
-def dot(weights: Rationals, point: Rationals) -> Rational:
-    return cast(Rational, weights @ point)
 
 
 def over_one_denominator(values: Rationals) -> tuple[Rationals, int]:
@@ -91,7 +87,7 @@ class Matrix:
         return np.asarray(self.entries / self.units[self.rows], np.float64)
 
     @cached_property
-    def grains(self) -> Rationals:
+    def divisors(self) -> Rationals:
         """The greatest common divisor of each row's entries."""
         entries, starts = self.entries.tolist(), self.starts.tolist()
         return rationals(math.gcd(*entries[first:last]) for first, last in itertools.pairwise(starts))
@@ -144,7 +140,7 @@ class Exact:
         """`obeyed` are the follower's rows."""
         starts, data = milp.matrix.indptr.tolist(), milp.matrix.data.tolist()
         lower, upper = (
-            [_Endless(limit) if math.isinf(limit) else read_number(limit) for limit in limits.tolist()]
+            [_Infinity(limit) if math.isinf(limit) else read_number(limit) for limit in limits.tolist()]
             for limits in (milp.lower, milp.upper)
         )
         entries: list[Rational] = []
@@ -157,16 +153,16 @@ class Exact:
                 weights = whole.tolist()
             entries += weights
             units.append(unit)
-            lower.append(-ENDLESS if least is None else least * unit)
-            upper.append(ENDLESS if most is None else most * unit)
+            lower.append(-INFINITY if least is None else least * unit)
+            upper.append(INFINITY if most is None else most * unit)
         columns = milp.matrix.indices.astype(np.intp)
         matrix = Matrix(milp.entry_rows, columns, rationals(entries), rationals(units), len(milp.costs))
         return cls(matrix, milp.integer, rationals(lower), rationals(upper))
 
     @cached_property
-    def grains(self) -> Rationals:
+    def divisors(self) -> Rationals:
         """What each quantity is a multiple of, or 0."""
-        rows = np.where(self.matrix.holds(~self.integer), 0, self.matrix.grains)
+        rows = np.where(self.matrix.holds(~self.integer), 0, self.matrix.divisors)
         return np.append(self.integer.astype(int).astype(object), rows)
 
     @cached_property
@@ -178,13 +174,22 @@ class Exact:
         return bool((self.lower > self.upper).any())
 
     def within(self, lower: Rationals, upper: Rationals) -> "Exact":
-        """With these limits, rounded inwards to the grains."""
-        grained = np.flatnonzero(self.grains)
-        lower, upper, grains = lower.copy(), upper.copy(), self.grains[grained]
-        lower[grained], upper[grained] = -(-lower[grained] // grains) * grains, upper[grained] // grains * grains
+        """With these limits, rounded inwards to multiples of the divisors."""
+        stepped = np.flatnonzero(self.divisors)
+        lower, upper, steps = lower.copy(), upper.copy(), self.divisors[stepped]
+        lower[stepped], upper[stepped] = -(-lower[stepped] // steps) * steps, upper[stepped] // steps * steps
         other = Exact(self.matrix, self.integer, lower, upper)
-        vars(other).update(grains=self.grains, units=self.units)
+        vars(other).update(divisors=self.divisors, units=self.units)
         return other
+
+    def narrowed(self, places: Indices, least: Rationals, most: Rationals) -> "Exact":
+        """With these quantities also held between `least` and `most`."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[places], upper[places] = np.maximum(lower[places], least), np.minimum(upper[places], most)
+        return self.within(lower, upper)
+
+    def with_integers_of(self, point: Rationals) -> "Exact":
+        return self.narrowed(np.flatnonzero(self.integer), point[self.integer], point[self.integer])
 
     def rounded(self) -> "Exact":
         return self.within(self.lower, self.upper)
@@ -201,8 +206,8 @@ class Exact:
 
     def with_rows(self, matrix: Matrix) -> "Exact":
         """They have no sides."""
-        endless = rationals([ENDLESS] * len(matrix.units))
-        lower, upper = np.append(self.lower, -endless), np.append(self.upper, endless)
+        infinite = rationals([INFINITY] * len(matrix.units))
+        lower, upper = np.append(self.lower, -infinite), np.append(self.upper, infinite)
         return Exact(self.matrix.above(matrix), self.integer, lower, upper)
 
     def in_units(self, units: Sequence[float]) -> "Exact":

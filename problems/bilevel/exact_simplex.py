@@ -14,7 +14,7 @@ import numpy as np
 
 from distbb.milp import Mask
 
-from .exact import ENDLESS, Exact, Matrix, Rationals, dot, over_one_denominator, ratio, rationals
+from .exact import INFINITY, Exact, Matrix, Rationals, over_one_denominator, ratio, rationals
 from .rationals import Rational
 
 Clock = Callable[[], None]
@@ -51,8 +51,9 @@ def branch_and_bound(
             if (vertex := solve_lp(node, costs, basis, clock)) is not None:
                 if vertex.ray is not None:  # only at the root; any point will do now
                     ray, costs = vertex.ray, 0 * costs
-                if ray is not None or beats(dot(costs, vertex.point)):
-                    heapq.heappush(solved, (dot(costs, vertex.point), -next(order), node, vertex))
+                cost: Rational = costs.dot(vertex.point)
+                if ray is not None or beats(cost):
+                    heapq.heappush(solved, (cost, -next(order), node, vertex))
         if not solved:
             return None
         _, _, node, vertex = heapq.heappop(solved)
@@ -103,7 +104,7 @@ def _from_basis(model: Exact, costs: Rationals, basis: Basis, clock: Clock) -> V
         change = np.zeros(len(values), object)
         change[entering] = 1 if reduced[entering] < 0 else -1
         change = _completed(model, square, basic, change, clock)
-        step: Rational | float = ENDLESS
+        step: Rational | float = INFINITY
         leaving, moving = -1, np.flatnonzero(change)
         for quantity in moving.tolist():
             way = 1 if change[quantity] > 0 else -1

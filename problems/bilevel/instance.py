@@ -35,7 +35,7 @@ class Instance(fields.Model):
     def _is_supported(self) -> Self:
         from .levels import Levels
 
-        Levels.of(self).require_support([variable.name for variable in self.variables], self.mode == "pessimistic")
+        Levels.of(vars(self)).require_support([each.name for each in self.variables], self.mode == "pessimistic")
         return self
 
 

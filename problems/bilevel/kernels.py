@@ -1,4 +1,4 @@
-"""Depth-first search of the relaxation under clauses. It stops to have a point judged, and then goes on."""
+"""Depth-first search of the relaxation under clauses. It stops to have a point examined, and then goes on."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,16 @@ from distbb.milp import SLACK, Indices, Mask, Vector
 from .. import _simplex as simplex
 from .. import _small_milp as small
 from .._kernels import plain_kernel, shared_kernel
-from .._simplex import Tableau
-from .._small_milp import Job, Stack
+from .._simplex import Rows, Tableau
+from .._small_milp import Job, Stack, Workspace
+from .exact import Matrix
 
 PAUSED, ASKS_POINT, ASKS_LINKS, STUCK, TOO_DEEP = range(5)
-TOP, NODES, CLAUSES, LASTING, HAS_ASKED = range(5)
+TOP, NODES, CLAUSES, PERMANENT, HAS_ASKED = range(5)
+_CELLS_PER_CALL = 2e7
 TIGHT = 1e-10
 """The share by which a quantity may miss its value in a clause."""
-HAIR, LEAST_HAIR = 3e-16, 1e-100
+LAST_DIGIT, TINY = 3e-16, 1e-100
 """A limit this share short of a value says that another node holds the points that reach it.
 
 That is its last digit, which every proven bound allows for, so no point is lost between the two.
@@ -25,29 +27,75 @@ That is its last digit, which every proven bound allows for, so no point is lost
 
 
 class Rules(NamedTuple):
+    """What the search branches on, and its place in the tree."""
+
     starts: Indices
     quantities: Indices
     signs: Vector
     values: Vector
-    """The clauses, in compressed rows. The first ones are `LASTING`, and narrow nodes but are not branched on."""
+    """The clauses, in compressed rows. The first ones are `PERMANENT`, and narrow nodes but are not branched on."""
     steps: Vector
     first: Mask
-    """The linking variables, if they are to be branched on and judged before the others are whole."""
+    """The linking variables, if they are to be branched on and examined before the others are whole."""
     asked: Vector
-    """The point to be judged."""
+    """The point to be examined."""
     reach: NDArray[np.float64]
-    """Room for each quantity's least and greatest value in the node."""
+    """Scratch space for each quantity's least and greatest value in the node."""
     counters: Indices
 
 
+class Node(NamedTuple):
+    bound: float
+    values: Vector
+    lower: Vector
+    upper: Vector
+    """Of all quantities."""
+    basic: Indices
+
+
+class CompiledSearch:
+    """Holds the kernels' arrays for one matrix. It starts with no clauses."""
+
+    def __init__(self, matrix: Matrix, integer: Mask, workspace: Workspace) -> None:
+        count, size = len(matrix.units), matrix.width
+        self._rows = Rows(matrix.starts.copy(), matrix.columns.copy(), matrix.floats.copy())
+        self._integer, self._stack, self.history = integer.copy(), workspace.stack(count, size), np.zeros((4, size))
+        self.pivots_per_call = 10 + int(_CELLS_PER_CALL / (2000 + count * size))
+        self.counters, total = np.zeros(5, np.intp), count + size
+        self.rules = Rules(
+            np.zeros(1, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0), np.zeros(total),
+            np.zeros(size, bool), np.full(size, np.nan), np.empty((2, total)), self.counters,
+        )  # fmt: skip
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.counters[TOP] >= 0)
+
+    def begin(self, costs: Vector, lower: Vector, upper: Vector, bound: float) -> None:
+        found = np.empty((1, len(costs)))
+        self._job = Job(self._rows, self._integer, costs.copy(), lower, upper, 0.0, self.history, found)
+        self.counters[TOP] = self.counters[NODES] = self.counters[HAS_ASKED] = 0
+        _call_begin(self._job, self._stack, bound)
+
+    def advance(self, cutoff: float, pivots: int) -> int:
+        """Why it stopped. Nodes whose bounds reach `cutoff` are dropped."""
+        return _call_advance(self._job, self.rules, self._stack, cutoff, pivots)
+
+    def pop(self) -> Node:
+        """Take the top node out of the search."""
+        stack, top = self._stack, self.counters[TOP]
+        self.counters[TOP], self.counters[HAS_ASKED] = top - 1, 0
+        _, values, lower, upper = stack.numbers[top].copy()
+        return Node(float(stack.notes[top, 0]), values, lower, upper, stack.places[top, : stack.tables.shape[1]].copy())
+
+
 @plain_kernel
-def begin(job: Job, stack: Stack, bound: float) -> None:
+def _call_begin(job: Job, stack: Stack, bound: float) -> None:
     _begin(job, stack, bound)
 
 
 @plain_kernel
-def advance(job: Job, rules: Rules, stack: Stack, cutoff: float, pivots: int) -> int:
-    """Why it stopped. Nodes whose bounds reach `cutoff` are dropped."""
+def _call_advance(job: Job, rules: Rules, stack: Stack, cutoff: float, pivots: int) -> int:
     return _advance(job, rules, stack, cutoff, pivots)
 
 
@@ -118,7 +166,7 @@ def _divide(lp: Tableau, job: Job, rules: Rules, stack: Stack) -> int:
         small.copy(stack.notes[top], stack.notes[top + 1])
         _narrow(small.at_level(stack, top + 1), quantity, sign, value)
         step = rules.steps[quantity]
-        _narrow(lp, quantity, -sign, (step if step else HAIR * abs(value) + LEAST_HAIR) - value)
+        _narrow(lp, quantity, -sign, (step if step else LAST_DIGIT * abs(value) + TINY) - value)
         counters[TOP] += 1
     elif row < 0:
         if counters[HAS_ASKED] or small.take_point(lp, job, rules.asked) == np.inf:
@@ -157,7 +205,7 @@ def _tightest_clause(lp: Tableau, job: Job, rules: Rules, may_branch: bool) -> t
     fewest, chosen = (1 << 30 if may_branch else 2), -1
     for clause in range(rules.counters[CLAUSES] - 1, -1, -1):
         ways, nearest, least = 0, -1, np.inf
-        enough = min(fewest, 2) if clause < rules.counters[LASTING] else fewest
+        enough = min(fewest, 2) if clause < rules.counters[PERMANENT] else fewest
         for way in range(rules.starts[clause], rules.starts[clause + 1]):
             quantity, sign, value = rules.quantities[way], rules.signs[way], rules.values[way]
             missing, step = value - sign * lp.values[quantity], rules.steps[quantity]

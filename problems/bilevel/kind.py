@@ -1,7 +1,6 @@
 """The `bilevel` kind."""
 
-from __future__ import annotations
-
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,10 @@ import distbb
 from distbb.compiling import Kernels
 from distbb.milp.files.model_kinds import TwoLevels
 
+from .._models.check import objective
 from .._models.fields import Solution
-from .._models.kind import ModelKind
+from .._models.kind import ModelKind, listed
 from . import files
-from .description import describe, table
 from .generate import Settings, generate
 from .instance import Instance, Options
 
@@ -47,10 +46,22 @@ class BilevelKind(ModelKind, TwoLevels):
         return check(instance, solution.values)
 
     def describe(self, instance: Instance, solution: Solution, options: Options) -> str:
-        return describe(instance, solution.values)
+        values = solution.values
+        costs = {each.name: each.follower_cost for each in instance.variables if each.follower_cost is not None}
+        own = {name: value for name, value in values.items() if name not in costs}
+        reply = {name: value for name, value in values.items() if name in costs}
+        theirs = math.fsum(costs[name] * value for name, value in reply.items()) + 0.0
+        which = "best" if instance.mode == "optimistic" else "worst"
+        return (
+            f"The leader's objective is {objective(instance, values):.10g}{listed(own) or ': all at 0'}\n"
+            f"The follower's is {theirs:.10g}, in the optimal reply that is {which} for the leader"
+            f"{listed(reply) or ': all at 0'}"
+        )
 
     def table(self, instance: Any, solution: Solution) -> dict[str, list[Any]]:
-        return table(instance, solution.values)
+        levels = {each.name: "leader" if each.follower_cost is None else "follower" for each in instance.variables}
+        values = solution.values
+        return {"variable": list(values), "level": [levels[name] for name in values], "value": list(values.values())}
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
         return files.read(path, options)

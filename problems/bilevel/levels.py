@@ -1,19 +1,14 @@
 """Both levels as arrays. Each minimises."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any, Self
 
 import numpy as np
 
 from distbb.milp import FEASIBLE, Mask, Milp, Vector, as_milp, implied_limits
-
-if TYPE_CHECKING:
-    from .instance import Instance
 
 _LP_SECONDS = 10.0
 
@@ -29,22 +24,21 @@ class Levels:
     follower_costs: Vector
 
     @classmethod
-    def of(cls, instance: Instance) -> Levels:
-        signs = {"min": 1.0, "max": -1.0}
-        milp = as_milp([*map(vars, instance.variables)], [*map(vars, instance.rows)], signs[instance.sense])
-        costs = [variable.follower_cost for variable in instance.variables]
-        replies = np.array([cost is not None for cost in costs])
-        obeyed = np.array([row.follower for row in instance.rows], bool)
-        theirs = signs[instance.follower_sense] * np.array([cost or 0.0 for cost in costs])
-        return cls(milp, replies, obeyed, theirs)
+    def of(cls, fields: Mapping[str, Any]) -> Self:
+        """From `vars` of an instance, which asks this class whether it is supported."""
+        signs, variables, rows = {"min": 1.0, "max": -1.0}, fields["variables"], fields["rows"]
+        milp = as_milp([*map(vars, variables)], [*map(vars, rows)], signs[fields["sense"]])
+        replies = np.array([variable.follower_cost is not None for variable in variables])
+        theirs = signs[fields["follower_sense"]] * np.array([variable.follower_cost or 0.0 for variable in variables])
+        return cls(milp, replies, np.array([row.follower for row in rows], bool), theirs)
 
     @cached_property
     def links(self) -> Mask:
-        """The leader's variables that the follower feels."""
-        milp, felt = self.milp, np.zeros(len(self.replies), bool)
+        """The linking variables: those of the leader that are in a row of the follower."""
+        milp, linked = self.milp, np.zeros(len(self.replies), bool)
         is_sided = np.isfinite(milp.row_lower) | np.isfinite(milp.row_upper)
-        felt[milp.matrix.indices[(self.obeyed & is_sided & self.holds(self.replies))[milp.entry_rows]]] = True
-        return np.asarray(felt & ~self.replies & (milp.lower < milp.upper))
+        linked[milp.matrix.indices[(self.obeyed & is_sided & self.holds(self.replies))[milp.entry_rows]]] = True
+        return np.asarray(linked & ~self.replies & (milp.lower < milp.upper))
 
     @cached_property
     def limits(self) -> tuple[Vector, Vector]:
@@ -53,7 +47,10 @@ class Levels:
         for variable in np.flatnonzero(self.links & self.milp.integer).tolist():
             for sign, limits in ((1.0, lower), (-1.0, upper)):
                 if math.isinf(limits[variable]) and (lower <= upper).all():
-                    if (least := self._least(variable, sign)) == math.inf:
+                    from distbb.milp import solve_relaxation
+
+                    costs = sign * (np.arange(len(lower)) == variable)
+                    if (least := solve_relaxation(replace(self.milp, costs=costs), _LP_SECONDS).bound) == math.inf:
                         return np.ones(len(lower)), np.zeros(len(lower))
                     limits[variable] = sign * np.ceil(least - FEASIBLE * max(1.0, abs(least)))
         return lower, upper
@@ -78,14 +75,8 @@ class Levels:
                 f"As {cause}, an optimum need not exist; make it integer"
             )
         if len(whole) and not self.has_finite_links:
-            endless = np.flatnonzero(self.links & np.isinf(self.limits[1] - self.limits[0]))
+            infinite = np.flatnonzero(self.links & np.isinf(self.limits[1] - self.limits[0]))
             raise ValueError(
-                f"variable '{names[endless[0]]}': is the leader's, is in a row of the follower, and is unbounded. "
+                f"variable '{names[infinite[0]]}': is the leader's, is in a row of the follower, and is unbounded. "
                 f"As '{names[whole[0]]}' is integer, the search need not end; give it limits"
             )
-
-    def _least(self, variable: int, sign: float) -> float:
-        from distbb.milp import solve_relaxation
-
-        costs = sign * (np.arange(len(self.replies)) == variable)
-        return solve_relaxation(replace(self.milp, costs=costs), _LP_SECONDS).bound

@@ -11,7 +11,7 @@ import numpy as np
 
 from distbb.milp import FEASIBLE, NOISE, ROUNDING, Indices, Mask, Milp, Vector
 
-from .exact import ENDLESS, Exact, Rationals, over_one_denominator, rationals
+from .exact import INFINITY, Exact, Rationals, over_one_denominator, rationals
 from .levels import Levels
 from .rationals import read_costs
 
@@ -69,12 +69,12 @@ def presolve(levels: Levels) -> Presolved:
     lower, upper = rounded.lower, rounded.upper
     while (lower[:size] <= upper[:size]).all():
         milp = replace(milp, lower=lower[:size].astype(float), upper=upper[:size].astype(float))
-        milp = _without_idle_sides(milp, replace(model, lower=lower, upper=upper))
+        milp = _without_redundant_sides(milp, replace(model, lower=lower, upper=upper))
         falls, rises = (np.flatnonzero(_goes_to_limit(milp, levels, way)) for way in (-1.0, 1.0))
         if not len(falls) + len(rises):
             break
         lower[rises], upper[falls] = upper[rises], lower[falls]
-    lower[size:][np.isinf(milp.row_lower)], upper[size:][np.isinf(milp.row_upper)] = -ENDLESS, ENDLESS
+    lower[size:][np.isinf(milp.row_lower)], upper[size:][np.isinf(milp.row_upper)] = -INFINITY, INFINITY
     is_kept = lower[:size] != upper[:size]
     is_kept[0] |= not is_kept.any()
     fixed = np.where(is_kept, 0, lower[:size])
@@ -83,7 +83,7 @@ def presolve(levels: Levels) -> Presolved:
     model = replace(model, lower=lower - taken, upper=upper - taken).part(rows, is_kept)
     costs = levels.milp.costs[is_kept]
     small = model.as_milp(costs)
-    units = unit_of(*small.row_extremes(np.abs(small.matrix.data)))
+    units = row_unit(*small.row_extremes(np.abs(small.matrix.data)))
     model, theirs = model.in_units(units.tolist()).rounded(), program.follower_costs[is_kept]
     floats = np.asarray(theirs / program.follower_unit, np.float64)
     levels = Levels(model.as_milp(costs), levels.replies[is_kept], levels.obeyed[rows], floats)
@@ -91,27 +91,27 @@ def presolve(levels: Levels) -> Presolved:
     return Presolved(levels, np.flatnonzero(is_kept), fixed.astype(float), units, program)
 
 
-def unit_of(least: Vector, greatest: Vector) -> Vector:
+def row_unit(least: Vector, greatest: Vector) -> Vector:
     """Brings a row's greatest entry to 1 if its least stays well above the tolerances. So a big M earns no slack."""
     size = np.maximum(np.minimum(greatest, least / _SMALLEST_ENTRY), greatest / 2.0**200)
     return np.exp2(np.floor(np.log2(np.where(size > 0, np.maximum(size, _SMALLEST_UNIT), 1.0))))
 
 
-def _without_idle_sides(milp: Milp, model: Exact) -> Milp:
+def _without_redundant_sides(milp: Milp, model: Exact) -> Milp:
     """Where the floats leave a doubt, the rationals decide."""
     ends = milp.matrix.data * milp.lower[milp.matrix.indices], milp.matrix.data * milp.upper[milp.matrix.indices]
     sides, matrix = [], model.matrix
     for sign, terms, side in ((-1, np.minimum(*ends), milp.row_lower), (1, np.maximum(*ends), milp.row_upper)):
         sizes = milp.row_sums(np.abs(np.where(np.isfinite(terms), terms, 0.0)))
         reach, limits = sign * milp.row_sums(terms), (model.upper if sign > 0 else model.lower)[matrix.width :]
-        is_idle = reach <= sign * side + np.minimum(ROUNDING * sizes, FEASIBLE)
-        doubtful = is_idle & np.isfinite(side) & (reach + NOISE * sizes >= sign * side)
+        is_redundant = reach <= sign * side + np.minimum(ROUNDING * sizes, FEASIBLE)
+        doubtful = is_redundant & np.isfinite(side) & (reach + NOISE * sizes >= sign * side)
         held, sums = np.flatnonzero(doubtful[matrix.rows]), np.zeros(len(side), object)
         entries, columns = matrix.entries[held], matrix.columns[held]
         corner = np.where(sign * entries > 0, model.upper[columns], model.lower[columns])
         np.add.at(sums, matrix.rows[held], entries * corner)
-        is_idle &= ~doubtful | (sums <= limits if sign > 0 else sums >= limits)
-        sides.append(np.where(is_idle, sign * np.inf, side))
+        is_redundant &= ~doubtful | (sums <= limits if sign > 0 else sums >= limits)
+        sides.append(np.where(is_redundant, sign * np.inf, side))
     return replace(milp, row_lower=sides[0], row_upper=sides[1])
 
 

@@ -1,4 +1,7 @@
-"""Searches below a node with the compiled kernel for a short while, and returns what is left."""
+"""Expands a node: with the compiled search, or in rational numbers.
+
+The second is for nodes on which the first fails, and for programs that are too large or too badly scaled for it.
+"""
 
 import math
 import time
@@ -8,47 +11,54 @@ from typing import NamedTuple
 import numpy as np
 
 import distbb
+from distbb.milp import Mask, Vector
 
 from .._pacing import TimeSlice
-from .._simplex import Rows
-from .._small_milp import Job, Workspace
-from . import kernels
-from .judge import Judge
-from .kernels import CLAUSES, HAS_ASKED, LASTING, NODES, TOP, Rules
+from .._small_milp import Workspace
+from .exact import Exact, Rationals
+from .exact_solver import OutOfTime
+from .kernels import (
+    ASKS_LINKS,
+    ASKS_POINT,
+    CLAUSES,
+    LAST_DIGIT,
+    NODES,
+    PERMANENT,
+    STUCK,
+    TIGHT,
+    TINY,
+    TOO_DEEP,
+    TOP,
+    CompiledSearch,
+)
+from .oracle import FollowerOracle
 from .relaxation import Box, Clause, Relaxation
-from .repeated import OutOfTime
 
 _MOST_CELLS, _STACK_CELLS = 1_500_000, 30_000_000
-_CELLS_PER_CALL = 2e7
 _LEARNT = 300
-_TURN, _LONGEST_TURN, _COLD_STARTS = 0.05, 1.0, 100
+_SLICE, _LONGEST_SLICE, _COLD_STARTS = 0.05, 1.0, 100
 
 
-class Rest(NamedTuple):
+class OpenNode(NamedTuple):
     bound: float
     box: Box
-    needs_care: bool = False
+    is_stuck: bool
+    """Whether the compiled search has failed on it."""
 
 
 class Tree:
-    def __init__(self, judge: Judge) -> None:
-        self._judge, relaxation, levels = judge, judge.relaxation, judge.levels
-        milp, size = relaxation.milp, len(relaxation.milp.costs)
-        rows = Rows(milp.matrix.indptr.astype(np.intp), milp.matrix.indices.astype(np.intp), milp.matrix.data.copy())
-        box, history = relaxation.box, np.zeros((4, size))
-        self._job = Job(rows, milp.integer.copy(), milp.costs.copy(), *box, 0.0, history, np.empty((1, size)))
-        self._stack = Workspace(_STACK_CELLS).stack(*milp.matrix.shape)
-        self._pivots = 10 + int(_CELLS_PER_CALL / (2000 + math.prod(milp.matrix.shape)))
-        steps = relaxation.steps * (np.arange(len(box.lower)) != relaxation.follower_cost)
+    """Searches below a node with the compiled search, for one time slice."""
+
+    def __init__(self, oracle: FollowerOracle) -> None:
+        self._oracle, relaxation, levels = oracle, oracle.relaxation, oracle.levels
+        integer = levels.milp.integer
+        self._search = CompiledSearch(relaxation.exact.matrix, integer, Workspace(_STACK_CELLS))
+        self._search.rules.steps[:] = relaxation.branching_steps
         # With few linking variables it is quicker to go through their values than to make the follower's whole.
-        is_first = judge.counts_links and bool(levels.links.sum() <= (levels.replies & milp.integer).sum())
-        nothing, reach = np.zeros(0, np.intp), np.empty((2, len(steps)))
-        self._rules = Rules(
-            np.zeros(1, np.intp), nothing, np.zeros(0), np.zeros(0), steps, levels.links & is_first,
-            np.full(size, np.nan), reach, np.zeros(5, np.intp),
-        )  # fmt: skip
+        if oracle.enumerates_links and levels.links.sum() <= (levels.replies & integer).sum():
+            self._search.rules.first[:] = levels.links
         self._known: dict[bytes, Clause] = {}
-        self._lasting = [*judge.writer.of_single_steps()]
+        self._permanent = [*oracle.writer.of_single_steps()]
         self._rewrite()
 
     @staticmethod
@@ -56,42 +66,35 @@ class Tree:
         milp = relaxation.milp
         return milp.is_boxed and math.prod(milp.matrix.shape) <= _MOST_CELLS and milp.is_well_scaled
 
-    def search(self, box: Box, bound: float, context: distbb.Context) -> list[Rest]:
-        judge, stack, counters, rest = self._judge, self._stack, self._rules.counters, []
-        self._learn(judge.heard(context))
-        job, turn = self._job._replace(lower=box.lower, upper=box.upper), TimeSlice(context, clock=time.monotonic)
-        kernels.begin(job, stack, bound)
-        counters[TOP] = counters[NODES] = counters[HAS_ASKED] = 0
-        pivots, is_first = 1, True
-        while counters[TOP] >= 0 and (is_first or turn.goes_on()):
-            cutoff = judge.threshold(context)
-            event = kernels.advance(job, self._rules, stack, cutoff, pivots)
+    def search(self, box: Box, bound: float, context: distbb.Context) -> list[OpenNode]:
+        oracle, search, stuck = self._oracle, self._search, []
+        self._learn(oracle.shared_clauses(context))
+        time_slice, pivots, is_first = TimeSlice(context, clock=time.monotonic), 1, True
+        search.begin(oracle.levels.milp.costs, *box, bound)
+        while search.is_open and (is_first or time_slice.goes_on()):
+            event = search.advance(oracle.threshold(context), pivots)
             if is_first:  # each node that is handed back starts cold, which must not take most of the time
-                seconds = min(max(_TURN, _COLD_STARTS * turn.elapsed), _LONGEST_TURN)
-                turn.length = seconds if context.depth else seconds / 5
-                pivots, is_first = self._pivots, False
-            if event in (kernels.ASKS_POINT, kernels.ASKS_LINKS):
+                seconds = min(max(_SLICE, _COLD_STARTS * time_slice.elapsed), _LONGEST_SLICE)
+                time_slice.length = seconds if context.depth else seconds / 5
+                pivots, is_first = search.pivots_per_call, False
+            if event in (ASKS_POINT, ASKS_LINKS):
                 try:
-                    self._learn(judge.examine(self._rules.asked + 0.0, event == kernels.ASKS_POINT, context))
+                    self._learn(oracle.examine(search.rules.asked + 0.0, event == ASKS_POINT, context))
                 except OutOfTime:
-                    judge.patience *= 2
-                    self._rules.asked[:] = np.nan
+                    oracle.milp_seconds *= 2
+                    search.rules.asked[:] = np.nan
                     break
-            if event in (kernels.STUCK, kernels.TOO_DEEP):
-                rest.append(self._at(counters[TOP], needs_care=event == kernels.STUCK))
-                counters[TOP], counters[HAS_ASKED] = counters[TOP] - 1, 0
-        context.count(int(counters[NODES]))
-        return rest + [self._at(level) for level in range(counters[TOP] + 1)]
-
-    def _at(self, level: int, needs_care: bool = False) -> Rest:
-        _, _, lower, upper = self._stack.numbers[level]
-        return Rest(float(self._stack.notes[level, 0]), Box(lower.copy(), upper.copy()), needs_care)
+            if event in (STUCK, TOO_DEEP):
+                stuck.append((search.pop(), event == STUCK))
+        context.count(int(search.counters[NODES]))
+        left = [(search.pop(), False) for _ in range(search.counters[TOP] + 1)]
+        return [OpenNode(node.bound, Box(node.lower, node.upper), is_stuck) for node, is_stuck in stuck + left[::-1]]
 
     def _learn(self, clauses: Iterable[Clause]) -> None:
         for clause in clauses:
             if (key := b"".join(part.tobytes() for part in clause)) in self._known:
                 continue
-            self._known[key], rules = clause, self._rules
+            self._known[key], rules = clause, self._search.rules
             count = rules.counters[CLAUSES]
             span = slice(rules.starts[count], rules.starts[count] + len(clause.signs))
             if count + 2 > len(rules.starts) or span.stop > len(rules.signs):
@@ -101,13 +104,76 @@ class Tree:
                 rules.starts[count + 1], rules.counters[CLAUSES] = span.stop, count + 1
 
     def _rewrite(self) -> None:
-        """Forget the older clauses, which the judge can give again, and make room for as many new ones."""
+        """Forget the older clauses, which the oracle can give again, and leave space for as many new ones."""
         self._known = dict([*self._known.items()][-_LEARNT:])
-        clauses = [*self._lasting, *self._known.values()]
+        clauses = [*self._permanent, *self._known.values()]
         starts = np.cumsum([0, *(len(clause.signs) for clause in clauses), *[0] * _LEARNT], dtype=np.intp)
         spare = np.zeros(max(starts[-1], 30 * _LEARNT))
         quantities, signs, values = (np.concatenate([*(clause[at] for clause in clauses), spare]) for at in range(3))
-        self._rules = self._rules._replace(
+        self._search.rules = self._search.rules._replace(
             starts=starts, quantities=quantities.astype(np.intp), signs=signs, values=values
         )
-        self._rules.counters[[CLAUSES, LASTING]] = len(clauses), len(self._lasting)
+        self._search.counters[[CLAUSES, PERMANENT]] = len(clauses), len(self._permanent)
+
+
+def expand_exactly(oracle: FollowerOracle, box: Box, context: distbb.Context) -> tuple[float, list[Box] | None]:
+    """The node's bound, and the parts that may hold a better solution; None if it cannot be split."""
+    relaxation = oracle.relaxation
+    try:
+        best = oracle.cheapest(relaxation.within(box), context)
+    except OutOfTime as reached:
+        oracle.milp_seconds *= 2
+        return max(reached.args, default=-math.inf), [box]
+    if best.point is None:
+        return best.claimed, [] if best.claimed >= oracle.threshold(context) else None
+    bound = -math.inf if best.ray is not None else min(float(oracle.program.costs @ best.point), best.claimed)
+    if oracle.enumerates_links:
+        point = best.point.astype(float)
+        clauses = oracle.examine(point, True, context)
+        if bound >= oracle.threshold(context):
+            return bound, []
+        broken = (clause for clause in clauses if _breaks(relaxation, point, box, clause))
+        clause = next(broken, None) or oracle.solve_for_links(point, context)
+    else:
+        is_tight = _tight(relaxation.exact, best.point, best.ray)[:, : relaxation.follower_cost]
+        if (direction := oracle.follower.direction(is_tight, oracle.seconds(context))) is None:
+            if best.ray is not None:
+                raise distbb.Unbounded
+            oracle.offer(best.point, context)
+            return bound, [] if bound >= oracle.threshold(context) else None
+        clause = oracle.writer.of_direction(direction)
+    found = _parts(relaxation, box, clause)
+    # Floats may be too coarse to tell a part from the whole.
+    is_stuck = any(np.array_equal(part, box) for part in found)
+    return bound, None if is_stuck else found
+
+
+def _parts(relaxation: Relaxation, box: Box, clause: Clause) -> list[Box]:
+    """One for each way to meet the clause, in which the earlier ways fail."""
+    found, rest = [], box.copy()
+    for quantity, sign, value in zip(*clause, strict=True):
+        step = relaxation.branching_steps[quantity]
+        reach = rest.upper[quantity] if sign > 0 else -rest.lower[quantity]
+        if value <= reach + step / 100:
+            found.append(rest.copy())
+            found[-1].raise_to(quantity, sign, min(value, reach))
+            rest.raise_to(quantity, -sign, (step or LAST_DIGIT * abs(value) + TINY) - value)
+            if rest.lower[quantity] > rest.upper[quantity] + step / 100:
+                break
+            rest.lower[quantity] = min(rest.lower[quantity], rest.upper[quantity])
+    return found
+
+
+def _tight(model: Exact, point: Rationals, ray: Rationals | None) -> Mask:
+    """The lower and upper limits that hold as equations at the point, and along all of the ray from it."""
+    values = model.quantities(point)
+    is_still = True if ray is None else model.quantities(ray) == 0
+    return np.asarray(np.array([values == model.lower, values == model.upper]) & is_still)
+
+
+def _breaks(relaxation: Relaxation, point: Vector, box: Box, clause: Clause) -> bool:
+    """A way that the box already ensures counts as met, whatever rounding has let the point do."""
+    signs, places = clause.signs, clause.quantities
+    least = np.where(signs > 0, box.lower[places], -box.upper[places])
+    reached = np.maximum(signs * np.append(point, relaxation.milp.matrix @ point)[places], least)
+    return bool((reached < clause.values - TIGHT * np.maximum(1.0, np.abs(clause.values))).all())

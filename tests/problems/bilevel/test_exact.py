@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 import distbb
-from distbb_problems.bilevel import KIND, Instance, Options, Solution, check, check_solver, repeated
+from distbb_problems.bilevel import KIND, Instance, Options, Solution, check, check_solver, exact_solver
 from distbb_problems.bilevel.rationals import read_number
 from tests.problems.bilevel import odd
 from tests.problems.bilevel.programs import assert_agrees, solve
@@ -17,7 +17,7 @@ def real(name, cost, follower_cost, upper):
     return variable(name, cost, follower_cost, upper, integer=False)
 
 
-@pytest.mark.parametrize("seeds", [range(100), pytest.param(range(100, 1000), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(60), pytest.param(range(60, 1000), marks=pytest.mark.long)])
 def test_odd_programs_are_proved_and_equal_the_optimum_in_rationals(seeds):
     statuses = Counter(map(odd.hold, seeds))
     assert statuses.keys() <= {"optimal", "infeasible", "unbounded"}
@@ -26,7 +26,7 @@ def test_odd_programs_are_proved_and_equal_the_optimum_in_rationals(seeds):
 
 def test_odd_programs_whose_followers_go_to_scip_and_highs(monkeypatch):
     for name in "_MOST_CELLS", "_FEW_VARIABLES":
-        monkeypatch.setattr(repeated, name, 0)
+        monkeypatch.setattr(exact_solver, name, 0)
     monkeypatch.setattr(check_solver, "_FEW_VARIABLES", 0)
     assert Counter(map(odd.hold, range(1000, 1030)))["optimal"] > 10
 
@@ -131,7 +131,7 @@ def test_a_large_follower_sees_a_difference_that_scip_and_highs_do_not(better, w
 
 
 def test_a_large_follower_with_long_costs_and_no_near_tie_needs_no_exact_branching(monkeypatch):
-    def search(best, model, *rest, search=repeated.Best.search):
+    def search(best, model, *rest, search=exact_solver.Best.search):
         assert (model.lower == model.upper)[:42].all()
         search(best, model, *rest)
 
@@ -139,7 +139,7 @@ def test_a_large_follower_with_long_costs_and_no_near_tie_needs_no_exact_branchi
         assert model.lower[:42] == model.upper[:42]
         return branch(model, *rest)
 
-    monkeypatch.setattr(repeated.Best, "search", search)
+    monkeypatch.setattr(exact_solver.Best, "search", search)
     monkeypatch.setattr(check_solver, "_branch", branch)
     (problem := KIND.build(instance := pairs(21, -(3**0.5), -(2**0.5)), Options())).setup()
     right = {f"better{at}": 1 for at in range(21)}

@@ -11,7 +11,7 @@ import pytest
 
 import distbb
 from distbb_problems import order_acceptance
-from distbb_problems.bilevel import KIND, Instance, Options, Solution, interdiction, solve_model, tree
+from distbb_problems.bilevel import KIND, Instance, Options, Solution, interdiction, kernels, solve_model, tree
 from tests.problems.bilevel.programs import assert_agrees, enumerated, hold, random_program, solve
 
 MODES = "optimistic", "pessimistic"
@@ -30,11 +30,13 @@ def generated(seed, **settings):
     return KIND.generate(KIND.generator_type(**settings), np.random.default_rng(seed))
 
 
-@pytest.mark.parametrize("first", [0, 150])
-def test_tiny_programs_equal_enumeration(first):
-    optima = [[hold(seed, mode) for mode in MODES] for seed in range(first, first + 150)]
-    assert sum(best is None for best, _ in optima) > 10
-    assert sum(best != worst for best, worst in optima) > 10
+@pytest.mark.parametrize(
+    "seeds", [range(60), *(pytest.param(range(at, at + 150), marks=pytest.mark.long) for at in (0, 150))]
+)
+def test_tiny_programs_equal_enumeration(seeds):
+    optima = [[hold(seed, mode) for mode in MODES] for seed in seeds]
+    assert sum(best is None for best, _ in optima) > len(seeds) / 15
+    assert sum(best != worst for best, worst in optima) > len(seeds) / 15
 
 
 def test_also_on_actors(local_ray):
@@ -46,8 +48,9 @@ def test_also_on_actors(local_ray):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_nodes_that_are_handed_back_at_once_lose_nothing(mode, monkeypatch):
-    for name, value in {"_TURN": 0, "_COLD_STARTS": 3, "_CELLS_PER_CALL": 0, "_LEARNT": 2, "_STACK_CELLS": 400}.items():
+    for name, value in {"_SLICE": 0, "_COLD_STARTS": 3, "_LEARNT": 2, "_STACK_CELLS": 400}.items():
         monkeypatch.setattr(tree, name, value)
+    monkeypatch.setattr(kernels, "_CELLS_PER_CALL", 0)
     for seed in range(12):
         fields = generated(seed, variables=3, rows=4, mode=mode).model_dump()
         fields["variables"] = [each | {"upper": 4} for each in fields["variables"]]
@@ -56,7 +59,7 @@ def test_nodes_that_are_handed_back_at_once_lose_nothing(mode, monkeypatch):
 
 @pytest.mark.parametrize("cells", [40, 100_000])
 def test_knapsack_interdiction_equals_enumeration(cells, monkeypatch):
-    for name, value in {"_TABLE_CELLS": cells, "_FRONT_CELLS": cells, "_TURN": 0, "_WORK_PER_CALL": 30}.items():
+    for name, value in {"_TABLE_CELLS": cells, "_FRONT_CELLS": cells, "_SLICE": 0, "_WORK_PER_CALL": 30}.items():
         monkeypatch.setattr(interdiction, name, value)
     for seed in range(40):
         rng, fields = np.random.default_rng(seed), generated(seed, type="interdiction", variables=6).model_dump()
@@ -223,7 +226,7 @@ def test_a_side_that_a_short_step_crosses_unnoticed_is_in_its_way():
     variables = [variable("x", 1, None, 1, False), variable("y", 0, -1, 9, False), variable("z", 0, 0, 9, False)]
     rows = [row([-1, 1], upper=1e-3), row([0, 1 + 1e-6, -1], upper=0), row([-1, -1, 1], upper=0)]
     (problem := KIND.build(Instance(variables=variables, rows=rows), Options())).setup()
-    clause = problem._judge.writer.of_direction(np.array([0, Fraction(1, 1000), Fraction(1, 1000)]))
+    clause = problem._oracle.writer.of_direction(np.array([0, Fraction(1, 1000), Fraction(1, 1000)]))
     assert len(variables) + 1 in clause.quantities
 
 

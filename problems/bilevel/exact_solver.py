@@ -6,24 +6,24 @@ with its basis. Only a model that is too large or too hard for that is left to t
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from distbb.milp import FEASIBLE, NOISE, SLACK, SOLVER, Indices, Milp, Vector, implied_limits, within
+from distbb.milp import FEASIBLE, NOISE, SLACK, SOLVER, Milp, Vector, implied_limits, within
 
-from .._simplex import Rows
-from .._small_milp import Job, Stack, Workspace
-from . import kernels
-from .exact import Exact, Rationals, dot, exactly, over_one_denominator, unit_of
+from .._small_milp import Workspace
+from .exact import Exact, Rationals, exactly, over_one_denominator, unit_of
 from .exact_simplex import Basis, Clock, branch_and_bound
-from .kernels import HAS_ASKED, TOP, Rules
+from .kernels import ASKS_POINT, PAUSED, CompiledSearch, Node
 from .rationals import Rational
 
-_MOST_CELLS, _CELLS_PER_CALL = 60_000, 2e7
+Limits = tuple[Vector, Vector]
+
+_MOST_CELLS = 60_000
 _FEW_VARIABLES = 30
 """So many need no compiled search."""
 _FIRST_SECONDS = 0.5
@@ -31,6 +31,7 @@ _LARGEST_LIMIT = 2.0**50
 _FINEST_STEP, _STEP_WITHOUT_ONE = 1e-7, 1e-4
 """Shares of the smallest cost."""
 _SHORT = 10**6
+"""The largest whole entry of a row, and the largest denominator of a limit, that counts as a short number."""
 
 
 class OutOfTime(Exception):
@@ -72,18 +73,18 @@ class Best:
         return self.value is None or (bound <= self.value - self.step if self.step else bound < self.value)
 
     def offer(self, model: Exact, point: Rationals) -> None:
-        if self.is_beaten_at(value := dot(self.costs, point)) and model.allows(point):
+        if self.is_beaten_at(value := self.costs.dot(point)) and model.allows(point):
             self.point, self.value = point, value
 
     def search(self, model: Exact, basis: Basis | None, clock: Clock) -> None:
         if (vertex := branch_and_bound(model, self.costs, basis, self.is_beaten_at, clock)) is not None:
-            self.point, self.value, self.ray = vertex.point, dot(self.costs, vertex.point), vertex.ray
+            self.point, self.value, self.ray = vertex.point, self.costs.dot(vertex.point), vertex.ray
 
 
-class Repeated:
-    def __init__(self, model: Exact, room: Workspace, box: tuple[Vector, Vector] | None = None) -> None:
+class ExactSolver:
+    def __init__(self, model: Exact, box: Limits | None = None) -> None:
         """`box` holds limits on the variables that each model to be solved implies."""
-        self.model, self._room, self._box = model, room, box
+        self.model, self._box = model, box
         self._size, self._count = len(model.integer), len(model.matrix.units)
         self._solved = self._given_up = 0
 
@@ -105,13 +106,13 @@ class Repeated:
             return best
         if known is not None:
             best.offer(posed, known)
-        clock, job = _until(deadline), self._job(posed, best.floats)
+        clock, limits = _until(deadline), self._finite_limits(posed, best.floats)
         if not (posed.lower[: self._size] < posed.upper[: self._size])[posed.integer].any():
-            self._search(posed, job, best, clock)
+            self._search(posed, limits, best, clock)
             return best
-        if (job is not None or self._size <= _FEW_VARIABLES) and self._given_up <= 2 + self._solved:
+        if (limits is not None or self._size <= _FEW_VARIABLES) and self._given_up <= 2 + self._solved:
             try:
-                self._search(posed, job, best, _until(deadline, time.thread_time() + _FIRST_SECONDS))
+                self._search(posed, limits, best, _until(deadline, time.thread_time() + _FIRST_SECONDS))
                 self._solved += 1
                 return best
             except OutOfTime:
@@ -123,23 +124,17 @@ class Repeated:
             best.claimed = bound
             return best
         try:
-            self._search(posed, job, best, clock)
+            self._search(posed, limits, best, clock)
         except OutOfTime:
             raise OutOfTime(bound) from None
         return best
 
     @cached_property
-    def _compiled(self) -> tuple[Rows, Rules, Stack, Vector]:
-        matrix, size, total = self.model.matrix, self._size, self._size + self._count
-        rules = Rules(
-            np.zeros(1, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0), np.zeros(total),
-            np.zeros(size, bool), np.zeros(size), np.empty((2, total)), np.zeros(5, np.intp),
-        )  # fmt: skip
-        rows = Rows(matrix.starts.copy(), matrix.columns.copy(), matrix.floats.copy())
-        return rows, rules, self._room.stack(self._count, size), np.zeros((4, size))
+    def _compiled(self) -> CompiledSearch:
+        return CompiledSearch(self.model.matrix, self.model.integer, Workspace())
 
-    def _job(self, posed: Exact, costs: Vector) -> Job | None:
-        """None if the compiled search cannot take it."""
+    def _finite_limits(self, posed: Exact, costs: Vector) -> Limits | None:
+        """Those for the compiled search; None if it cannot take the model."""
         if not 0 < max(1, self._count) * (size := self._size) <= _MOST_CELLS:
             return None
         lower, upper = posed.float_limits()
@@ -149,51 +144,36 @@ class Repeated:
             milp = replace(posed.as_milp(costs), lower=lower[:size], upper=upper[:size])
             milp = within(milp, *implied_limits(milp, keep_all=False))
             lower[:size], upper[:size] = milp.lower, milp.upper
-        if not _is_boxed(lower[:size], upper[:size]):
-            return None
-        rows, _, _, history = self._compiled
-        history *= 0.5
-        return Job(rows, posed.integer.copy(), costs, lower, upper, 0.0, history, np.empty((1, size)))
+        return (lower, upper) if _is_boxed(lower[:size], upper[:size]) else None
 
-    def _search(self, posed: Exact, job: Job | None, best: Best, clock: Clock) -> None:
-        if job is None:
+    def _search(self, posed: Exact, limits: Limits | None, best: Best, clock: Clock) -> None:
+        if limits is None:
             best.search(posed, self._first_basis(posed, best.floats), clock)
             return
+        self._compiled.history *= 0.5
         # The first pass prunes by points that it has not yet verified, and so may have to be made again.
-        for is_trusting in (True, False):
-            if self._pass(posed, job, best, is_trusting, clock) >= best.threshold:
+        for is_tentative in (True, False):
+            self._compiled.begin(best.floats, *limits, -math.inf)
+            if self._pass(posed, best, is_tentative, clock) >= best.threshold:
                 return
 
-    def _pass(self, posed: Exact, job: Job, best: Best, is_trusting: bool, clock: Clock) -> float:
+    def _pass(self, posed: Exact, best: Best, is_tentative: bool, clock: Clock) -> float:
         """Returns the least threshold that it has pruned by."""
-        _, rules, stack, _ = self._compiled
-        counters, threshold, point, leaves = rules.counters, best.threshold, None, []
-        pivots = 10 + int(_CELLS_PER_CALL / (2000 + self._count * self._size))
-        kernels.begin(job, stack, -math.inf)
-        counters[TOP] = counters[HAS_ASKED] = 0
-        while counters[TOP] >= 0:
+        search, threshold, point, leaves = self._compiled, best.threshold, None, []
+        while search.is_open:
             clock()
-            if (event := kernels.advance(job, rules, stack, threshold, pivots)) != kernels.PAUSED:
-                top = counters[TOP]
-                leaves.append((float(stack.notes[top, 0]), stack.numbers[top].copy(), stack.places[top].copy()))
-                counters[TOP], counters[HAS_ASKED] = top - 1, 0
-                if event == kernels.ASKS_POINT and (after := best.threshold_after(rules.asked)) < threshold:
-                    point, threshold = rules.asked.copy(), after if is_trusting else threshold
-            if leaves and (not is_trusting or counters[TOP] < 0):
+            if (event := search.advance(threshold, search.pivots_per_call)) != PAUSED:
+                leaves.append(search.pop())
+                if event == ASKS_POINT and (after := best.threshold_after(search.rules.asked)) < threshold:
+                    point, threshold = search.rules.asked.copy(), after if is_tentative else threshold
+            if leaves and not (is_tentative and search.is_open):
                 if point is not None and best.step:
                     best.offer(posed, exactly(point))
-                for bound, numbers, places in sorted(leaves, key=lambda leaf: leaf[0]):
-                    if bound < best.threshold:
-                        self._close(posed, numbers, places[: self._count], best, clock)
+                for leaf in sorted(leaves, key=lambda leaf: leaf.bound):
+                    if leaf.bound < best.threshold:
+                        _close(posed, leaf, best, clock)
                 threshold, point, leaves = min(threshold, best.threshold), None, []
         return threshold
-
-    def _close(self, posed: Exact, numbers: Vector, places: Indices, best: Best, clock: Clock) -> None:
-        """Search a leaf of the compiled search exactly."""
-        (_, values, low, high), whole = numbers, np.flatnonzero(posed.integer)
-        lower, upper, basic = posed.lower.copy(), posed.upper.copy(), np.zeros(len(values), bool)
-        lower[whole], upper[whole], basic[places] = exactly(low[whole]), exactly(high[whole]), True
-        best.search(posed.within(lower, upper), Basis(basic, values > low), clock)
 
     def _first_basis(self, posed: Exact, costs: Vector) -> Basis | None:
         if self._size <= _FEW_VARIABLES / 3:
@@ -242,9 +222,7 @@ class Repeated:
         if posed.integer.all():
             best.offer(posed, point)
             return
-        lower, upper, whole = posed.lower.copy(), posed.upper.copy(), np.flatnonzero(posed.integer)
-        lower[whole] = upper[whole] = point[whole]
-        fixed, clock = posed.within(lower, upper), _until(max(deadline, time.monotonic() + _FIRST_SECONDS))
+        fixed, clock = posed.with_integers_of(point), _until(max(deadline, time.monotonic() + _FIRST_SECONDS))
         best.search(fixed, self._first_basis(fixed, best.floats), clock)
 
     @cached_property
@@ -252,6 +230,14 @@ class Repeated:
         """Then two vertices do not differ by a mere tolerance, except by rare chance."""
         limits = (limit for limit in (*self.model.lower, *self.model.upper) if not isinstance(limit, float))
         return all(abs(each) <= _SHORT for each in (*self.model.matrix.entries, *(each.denominator for each in limits)))
+
+
+def _close(posed: Exact, leaf: Node, best: Best, clock: Clock) -> None:
+    """Search a leaf of the compiled search exactly."""
+    whole, basic = np.flatnonzero(posed.integer), np.zeros(len(leaf.values), bool)
+    basic[leaf.basic] = True
+    narrowed = posed.narrowed(whole, exactly(leaf.lower[whole]), exactly(leaf.upper[whole]))
+    best.search(narrowed, Basis(basic, leaf.values > leaf.lower), clock)
 
 
 def _with_other_integers(milp: Milp, point: Vector) -> Iterator[Milp]:
@@ -273,7 +259,7 @@ def _is_boxed(lower: Vector, upper: Vector) -> bool:
     return bool(((lower > -_LARGEST_LIMIT) & (lower <= upper) & (upper < _LARGEST_LIMIT)).all())
 
 
-def _until(deadline: float, own_deadline: float = math.inf) -> Callable[[], None]:
+def _until(deadline: float, own_deadline: float = math.inf) -> Clock:
     """The second is in this thread's own time, so that the load on the machine does not choose the method."""
 
     def clock() -> None:

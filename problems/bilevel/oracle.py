@@ -1,4 +1,4 @@
-"""Holds a point of the relaxation against the follower: offers the solution that follows, and says what was wrong.
+"""The follower oracle: for a point of the relaxation, it offers the solution that follows and returns clauses.
 
 A point in floats only suggests where to look. Each solution that is offered is the rounding of an exact one.
 """
@@ -14,21 +14,18 @@ import distbb
 from distbb.milp import FEASIBLE, NOISE, SLACK, SOLVER, Mask, Vector, broken_rows
 
 from .._models.original import Original, Values
-from .._small_milp import Workspace
-from .clauses import ClauseWriter
 from .exact import Exact, Rationals, exactly
-from .follower import Follower
-from .kernels import LEAST_HAIR
-from .pessimism import Pessimist
+from .exact_solver import Best, ExactSolver, OutOfTime
+from .follower import Follower, WorstReplies
+from .kernels import TINY
 from .presolve import Presolved, Program
-from .relaxation import Clause, Relaxation
-from .repeated import Best, OutOfTime, Repeated
+from .relaxation import Clause, ClauseWriter, Relaxation
 
-_FIRST_PATIENCE, _CHECKING_SECONDS = 2.0, 600.0
+_FIRST_MILP_SECONDS, _CHECKING_SECONDS = 2.0, 600.0
 _WORTH_SHARING = 0.002
 
 
-class Judge:
+class FollowerOracle:
     """Points and costs are those of the presolved program."""
 
     def __init__(self, original: Original, presolved: Presolved, program: Program, is_pessimistic: bool) -> None:
@@ -37,12 +34,12 @@ class Judge:
         self.relaxation = Relaxation(levels, program)
         self.writer, self.follower = ClauseWriter(levels, self.relaxation), Follower(levels, program)
         self.constant = original.cost(presolved.fixed)
-        self.patience = _FIRST_PATIENCE
-        """The seconds for one MILP. SCIP hears no interrupt, so they grow only when they have been too few."""
-        matters = is_pessimistic and Pessimist.matters(levels, program)
-        self._pessimist = Pessimist(levels, program, self.follower) if matters else None
+        self.milp_seconds = _FIRST_MILP_SECONDS
+        """The seconds for one MILP. SCIP cannot be interrupted, so they grow only when they have been too few."""
+        matters = is_pessimistic and WorstReplies.matters(levels, program)
+        self._worst_replies = WorstReplies(levels, program, self.follower) if matters else None
         is_linear = not levels.milp.integer[levels.replies].any()
-        self.counts_links = self._pessimist is not None or not is_linear or levels.has_finite_links
+        self.enumerates_links = self._worst_replies is not None or not is_linear or levels.has_finite_links
         """Whether the search goes through the linking values. If not, it goes through the follower's tight rows."""
         self._offered: Values | None = None
 
@@ -55,11 +52,11 @@ class Judge:
         return cutoff - SLACK * max(1.0, abs(cutoff + self.constant)) if cutoff < math.inf else cutoff
 
     def seconds(self, context: distbb.Context) -> float:
-        return min(self.patience, context.time_left)
+        return min(self.milp_seconds, context.time_left)
 
     def examine(self, point: Vector, is_feasible: bool, context: distbb.Context) -> list[Clause]:
         """The linking variables are whole where they must be. `is_feasible` says that all are, and all rows hold."""
-        if not self.counts_links:
+        if not self.enumerates_links:
             return self._examine_tight_rows(point, context)
         started = time.monotonic()
         if (answered := self.follower.reply(point, self.seconds(context), is_feasible)) is None:
@@ -74,23 +71,23 @@ class Judge:
         for candidate in candidates:
             if not self._is_promising(candidate, context):
                 continue
-            if self._pessimist is not None:
-                return [*clauses, self.settle(point, context)]
+            if self._worst_replies is not None:
+                return [*clauses, self.solve_for_links(point, context)]
             exact = exactly(point) if candidate is point else np.where(levels.replies, answered, exactly(point))
             self._offer_near(exact, self._tied(answered), context)
         return clauses
 
-    def heard(self, context: distbb.Context) -> list[Clause]:
+    def shared_clauses(self, context: distbb.Context) -> list[Clause]:
         """From the replies that other workers found."""
         for answered in (replies := context.shared()):
             self.follower.learn(answered)
         return [self.writer.of_reply(answered) for answered in replies]
 
-    def settle(self, point: Vector, context: distbb.Context) -> Clause:
+    def solve_for_links(self, point: Vector, context: distbb.Context) -> Clause:
         """Offer the best solution with this point's linking values. Only then does the clause hold."""
         if (answered := self.follower.reply(point, self.seconds(context))) is not None:
-            if self._pessimist is not None:
-                best = self._pessimist.solve(answered, self.seconds(context))
+            if self._worst_replies is not None:
+                best = self._worst_replies.solve(answered, self.seconds(context))
             elif (found := self.cheapest(self._tied(answered), context)).ray is not None:
                 raise distbb.Unbounded
             else:
@@ -124,7 +121,7 @@ class Judge:
             raise distbb.Infeasible("the follower has a better reply")
         try:
             # Rounded linking values pose another problem than the exact ones did, but leave the same rows tight.
-            is_stopped = not self.counts_links and self.follower.direction(self._tight(point, 0.0), seconds) is None
+            is_stopped = not self.enumerates_links and self.follower.direction(self._tight(point, 0.0), seconds) is None
             if is_stopped and not self._tight(point, 0.0, -NOISE).any():
                 return
             if (answered := self.follower.reply(point, seconds)) is None:
@@ -133,15 +130,15 @@ class Judge:
                 raise distbb.Infeasible("the follower has no optimal reply")
             if not self.follower.is_near_a_tie(point, answered, seconds):
                 raise distbb.Infeasible("the follower has a better reply")
-            if self._pessimist is not None:
-                self._pessimist.require_worst(point, answered, seconds)
+            if self._worst_replies is not None:
+                self._worst_replies.require_worst(point, answered, seconds)
         except OutOfTime:
             raise distbb.Infeasible(f"the follower's problem was not solved in {seconds:.0f} s") from None
 
     @cached_property
-    def _relaxed(self) -> Repeated:
+    def _relaxed(self) -> ExactSolver:
         milp = self.relaxation.milp
-        return Repeated(self.relaxation.exact, Workspace(), (milp.lower, milp.upper))
+        return ExactSolver(self.relaxation.exact, (milp.lower, milp.upper))
 
     def _examine_tight_rows(self, point: Vector, context: distbb.Context) -> list[Clause]:
         """If the follower cannot gain while these limits and sides are tight, every point where they are is a reply."""
@@ -159,28 +156,26 @@ class Judge:
         """The follower's lower and upper limits and sides that this point reaches; with a negative share, breaks."""
         levels, milp = self.levels, self.levels.milp
         now, sizes = np.append(point, milp.matrix @ point), np.append(point, abs(milp.matrix) @ np.abs(point))
-        room = np.array([now - np.append(milp.lower, milp.row_lower), np.append(milp.upper, milp.row_upper) - now])
+        slack = np.array([now - np.append(milp.lower, milp.row_lower), np.append(milp.upper, milp.row_upper) - now])
         return np.asarray(
-            (room - tolerance < share * (np.abs(sizes) + LEAST_HAIR)) & np.append(levels.replies, levels.obeyed)
+            (slack - tolerance < share * (np.abs(sizes) + TINY)) & np.append(levels.replies, levels.obeyed)
         )
 
     def _tied(self, answered: Rationals) -> Exact:
         """The relaxation with these linking values, in which the follower does as well as here."""
         exact, links, cost = self.relaxation.exact, np.flatnonzero(self.levels.links), self.relaxation.follower_cost
-        lower, upper = exact.lower.copy(), exact.upper.copy()
-        lower[links] = upper[links] = answered[links]
+        tied = exact.narrowed(links, answered[links], answered[links])
         span = slice(*exact.matrix.starts[cost - len(answered) :][:2])
-        upper[cost] = exact.matrix.entries[span] @ answered[exact.matrix.columns[span]]
-        return exact.within(lower, upper)
+        tied.upper[cost] = exact.matrix.entries[span] @ answered[exact.matrix.columns[span]]
+        return tied
 
     def _offer_near(self, point: Rationals, solutions: Exact, context: distbb.Context) -> None:
         """This point if it is one of the `solutions`, and else the best of those with the same whole values."""
         if solutions.allows(point):
             self.offer(point, context)
         elif not solutions.integer.all():
-            lower, upper, whole = solutions.lower.copy(), solutions.upper.copy(), np.flatnonzero(solutions.integer)
-            lower[whole], upper[whole] = np.maximum(lower[whole], point[whole]), np.minimum(upper[whole], point[whole])
-            if (best := self.cheapest(solutions.within(lower, upper), context).point) is not None:
+            best = self.cheapest(solutions.with_integers_of(point), context).point
+            if best is not None:
                 self.offer(best, context)
 
     def _is_promising(self, point: Vector, context: distbb.Context) -> bool:
