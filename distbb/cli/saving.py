@@ -41,7 +41,7 @@ class Destination:
     def save(self, result_json: str, solution: Any) -> None:
         if (path := self._path) is None:
             return
-        suffix, case = path.suffix.lower(), self._origin and self._origin.case
+        suffix, case = path.suffix.lower(), self._origin.case if self._origin else None
         if self._origin is None and (suffix != ".json" or _may_be_input(path)):
             print(f"The problem was not loaded, so {path} is not written.", file=sys.stderr)
             return
