@@ -8,6 +8,7 @@ import distbb
 from distbb_problems.aggregation import Instance, Options, backtracking, problem
 from distbb_problems.aggregation.backtracking import Placing
 from distbb_problems.aggregation.network import network_of
+from tests.problems.seeds import with_seeds
 
 
 def scattered(nodes, seed):
@@ -29,15 +30,16 @@ def all_schedules(network, slots, splits):
     return found
 
 
-def test_the_parts_of_a_search_hold_each_schedule_once():
+@with_seeds(2, 8)
+def test_the_parts_of_a_search_hold_each_schedule_once(seeds):
     total = 0
-    for seed in range(8):
+    for seed in seeds:
         network = network_of(scattered(6, seed))
         whole = all_schedules(network, 3, splits=False)
         assert all_schedules(network, 3, splits=True) == whole
         assert set(whole.values()) <= {1}
         total += len(whole)
-    assert total > 100
+    assert total > 100 * len(seeds) / 8
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -47,10 +49,11 @@ def test_a_search_in_short_turns_agrees_with_the_dynamic_programme(seed, monkeyp
     instance = scattered(13, seed)
     exact = distbb.solve(problem.AggregationProblem(instance, Options()), workers=0)
     found = distbb.solve(problem.AggregationProblem(instance, Options(subset_senders=0, annealing=False)), workers=0)
-    assert found.status == "optimal"
+    assert found.status == exact.status == "optimal"
     assert found.objective == pytest.approx(exact.objective, rel=2e-6)
 
 
+@pytest.mark.long
 def test_actors_share_the_parts_of_a_search(local_ray):
     instance, options = scattered(19, 0), Options(subset_senders=0, annealing=False)
     alone, shared = (distbb.solve(problem.AggregationProblem(instance, options), workers=n) for n in (0, 2))

@@ -12,10 +12,12 @@ from distbb_problems.aggregation.network import network_of
 from distbb_problems.aggregation.pricing import Prices, price_exactly, slot_cost
 from distbb_problems.aggregation.scip_pricing import price_by_scip
 from tests.problems.aggregation.test_solve import random_instance
+from tests.problems.seeds import with_seeds
 
 
 @pytest.mark.parametrize("calls_are_apart", [False, True])
-def test_the_parts_find_the_cheapest_set_and_bound_it_when_time_is_up(monkeypatch, calls_are_apart):
+@with_seeds(20, 150)
+def test_the_parts_find_the_cheapest_set_and_bound_it_when_time_is_up(monkeypatch, calls_are_apart, seeds):
     parts = []
 
     def spread(search, given):
@@ -23,7 +25,7 @@ def test_the_parts_find_the_cheapest_set_and_bound_it_when_time_is_up(monkeypatc
         return [(type(search)(**vars(search)) if calls_are_apart else search)(part) for part in given]
 
     monkeypatch.setattr(distbb, "parallel_map", spread)
-    for seed in range(150):
+    for seed in seeds:
         rng, network = np.random.default_rng(seed), network_of(random_instance(seed))
         monkeypatch.setattr("distbb_problems.aggregation.pricing._STEPS", 1 + seed % 3)
         links, nodes = np.arange(len(network.sender)), len(network.gain)
@@ -37,7 +39,7 @@ def test_the_parts_find_the_cheapest_set_and_bound_it_when_time_is_up(monkeypatc
             assert outcome.bound <= least + 1e-9
         found = min(slot_cost(network, prices, chosen) for chosen in outcome.sets)
         assert (found, outcome.bound) == pytest.approx((least, least))
-    assert len(parts) > 300
+    assert len(parts) > 2 * len(seeds)
 
 
 def test_an_error_of_scips_leaves_a_true_bound(monkeypatch):

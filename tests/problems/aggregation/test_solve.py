@@ -9,6 +9,7 @@ import pytest
 
 import distbb
 from distbb_problems.aggregation import KIND, Instance, Options, Solution, backtracking, problem
+from tests.problems.seeds import with_seeds
 
 METHODS = {
     "default": Options(),
@@ -67,28 +68,30 @@ def assert_agrees(instance, options, workers=0):
     assert result.bound <= optimum + 1e-7
     if result.solution is not None:
         assert KIND.check(instance, Solution(**result.solution)) == pytest.approx(optimum, rel=2e-6, abs=2e-6)
+    return result.status
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_agrees_with_brute_force(method, monkeypatch):
+@with_seeds(20, 80)
+def test_agrees_with_brute_force(method, monkeypatch, seeds):
     if method != "default":
         monkeypatch.setattr(problem, "_PLACING_SECONDS", 0)
         monkeypatch.setattr(problem, "_IMPROVING_SECONDS", 0)
         monkeypatch.setattr(problem, "_TRIAL_SECONDS", 0)
-    for seed in range(20 if method == "scip" else 80):
-        assert_agrees(random_instance(seed), METHODS[method])
+    chosen = seeds[: len(seeds) // 4] if method == "scip" else seeds
+    assert "optimal" in [assert_agrees(random_instance(seed), METHODS[method]) for seed in chosen]
 
 
 @pytest.mark.parametrize("in_parts", [False, True])
 @pytest.mark.parametrize("improving", [0, 10])
-def test_backtracking_alone_agrees_with_brute_force(improving, in_parts, monkeypatch):
+@with_seeds(15, 80)
+def test_backtracking_alone_agrees_with_brute_force(improving, in_parts, monkeypatch, seeds):
     monkeypatch.setattr(problem, "_IMPROVING_SECONDS", improving)
     monkeypatch.setattr(backtracking, "_FIRST_DEAD_ENDS", 1)
     if in_parts:
         monkeypatch.setattr(backtracking, "_RESTART_SECONDS", 0)
         monkeypatch.setattr(backtracking, "_TURN", 0)
-    for seed in range(80):
-        assert_agrees(random_instance(seed), METHODS["branch-and-price"])
+    assert "optimal" in [assert_agrees(random_instance(seed), METHODS["branch-and-price"]) for seed in seeds]
 
 
 def test_agrees_with_brute_force_on_actors(local_ray):
@@ -99,6 +102,7 @@ def test_agrees_with_brute_force_on_actors(local_ray):
     for seed in (0, 2):
         assert_agrees(instance := random_instance(seed), METHODS["branch-and-price"], workers=2)
         result = distbb.solve(WithoutBacktracking(instance, METHODS["branch-and-price"]), workers=2)
+        assert result.status == "optimal"
         assert result.bound == pytest.approx(brute_force(instance), rel=2e-6, abs=2e-6)
 
 

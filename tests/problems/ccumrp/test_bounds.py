@@ -14,6 +14,7 @@ from distbb_problems.ccumrp.dive import Dive, attainable_cutoff
 from distbb_problems.ccumrp.network import Network, as_solution, cost_step
 from distbb_problems.ccumrp.paper import minimise_level, repair
 from distbb_problems.ccumrp.reach_rows import fill_row, row_of
+from tests.problems.seeds import with_seeds
 
 from .brute import SHAPES, feasible_plans, inside, random_instance, with_margins
 
@@ -29,9 +30,10 @@ def fix_at_random(lower, upper, tables, rng):
 
 
 @pytest.mark.parametrize("method", ["covering", "paper"])
-def test_a_nodes_bound_is_at_most_the_best_plan_in_it(method):
+@with_seeds(100, 250)
+def test_a_nodes_bound_is_at_most_the_best_plan_in_it(method, seeds):
     tight = 0
-    for seed in range(250):
+    for seed in seeds:
         rng, instance = np.random.default_rng(seed), random_instance(seed, STAGED)
         plans, costs = feasible_plans(instance)
         tables = with_margins(plans) if method == "covering" else plans
@@ -60,13 +62,14 @@ def test_a_nodes_bound_is_at_most_the_best_plan_in_it(method):
         )
         assert dual.bound <= costs[within].min() + 1e-9
         tight += dual.bound > 0.9 * costs[within].min()
-    assert tight > 50
+    assert tight > len(seeds) / 5
 
 
-def test_every_step_of_a_dive_keeps_every_plan_below_the_cutoff_under_a_valid_bound(monkeypatch):
+@with_seeds(100, 300)
+def test_every_step_of_a_dive_keeps_every_plan_below_the_cutoff_under_a_valid_bound(monkeypatch, seeds):
     monkeypatch.setattr("distbb_problems.ccumrp.dive._SLICE_WORK", 1)
     steps = 0
-    for seed in range(300):
+    for seed in seeds:
         rng, instance = np.random.default_rng(seed), random_instance(seed)
         plans, costs = feasible_plans(instance)
         network = Network.of(instance)
@@ -93,7 +96,7 @@ def test_every_step_of_a_dive_keeps_every_plan_below_the_cutoff_under_a_valid_bo
                 assert (costs[here] >= bound - 1e-9).all()
                 homes += here
             assert (homes == 1).all()
-    assert steps > 2000
+    assert steps > 2000 * len(seeds) / 300
 
 
 def test_the_papers_subgradient_supports_the_dual():

@@ -1,11 +1,15 @@
 """Whole searches against brute force."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
 import distbb
 from distbb_problems.ccumrp import KIND, Instance, Options, Solution, problem
 from distbb_problems.ccumrp.generate import Settings
+from distbb_problems.ccumrp.reach import ReachBound
+from tests.problems.seeds import long, with_seeds
 
 from .brute import optimum, random_instance
 
@@ -37,20 +41,23 @@ def unaided(monkeypatch):
     monkeypatch.setattr("distbb_problems.ccumrp.dive._SLICE_WORK", 1)
 
 
-def test_the_default_agrees_with_brute_force():
-    for seed in range(200):
+@with_seeds(40, 200)
+def test_the_default_agrees_with_brute_force(seeds):
+    for seed in seeds:
         instance = random_instance(seed)
         assert_proves(solve(instance), optimum(instance))
 
 
-def test_the_search_alone_agrees_with_brute_force(unaided):
-    for seed in range(200, 400):
+@with_seeds(40, 200, first=200)
+def test_the_search_alone_agrees_with_brute_force(unaided, seeds):
+    for seed in seeds:
         instance = random_instance(seed)
         assert_proves(solve(instance), optimum(instance))
 
 
-def test_the_papers_method_agrees_with_brute_force():
-    for seed in range(200):
+@with_seeds(40, 200)
+def test_the_papers_method_agrees_with_brute_force(seeds):
+    for seed in seeds:
         instance = random_instance(seed, [(1, 1), (3, 1), (1, 3), (4, 2), (5, 2), (3, 3), (4, 3), (2, 4)])
         assert_proves(solve(instance, "paper"), optimum(instance))
 
@@ -79,12 +86,13 @@ def test_edge_cases(method, changes, value):
     assert_proves(solve(Instance(**fields | changes), method), value)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["covering", long("paper")])
 def test_actors_agree_with_brute_force(method, local_ray):
     instance = generated(3, devices=5, radius=350, stages=3, max_grants=2, alpha=0.9)
     assert_proves(solve(instance, method, workers=2), optimum(instance))
 
 
+@pytest.mark.long
 def test_actors_agree_with_one_process_when_dives_are_handed_back(local_ray):
     instance = generated(1, devices=22, radius=750)
     assert_proves(solve(instance, workers=2), solve(instance).objective)
@@ -115,10 +123,14 @@ def test_a_start_may_have_any_form_that_the_check_takes(start):
     assert_proves(solve(instance, start=start), 1.4)
 
 
-def test_reach_rows_keep_the_optimum(unaided, monkeypatch):
+@with_seeds(15, 60)
+def test_reach_rows_keep_the_optimum(unaided, monkeypatch, seeds):
     monkeypatch.setattr(problem, "_REACH_DEVICES", 0)
-    for seed in range(60):
+    advance = mock.create_autospec(ReachBound.advance, side_effect=ReachBound.advance)
+    monkeypatch.setattr(ReachBound, "advance", advance)
+    for seed in seeds:
         assert_proves(solve(instance := random_instance(seed)), optimum(instance))
+    assert advance.call_count > len(seeds)
 
 
 @pytest.mark.long

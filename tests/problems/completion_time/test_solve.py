@@ -8,6 +8,7 @@ import pytest
 
 import distbb
 from distbb_problems.completion_time import KIND, Instance, Options, Solution, problem
+from tests.problems.seeds import with_seeds
 
 
 def tied_instance(seed, mode):
@@ -55,14 +56,15 @@ def unaided(monkeypatch):
     monkeypatch.setattr(problem, "improve", lambda times, *rest: (np.zeros(len(times), int), improve(times, *rest)[1]))
 
 
-def test_agrees_with_brute_force_where_the_modes_differ(unaided):
+@with_seeds(36, 150)
+def test_agrees_with_brute_force_where_the_modes_differ(unaided, seeds):
     differing = 0
-    for seed in range(150):
+    for seed in seeds:
         pair = [tied_instance(seed, mode) for mode in ("optimistic", "pessimistic")]
         optima = [brute_force(instance) for instance in pair]
         assert [solve(instance).objective for instance in pair] == optima
         differing += optima[0] != optima[1]
-    assert differing > 25
+    assert differing > len(seeds) / 6
 
 
 def test_agrees_with_brute_force_on_actors(local_ray):

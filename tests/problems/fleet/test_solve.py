@@ -5,6 +5,7 @@ import pytest
 
 import distbb
 from distbb_problems.fleet import KIND, Instance, Options, Solution, problem
+from tests.problems.seeds import long, with_seeds
 from tests.support import ROOT, cli, run_script
 
 
@@ -49,18 +50,19 @@ def assert_agrees(instance, workers=0, **options):
     return result
 
 
-def test_agrees_with_brute_force():
-    for seed in range(250):
+@with_seeds(36, 250)
+def test_agrees_with_brute_force(seeds):
+    for seed in seeds:
         assert_agrees(random_instance(seed))
 
 
 @pytest.mark.parametrize("method", ["bundle", "convex", "subgradient", "volume"])
-def test_the_bounds_and_branching_alone_agree_with_brute_force(method, monkeypatch):
+@with_seeds(24, 120)
+def test_the_bounds_and_branching_alone_agree_with_brute_force(method, monkeypatch, seeds):
     for hook in ("heuristics", "repair"):
         monkeypatch.setattr(problem.Fleet, hook, lambda *_: None)
-    nodes = [
-        assert_agrees(random_instance(seed), method=method).nodes for seed in range(120 if method == "bundle" else 12)
-    ]
+    chosen = seeds if method == "bundle" else seeds[:12]
+    nodes = [assert_agrees(random_instance(seed), method=method).nodes for seed in chosen]
     assert max(nodes) > 5
 
 
@@ -80,7 +82,7 @@ def test_the_check_names_the_broken_rule(work, maintenance, cause):
         KIND.check(instance, Solution(work=[work], maintenance=[maintenance]))
 
 
-@pytest.mark.parametrize("form", ["published", "mixed"])
+@pytest.mark.parametrize("form", [long("published"), "mixed"])
 def test_the_example_plots_each_method_between_its_bound_and_its_recovered_value(tmp_path, form):
     cli("generate", "fleet", "--set", f"form={form}", "-o", tmp_path / "fleet.json")
     code = "import sys; sys.argv[1:] = 'fleet.json', 'dual.png'\n" + (ROOT / "examples/dual_methods.py").read_text()

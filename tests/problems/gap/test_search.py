@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from distbb_problems.gap import problem as search
 from distbb_problems.gap.auction import Auction
 from distbb_problems.gap.heuristics import capacity_prices
 from distbb_problems.gap.problem import GeneralizedAssignment
+from tests.problems.seeds import with_seeds
 
 
 def random_instance(seed):
@@ -103,17 +106,18 @@ def assert_solved(problem):
 
 
 @pytest.mark.parametrize("sense", ["min", "max"])
-def test_agrees_with_enumeration(sense):
-    statuses = [assert_solved(Audited(random_instance(seed), sense)) for seed in range(150)]
+@with_seeds(35, 150)
+def test_agrees_with_enumeration(sense, seeds):
+    statuses = [assert_solved(Audited(random_instance(seed), sense)) for seed in seeds]
     assert set(statuses) == {"optimal", "infeasible"}
 
 
 @pytest.mark.parametrize("sense", ["min", "max"])
 @pytest.mark.parametrize(("name", "value"), [("_PROBES", 300), ("_PROBES", 2), ("_PROBE_CELLS", 0), ("_MAX_WIDTH", 3)])
-def test_the_tree_alone_agrees_with_enumeration(monkeypatch, sense, name, value):
+@with_seeds(10, 50, first=150)
+def test_the_tree_alone_agrees_with_enumeration(monkeypatch, sense, name, value, seeds):
     monkeypatch.setattr(search, name, value)
-    for seed in range(150, 200):
-        assert_solved(Unaided(random_instance(seed), sense))
+    assert "optimal" in [assert_solved(Unaided(random_instance(seed), sense)) for seed in seeds]
 
 
 def test_pair_bounds_equal_the_lagrangian_with_that_pair_fixed():
@@ -144,8 +148,10 @@ def test_agrees_with_scip_on_a_generated_instance(request, shape, sense, actors)
 def test_a_search_cut_short_has_a_solution_and_a_valid_bound():
     instance = KIND.generate(KIND.generator_type(agents=5, jobs=60, type="d"), np.random.default_rng(0))
     whole = distbb.solve(KIND.build(instance, Options()), workers=0)
+    assert whole.status == "optimal"
     for limit in (1, 2, 3):
         part = distbb.solve(KIND.build(instance, Options()), workers=0, node_limit=limit)
+        assert (part.status, part.stop_reason) == ("feasible", "node_limit")
         assert part.bound <= whole.objective <= part.objective
 
 
@@ -161,3 +167,22 @@ def test_the_auction_ends_near_the_bound_within_the_capacities(type_, scale):
         if (agent := auction.advance(rng)) is not None:
             totals.append(KIND.check(instance, KIND.solution_type(agent=agent.tolist())))
     assert min(totals) < 1.02 * ((cost + prices[:, None] * use).min(axis=0).sum() - prices @ capacity)
+
+
+def test_idle_work_on_another_thread_earns_the_auction_no_time(monkeypatch):
+    """Each thread has its own CPU clock, so a difference between two threads' readings means nothing."""
+    monkeypatch.setattr(search, "_AUCTION_JOBS", 0)
+    monkeypatch.setattr(search, "_AUCTION_TURN", 0.001)
+    excesses, started = [], time.thread_time()
+
+    class OftenIdle(GeneralizedAssignment):
+        def heuristics(self, node, dual, context):
+            with ThreadPoolExecutor(1) as idle:
+                idle.submit(self.work_while_idle, context).result()
+            super().heuristics(node, dual, context)
+            excesses.append(self._auction_budget.credit - (time.thread_time() - started))
+
+    instance = KIND.generate(KIND.generator_type(agents=5, jobs=60, type="d"), np.random.default_rng(0))
+    distbb.solve(OftenIdle(instance), workers=0, node_limit=4)
+    assert len(excesses) > 1
+    assert max(excesses) <= 0.001

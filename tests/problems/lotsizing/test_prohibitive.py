@@ -10,21 +10,17 @@ from distbb_problems.lotsizing.suffixes import prices_of, step_of
 from tests.problems.lotsizing.brute import exact_optimum, odd_instance
 
 
-@pytest.mark.parametrize("seeds", [range(4)])
 @pytest.mark.parametrize("extremes", [(1e9,), (1e9, 1e-6, 0)])
-def test_agrees_with_exact_enumeration(seeds, extremes):
-    for seed in seeds:
+def test_agrees_with_exact_enumeration(extremes):
+    for seed in range(4):
         instance = odd_instance(seed, 3, extremes)
-        if not all(h + b for h, b in zip(instance.follower.holding, instance.follower.backlog, strict=True)):
-            continue
         result, optimum = distbb.solve(KIND.build(instance, Options()), workers=0), float(exact_optimum(instance))
         assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=2e-6)), seed
         assert result.bound <= optimum + 1e-9 * abs(optimum), seed
 
 
-@pytest.mark.parametrize("seeds", [range(30)])
-def test_longer_horizons_are_proved(seeds):
-    for seed in seeds:
+def test_longer_horizons_are_proved():
+    for seed in range(30):
         instance = odd_instance(seed, 9)
         result = distbb.solve(KIND.build(instance, Options()), workers=0)
         assert result.status == "optimal", seed

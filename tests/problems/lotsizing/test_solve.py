@@ -15,6 +15,7 @@ from distbb_problems.lotsizing.generate import Settings, generate
 from distbb_problems.lotsizing.horizon import horizon_of
 from distbb_problems.lotsizing.suffixes import bound_quickly, prices_of
 from distbb_problems.lotsizing.window import Tails, lay_out, new_window
+from tests.problems.seeds import with_seeds
 from tests.support import cli, cli_json
 
 SAMPLE = Instance(  # from Tamás Kis's seminar, with the follower's holding cost corrected
@@ -97,36 +98,38 @@ def assert_solves(instance, optimum, workers=0, **options):
 
 
 def test_the_sources_sample(workers):
-    assert distbb.solve(KIND.build(SAMPLE, Options()), workers=workers).objective == pytest.approx(
-        1354.638825, abs=1e-6
-    )
+    result = distbb.solve(KIND.build(SAMPLE, Options()), workers=workers)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1354.638825, abs=1e-6))
 
 
-def test_with_huge_demands_mip1_is_never_better_and_seldom_worse(tmp_path):
+@with_seeds(6, 42)
+def test_with_huge_demands_mip1_is_never_better_and_seldom_worse(tmp_path, seeds):
     """With a big-M in the millions, HiGHS sometimes cuts off the optimum, which the check shows to be feasible."""
     equal = 0
-    for seed in range(42):
+    for seed in seeds:
         instance = random_instance(seed, "huge demands")
         result, theirs = distbb.solve(KIND.build(instance, Options()), workers=0), milp_optimum(instance, tmp_path)
         assert (result.status, result.rejected) == ("optimal", 0)
         assert result.objective <= theirs * (1 + 2e-6)
         equal += result.objective >= theirs * (1 - 2e-6)
-    assert equal >= 35
+    assert equal >= len(seeds) * 5 / 6
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS[:-1])
-def test_agrees_with_mip1(flavour, tmp_path):
-    for seed in range(42):
+@with_seeds(7, 42)
+def test_agrees_with_mip1(flavour, tmp_path, seeds):
+    for seed in seeds:
         instance = random_instance(seed, flavour)
         assert_solves(instance, milp_optimum(instance, tmp_path), lookahead=1 + seed % 3)
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS[:-1])
-def test_agrees_with_mip1_when_most_arcs_count_as_long_and_are_stored_coarsely(flavour, tmp_path, monkeypatch):
+@with_seeds(12, 36, first=104)
+def test_agrees_with_mip1_when_most_arcs_count_as_long_and_are_stored_coarsely(flavour, tmp_path, monkeypatch, seeds):
     for name, value in {"_BLOCK": 2, "_NEAR": 1, "_WORK_PER_CALL": 9, "_SLICE": 0}.items():
         monkeypatch.setattr(problem, name, value)
     monkeypatch.setattr(packing, "_KEPT", 1)
-    for seed in range(104, 140, 3):
+    for seed in seeds[::3]:
         instance = random_instance(seed, flavour, most=8)
         assert_solves(instance, milp_optimum(instance, tmp_path), lookahead=1 + seed % 2)
 
@@ -194,24 +197,29 @@ def test_storing_the_tails_raises_no_bound_and_keeps_the_least():
         back, start = packing.unpack(horizon, packing.pack(horizon, tails, 3), tails.prices)
         assert (start, back.values[3:].tolist()) == (3, tails.values[3:].tolist())
         assert (back.by_arc <= by_arc).all()
+        assert (np.minimum.reduceat(back.by_arc, horizon.first_arc[:-1])[3:] >= tails.values[3:]).all()
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
-def test_agrees_with_enumeration(flavour):
-    for seed in range(6):
-        if sum((instance := random_instance(seed, flavour, most=3)).demand):
-            assert_solves(instance, enumerated_optimum(instance))
+@with_seeds(3, 6)
+def test_agrees_with_enumeration(flavour, seeds):
+    instances = [each for seed in seeds if sum((each := random_instance(seed, flavour, most=3)).demand)]
+    assert instances
+    for instance in instances:
+        assert_solves(instance, enumerated_optimum(instance))
 
 
 @pytest.mark.parametrize(
     "options", [dict(formulation="mip2"), dict(formulation="mip2", bounds=False), dict(bounds=False, cuts=False)]
 )
-def test_each_exported_model_has_the_same_optimum(options, tmp_path):
-    for seed, flavour in enumerate(FLAVOURS[:5] * 2):
-        instance = random_instance(seed, flavour, most=5)
+@with_seeds(4, 10)
+def test_each_exported_model_has_the_same_optimum(options, tmp_path, seeds):
+    for seed in seeds:
+        instance = random_instance(seed, FLAVOURS[seed % 5], most=5)
         assert_solves(instance, milp_optimum(instance, tmp_path, ".lp", **options))
 
 
+@pytest.mark.long
 def test_a_search_in_small_slices_keeps_valid_bounds_and_resumes_on_actors(local_ray, tmp_path, monkeypatch):
     instance = generate(Settings(periods=25), np.random.default_rng(1))
     (path := tmp_path / "instance.json").write_text(KIND.write(instance))
@@ -221,7 +229,8 @@ def test_a_search_in_small_slices_keeps_valid_bounds_and_resumes_on_actors(local
     stopped = distbb.solve(distbb.load(path, lookahead=1), workers=0, node_limit=60, run_dir=tmp_path / "run")
     assert stopped.status == "feasible"
     assert stopped.bound < optimum
-    assert distbb.resume(tmp_path / "run", workers=2).objective == pytest.approx(optimum)
+    resumed = distbb.resume(tmp_path / "run", workers=2)
+    assert (resumed.status, resumed.objective) == ("optimal", pytest.approx(optimum))
 
 
 @pytest.mark.parametrize(

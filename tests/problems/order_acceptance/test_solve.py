@@ -8,6 +8,7 @@ import pytest
 import distbb
 from distbb_problems.order_acceptance import KIND, Instance, Options, Solution, problem
 from distbb_problems.order_acceptance.generate import Settings, generate
+from tests.problems.seeds import with_seeds
 
 
 def tied_instance(seed, mode):
@@ -49,9 +50,10 @@ def cramped(monkeypatch):
         monkeypatch.setattr(problem, name, value)
 
 
-def test_the_tables_and_the_branching_agree_with_brute_force_where_the_modes_differ(cramped):
+@with_seeds(100, 200)
+def test_the_tables_and_the_branching_agree_with_brute_force_where_the_modes_differ(cramped, seeds):
     differing = branched = 0
-    for seed in range(200):
+    for seed in seeds:
         optima = []
         for mode in ("optimistic", "pessimistic"):
             optima.append(brute_force(instance := tied_instance(seed, mode)))
@@ -59,7 +61,7 @@ def test_the_tables_and_the_branching_agree_with_brute_force_where_the_modes_dif
             assert solve(instance).objective == searched.objective == optima[-1]
             branched += searched.nodes > 1
         differing += optima[0] != optima[1]
-    assert min(differing, branched) > 20
+    assert min(differing, branched) > len(seeds) / 10
 
 
 def test_times_too_large_for_a_table(workers):

@@ -9,6 +9,7 @@ import pytest
 import distbb
 from distbb_problems.sparc import KIND, Instance, Options, Solution, problem
 from distbb_problems.sparc.generate import Settings, generate
+from tests.problems.seeds import long, with_seeds
 
 
 def best_rates(bandwidth, noise, power, demand, assignments):
@@ -62,18 +63,19 @@ def assert_agrees(instance, optimum, workers=0, **options):
 
 
 @pytest.mark.parametrize("method", ["search", "outer-approximation"])
-def test_agrees_with_enumeration_with_and_without_heuristics(method, monkeypatch):
-    cases = [random_case(seed) for seed in range(300 if method == "search" else 120)]
+@with_seeds(40, 300)
+def test_agrees_with_enumeration_with_and_without_heuristics(method, monkeypatch, seeds):
+    cases = [random_case(seed) for seed in (seeds if method == "search" else seeds[: len(seeds) * 2 // 5])]
     statuses = [assert_agrees(*case, method=method).status for case in cases]
-    assert min(statuses.count("optimal"), statuses.count("infeasible")) > 30
+    assert min(statuses.count("optimal"), statuses.count("infeasible")) > len(seeds) / 10
     monkeypatch.setattr(problem.SparcProblem, "_improve", lambda *_: None)
     for case in cases[: len(cases) // 2]:
         assert_agrees(*case, method=method)
 
 
-@pytest.mark.parametrize("method", ["search", "outer-approximation"])
+@pytest.mark.parametrize("method", ["search", long("outer-approximation")])
 def test_agrees_with_enumeration_on_actors(method, local_ray):
-    assert_agrees(*random_case(4), workers=2, method=method)
+    assert assert_agrees(*random_case(4), workers=2, method=method).status == "optimal"
 
 
 @pytest.mark.parametrize("method", ["search", "outer-approximation"])
@@ -88,6 +90,7 @@ def test_a_tiny_demand_and_noise_far_above_the_power(method):
 
 @pytest.mark.long
 def test_the_methods_agree_on_instances_too_large_to_enumerate():
+    statuses = set()
     for seed in range(4):
         instance = generate(Settings(subcarriers=14, users=2, ratio=0.99), np.random.default_rng(seed))
         ours, theirs = (
@@ -96,6 +99,8 @@ def test_the_methods_agree_on_instances_too_large_to_enumerate():
         )
         assert ours.status == theirs.status
         assert ours.status == "infeasible" or ours.objective == pytest.approx(theirs.objective, rel=1e-3)
+        statuses.add(ours.status)
+    assert statuses - {"infeasible"} == {"optimal"}
 
 
 @pytest.mark.parametrize(
