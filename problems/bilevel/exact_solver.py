@@ -208,7 +208,7 @@ class ExactSolver:
         terms = np.abs(best.floats * (point := best.point.astype(float))).sum()
         # A bound above a point at hand is as little of a proof as one below it.
         doubt, step = abs(value - bound) + NOISE * terms, (math.gcd(*best.costs.tolist()) or 1) / best.unit
-        allowed = step / 2 if best.step else _STEP_WITHOUT_ONE * smallest
+        allowed = step / 2 if best.step else min(step / 2, _STEP_WITHOUT_ONE * smallest)
         if doubt <= allowed and step >= _FINEST_STEP * smallest and (best.step or self._has_short_numbers):
             return bound, True
         # Two points may differ by less than SCIP can see. It must show that all others are dearer by a margin.

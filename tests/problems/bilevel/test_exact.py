@@ -10,14 +10,14 @@ from distbb_problems.bilevel import KIND, Instance, Options, Solution, check, ch
 from distbb_problems.bilevel.rationals import read_number
 from tests.problems.bilevel import odd
 from tests.problems.bilevel.programs import assert_agrees, solve
-from tests.problems.bilevel.test_solve import row, variable
+from tests.problems.bilevel.test_solve import first_seeds, row, variable
 
 
 def real(name, cost, follower_cost, upper):
     return variable(name, cost, follower_cost, upper, integer=False)
 
 
-@pytest.mark.parametrize("seeds", [range(60), pytest.param(range(60, 1000), marks=pytest.mark.long)])
+@first_seeds(60, 1000)
 def test_odd_programs_are_proved_and_equal_the_optimum_in_rationals(seeds):
     statuses = Counter(map(odd.hold, seeds))
     assert statuses.keys() <= {"optimal", "infeasible", "unbounded"}
@@ -28,12 +28,16 @@ def test_odd_programs_whose_followers_go_to_scip_and_highs(monkeypatch):
     for name in "_MOST_CELLS", "_FEW_VARIABLES":
         monkeypatch.setattr(exact_solver, name, 0)
     monkeypatch.setattr(check_solver, "_FEW_VARIABLES", 0)
-    assert Counter(map(odd.hold, range(1000, 1030)))["optimal"] > 10
+    statuses = Counter(map(odd.hold, range(1000, 1030)))
+    assert statuses.keys() <= {"optimal", "infeasible", "unbounded"}
+    assert statuses["optimal"] > 10
 
 
 @pytest.mark.long
 def test_odd_programs_on_actors(local_ray):
-    assert [odd.hold(seed, workers=2) for seed in range(1, 6)] == [odd.hold(seed) for seed in range(1, 6)]
+    statuses = [odd.hold(seed, workers=2) for seed in range(1, 6)]
+    assert statuses == [odd.hold(seed) for seed in range(1, 6)]
+    assert {"optimal"} <= set(statuses) <= {"optimal", "infeasible", "unbounded"}
 
 
 def test_a_row_that_is_just_met_in_decimals():

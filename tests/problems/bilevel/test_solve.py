@@ -26,13 +26,16 @@ def row(coefficients, lower=None, upper=None, follower=True):
     return dict(name="r", variables=places, coefficients=coefficients, lower=lower, upper=upper, follower=follower)
 
 
+def first_seeds(quick, total):
+    """The first few run always, and the others in the long tests."""
+    return pytest.mark.parametrize("seeds", [range(quick), pytest.param(range(quick, total), marks=pytest.mark.long)])
+
+
 def generated(seed, **settings):
     return KIND.generate(KIND.generator_type(**settings), np.random.default_rng(seed))
 
 
-@pytest.mark.parametrize(
-    "seeds", [range(60), *(pytest.param(range(at, at + 150), marks=pytest.mark.long) for at in (0, 150))]
-)
+@first_seeds(60, 300)
 def test_tiny_programs_equal_enumeration(seeds):
     optima = [[hold(seed, mode) for mode in MODES] for seed in seeds]
     assert sum(best is None for best, _ in optima) > len(seeds) / 15
@@ -40,28 +43,38 @@ def test_tiny_programs_equal_enumeration(seeds):
 
 
 def test_also_on_actors(local_ray):
+    alone = solve(instance := generated(1, variables=9))
+    assert alone.status == "optimal"
+    assert_agrees(instance, alone.objective, workers=2)
+
+
+@pytest.mark.long
+def test_tiny_programs_and_interdiction_on_actors(local_ray):
     for seed, mode in ((1, "optimistic"), (4, "pessimistic"), (7, "optimistic")):
         assert_agrees(instance := random_program(seed, mode), enumerated(instance), workers=2)
-    for settings in ({"variables": 9}, {"type": "interdiction", "variables": 30}):
-        assert_agrees(instance := generated(1, **settings), solve(instance).objective, workers=2)
+    alone = solve(instance := generated(1, type="interdiction", variables=30))
+    assert alone.status == "optimal"
+    assert_agrees(instance, alone.objective, workers=2)
 
 
 @pytest.mark.parametrize("mode", MODES)
-def test_nodes_that_are_handed_back_at_once_lose_nothing(mode, monkeypatch):
+@first_seeds(4, 12)
+def test_nodes_that_are_handed_back_at_once_lose_nothing(seeds, mode, monkeypatch):
     for name, value in {"_SLICE": 0, "_COLD_STARTS": 3, "_LEARNT": 2, "_STACK_CELLS": 400}.items():
         monkeypatch.setattr(tree, name, value)
     monkeypatch.setattr(kernels, "_CELLS_PER_CALL", 0)
-    for seed in range(12):
+    for seed in seeds:
         fields = generated(seed, variables=3, rows=4, mode=mode).model_dump()
         fields["variables"] = [each | {"upper": 4} for each in fields["variables"]]
         assert_agrees(instance := Instance(**fields), enumerated(instance))
 
 
 @pytest.mark.parametrize("cells", [40, 100_000])
-def test_knapsack_interdiction_equals_enumeration(cells, monkeypatch):
+@first_seeds(10, 40)
+def test_knapsack_interdiction_equals_enumeration(seeds, cells, monkeypatch):
     for name, value in {"_TABLE_CELLS": cells, "_FRONT_CELLS": cells, "_SLICE": 0, "_WORK_PER_CALL": 30}.items():
         monkeypatch.setattr(interdiction, name, value)
-    for seed in range(40):
+    for seed in seeds:
         rng, fields = np.random.default_rng(seed), generated(seed, type="interdiction", variables=6).model_dump()
         for each in fields["rows"][:2]:
             weights = rng.integers(0, 5, 6) * rng.choice([1, 0.1, 1e6]) if seed % 2 else np.array(each["coefficients"])
@@ -94,13 +107,15 @@ def as_general(jobs):
 
 
 @pytest.mark.parametrize("mode", MODES)
-def test_order_acceptance_as_a_general_program(mode):
-    for seed in range(12):
+@first_seeds(4, 12)
+def test_order_acceptance_as_a_general_program(seeds, mode):
+    for seed in seeds:
         times, theirs, weights, due = (np.random.default_rng(seed).integers(1, [[4], [3], [9], [9]], (4, 5))).tolist()
         jobs = order_acceptance.Instance(
             mode=mode, processing=times, due=due, leader_weight=weights, follower_weight=theirs
         )
         own = distbb.solve(order_acceptance.KIND.build(jobs, order_acceptance.Options()), workers=0)
+        assert own.status == "optimal"
         assert_agrees(as_general(jobs), own.objective)
 
 
