@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from pyscipopt import Model, quicksum
+from pyscipopt import quicksum
 
 import distbb
+from distbb.milp import new_scip, optimise
 
 from .problem import SparcProblem
 from .water import allocate
@@ -38,10 +39,8 @@ class OuterApproximation(SparcProblem):
         points, tried, seconds = state
         model, owns, powers = self._milp(points, tried, self._cutoff(context))
         model.setParam("limits/time", min(seconds, context.time_left))
-        try:
-            model.optimizeNogil()
-        except Exception as error:  # PySCIPOpt has no class of its own
-            raise distbb.SearchError(f"{error} Try a wider gap, or method=search") from None
+        if not optimise(model):
+            raise distbb.SearchError("SCIP has given up with an error. Try a wider gap, or method=search")
         if model.getStatus() == "infeasible":
             return
         points, tried = list(points), list(tried)
@@ -68,9 +67,8 @@ class OuterApproximation(SparcProblem):
         return self._root_bound / len(self._subcarriers) / 10
 
     def _milp(self, points: list[tuple[int, float]], tried: list[list[int]], cutoff: float) -> tuple[Any, Any, Any]:
-        channel, model, size = self._channel, Model(), len(self._subcarriers)
-        model.hideOutput()
-        model.setParams({"misc/catchctrlc": False, "numerics/feastol": 1e-7})
+        channel, model, size = self._channel, new_scip(light=False), len(self._subcarriers)
+        model.setParam("numerics/feastol", 1e-7)
         owns, powers, rates = ([[model.addVar(vtype=kind) for _ in self._users] for _ in range(size)] for kind in "BCC")
         for index in range(size):
             model.addCons(quicksum(owns[index]) == 1)
