@@ -57,7 +57,7 @@ class Portfolio:
         return self._compact.can_prove_more and all(status.can_prove_more for status in self._rota.others)
 
     def before_node(self, bound: float, context: distbb.Context) -> None:
-        """Take the turns that the nodes since the last status have earned. `bound` is this node's."""
+        """Take the turns that the nodes since the last call have earned. `bound` is this node's."""
         self._last_node, self._node_bound = time.monotonic(), bound
         seconds = min(self._last_node - self._since, _LONGEST)
         self._shares.observe_node(seconds, bound - self.bound > FEASIBLE * max(1.0, abs(bound)))
