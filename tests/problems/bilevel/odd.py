@@ -177,11 +177,11 @@ def hold(seed, **options):
         assert sign * result.objective >= best - slack, (result, float(best))
         assert math.isclose(KIND.check(instance, Solution(**result.solution)), result.objective, abs_tol=1e-9)
     if seed % 3 == 0:
-        _hold_check(instance, sign, best - 10 * slack)
+        _hold_check(program, instance, sign, best - 10 * slack)
     return result.status
 
 
-def _hold_check(instance, sign, least):
+def _hold_check(program, instance, sign, least):
     """What the leader would choose with a follower that obeys it, or that breaks ties for it, is refused if better."""
     fields = instance.model_dump() | {"mode": "optimistic"}
     if instance.mode == "optimistic":
@@ -191,7 +191,19 @@ def _hold_check(instance, sign, least):
             KIND.check(instance, Solution(**wished.solution))
         except distbb.Infeasible:
             return
-        raise AssertionError(f"check accepts {wished.solution}, with {wished.objective} against {float(least)}")
+        is_excused = not program.is_pessimistic and _is_near_a_reply(program, wished.solution["values"])
+        assert is_excused, f"check accepts {wished.solution}, with {wished.objective} against {float(least)}"
+
+
+def _is_near_a_reply(program, values):
+    """Whether an optimal reply is within the tolerance that `check` promises to allow continuous variables."""
+    _, theirs, _, their_rows = _parts(program)
+    point = {at: Fraction(values.get(f"v{at}", 0)) for at in range(len(program.variables))}
+    chosen = {at: value for at, value in point.items() if at not in theirs}
+    reach = {at: Fraction(max(1, abs(point[at])), 10**6) * (not program.variables[at].integer) for at in theirs}
+    near = [({at: 1}, point[at] - reach[at], point[at] + reach[at]) for at in theirs]
+    best = _least(program, theirs, their_rows, chosen)
+    return abs(best) < math.inf and _least(program, theirs, their_rows + near, chosen) == best
 
 
 def _solve(instance, **options):
