@@ -66,7 +66,8 @@ def cheapest(
     is_small = not has_choice or len(costs) <= _FEW_VARIABLES
     if is_small and _branch(model, costs, found, _WORK if has_choice else math.inf, deadline):
         return found[-1] if found else None
-    for presolve in ("on", "off"):  # each has been seen to go wrong where the other does not
+    # With and without presolve, HiGHS has been seen to go wrong where the other setting does not.
+    for presolve in ("on", "off") if all(map(_suits_highs, model.rows)) else ():
         status, proposed = _ask_highs(model, costs, presolve, deadline)
         if status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
             _branch(model._replace(integer=[False] * len(costs)), costs, [], math.inf, deadline)
@@ -78,12 +79,20 @@ def cheapest(
             found = sorted([*found, *exact], key=lambda point: -total(costs, point))
             if exact and _is_proved(model, costs, found[-1], proposed, presolve, deadline):
                 return found[-1]
+            if exact:
+                break
     _branch(model, costs, found, math.inf, deadline)
     return found[-1] if found else None
 
 
 def total(weights: Sequence[Rational], point: Sequence[Rational]) -> Rational:
     return sum(weight * value for weight, value in zip(weights, point, strict=True) if weight and value)
+
+
+def _suits_highs(row: Constraint) -> bool:
+    """On entries that are further apart its claims mean little, and it can crash the process."""
+    sizes = [magnitude(weight) for weight in row.weights.values() if weight] or [1]
+    return max(sizes) <= 10**11 * min(sizes)
 
 
 def _is_proved(

@@ -172,3 +172,10 @@ def test_a_start_cannot_move_a_large_integer_that_the_follower_keeps_at_its_limi
     instance = Instance(variables=[variable("y", 1, -1, 1e7)], rows=[], offset=-1e7)
     with pytest.raises(distbb.InputError, match="better reply"):
         solve(instance, start={"values": {"y": 1e7 - 1}})
+
+
+def test_check_keeps_a_badly_scaled_row_from_highs(monkeypatch):
+    monkeypatch.setattr(check_solver, "_ask_highs", None)
+    fields = pairs(21, -2, -1).model_dump()
+    fields["rows"].append(row([1e6, 1e-12], upper=2e6))
+    assert KIND.check(Instance(**fields), Solution(values={f"better{at}": 1 for at in range(21)})) == 21
