@@ -155,9 +155,9 @@ class ScipModel:
         return self.failed or model.getStatus() not in ("timelimit", "totalnodelimit")
 
     def _recheck_presolve(self) -> None:
-        """Substituting a continuous variable magnifies rounding, so a verdict of presolving alone is not taken.
+        """Substituting or fixing a continuous variable magnifies rounding, so presolving alone settles nothing.
 
-        The second solve substitutes nothing, unless every variable can be declared an integer. Without substitutions,
+        The second solve does not presolve, unless every variable can be declared an integer. Without presolving,
         SCIP may tighten the limits of unbounded integers for ever.
         """
         self._rechecks_presolve, model = False, self._model
@@ -166,7 +166,7 @@ class ScipModel:
             for index in np.flatnonzero(~self._milp.integer):
                 model.chgVarType(self._variables[index], "I")
         else:
-            model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
+            model.setPresolve(SCIP_PARAMSETTING.OFF)
         model.setObjlimit(self._limit)
         self.failed = not optimise(model)
 

@@ -123,7 +123,7 @@ def test_the_rational_method_agrees_with_enumeration():
         assert minimum(costs, [-1] * 3, [2] * 3, [True] * 3, rows) == min(values, default=math.inf)
 
 
-MISLEAD_SCIP = [767, 1447, 1587]  # through its aggregation of continuous variables
+MISLEAD_SCIP = [767, 1447, 1587, 2307]  # through its presolving of continuous variables
 
 
 @pytest.mark.parametrize("seeds", [range(10), MISLEAD_SCIP, pytest.param(range(10, 300), marks=pytest.mark.long)])
