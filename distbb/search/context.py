@@ -134,7 +134,9 @@ class WorkerContext:
             encoded = encode(solution)  # also a snapshot: heuristics go on changing what they offered
         except Exception as error:
             raise SearchError(f"an offered solution cannot be pickled: {error}") from error
-        bound = max(self.sign * self.bound, self._root_bound if self.depth == 0 else -math.inf)
+        if self.depth == 0 and self._pruning.contradicts(value, self._root_bound):
+            self.contradiction = Contradiction(value, self._root_bound)
+        bound = self.sign * self.bound
         if self._pruning.contradicts(value, bound):  # no fault yet: a heuristic may leave its node
             self.accept(Incumbent(value, encoded, self.lease, min(bound, self.cutoff_seen, self.bound_of_others())))
         else:

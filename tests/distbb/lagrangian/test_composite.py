@@ -13,16 +13,11 @@ from tests.distbb.search.test_contradictions import (
     RepairRemembers,
 )
 
-OFFERED_LATER = pytest.mark.xfail(
-    strict=True, reason="a solution that is offered after the root's dual is held against the other parts' bounds too"
-)
-
 
 @pytest.mark.parametrize(
     ("kind", "start", "others"),
     [
-        (Cover, None, 0),
-        pytest.param(Cover, None, 1, marks=OFFERED_LATER),
+        *((Cover, None, others) for others in (0, 1)),
         *((Repairing, None, others) for others in (0, 1)),
         *((Cover, [0, 1, 0], others) for others in (0, 1)),
     ],
