@@ -9,7 +9,6 @@ import pytest
 import distbb
 from distbb.kinds.registry import kind_names
 from distbb.monitor.report import render
-from distbb.store.cases import read_case
 from distbb.store.directory import FORMAT, RunDirectory
 from tests.support import cli
 
@@ -31,7 +30,7 @@ def test_a_released_run_resumes_to_its_optimum_with_a_report_and_a_table(name, t
     assert RunDirectory(run).read_manifest().format == FORMAT
     assert (result.status, result.objective) == ("optimal", pytest.approx(OPTIMA[name]))
     assert result.nodes > before["nodes"]
-    case = read_case(RunDirectory(run), RunDirectory(run).read_manifest())
+    case = RunDirectory(run).read_case(RunDirectory(run).read_manifest())
     assert ("Figure 6" in render(RunDirectory(run))) == (case.kind.name in DRAWN)
     assert len({len(column) for column in case.table(result.solution).values()}) == 1
 

@@ -191,8 +191,24 @@ def _hold_check(program, instance, sign, least):
             KIND.check(instance, Solution(**wished.solution))
         except distbb.Infeasible:
             return
-        is_excused = not program.is_pessimistic and _is_near_a_reply(program, wished.solution["values"])
+        if program.is_pessimistic:
+            is_excused = optimum(_with_tolerance(program)) <= sign * wished.objective + 2e-6 * abs(wished.objective)
+        else:
+            is_excused = _is_near_a_reply(program, wished.solution["values"])
         assert is_excused, f"check accepts {wished.solution}, with {wished.objective} against {float(least)}"
+
+
+def _with_tolerance(program):
+    """The leader's rows as `check` promises to read them, and as it reads any model's."""
+
+    def moved(side, way):
+        return None if side is None else side + way * Fraction(max(1, abs(side)), 10**6)
+
+    rows = [
+        row if row.is_theirs else row._replace(lower=moved(row.lower, -1), upper=moved(row.upper, 1))
+        for row in program.rows
+    ]
+    return program._replace(rows=rows)
 
 
 def _is_near_a_reply(program, values):
