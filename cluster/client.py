@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import distbb
+from distbb.files.writing import encodable
 
 from . import local, records
 from .api import JobsApi
-from .records import Attempt, encodable, run_of
+from .records import Attempt, run_of
 
 _TITLE = "distbb_run"
 

@@ -11,6 +11,8 @@ import typer
 from typer import Argument, Option
 
 import distbb
+from distbb.cli.arguments import AsJson, CheckpointEvery, Gap, KindName, MemoryLimit, NodeLimit, Settings
+from distbb.runtime.options import CHECKPOINT_EVERY
 
 if TYPE_CHECKING:
     from .client import Jobs
@@ -82,8 +84,8 @@ def submit(
         str, Argument(metavar="FILE|FOLDER", help="As for solve or batch; with --resume, a job or a run directory.")
     ],
     resume: Annotated[bool, Option("--resume", help="Carry on a job, or a run directory here or at a URI.")] = False,
-    kind: Annotated[str | None, Option("--kind", metavar="KIND", help="As for solve.")] = None,
-    settings: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="As for solve.")] = None,
+    kind: KindName = None,
+    settings: Settings = None,
     vary: Annotated[list[str] | None, Option(metavar="KEY=A,B", help="As for batch.")] = None,
     workers: Annotated[
         int | None, Option(min=0, metavar="N", help="The most actors. Default: one per CPU, and in a batch none.")
@@ -91,24 +93,26 @@ def submit(
     cpus: Annotated[int | None, Option(min=1, metavar="N", help="As for batch.")] = None,
     address: Address = None,
     time_limit: Annotated[float | None, Option(min=0, metavar="SECONDS", help="Counts from its first worker.")] = None,
-    node_limit: Annotated[int | None, Option(min=0, metavar="N", help="As for solve.")] = None,
-    gap: Annotated[float | None, Option(min=0, metavar="G", help="As for solve.")] = None,
+    node_limit: NodeLimit = None,
+    gap: Gap = None,
     seed: Annotated[int | None, Option(min=0, metavar="N", help="As for solve.")] = None,
     run_dir: Annotated[
         str | None, Option(metavar="URI", help="Such as s3://bucket/runs/a. Default: a folder on the head.")
     ] = None,
-    checkpoint_every: Annotated[float, Option(min=0, metavar="SECONDS", help="As for solve.")] = 30.0,
-    memory_limit: Annotated[str | None, Option(metavar="SIZE", help="As for solve.")] = None,
+    checkpoint_every: CheckpointEvery = CHECKPOINT_EVERY,
+    memory_limit: MemoryLimit = None,
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="Wait for the job, and save as `result` does.")
     ] = None,
 ) -> None:
     """Run a search or a batch as a job on a cluster, and print the job's name."""
+    from distbb.store.location import is_uri
+
     from . import results, submission
 
     options = submission.options_in(locals())
     is_batch = bool(vary) or Path(file).is_dir()
-    if run_dir is not None and not submission.is_uri(run_dir):
+    if run_dir is not None and not is_uri(run_dir):
         raise distbb.InputError(f"--run-dir {run_dir}: should be a URI, such as s3://bucket/runs/a or file:///shared/a")
     if output is not None and not resume:
         results.require_fit(output, is_batch)
@@ -155,7 +159,7 @@ def stop(job: Job, address: Address = None) -> None:
 def result(
     job: Job,
     address: Address = None,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object instead of a summary.")] = False,
+    as_json: AsJson = False,
     output: Annotated[
         Path | None,
         Option("-o", "--output", metavar="FILE", help="Save it as .json, or a batch's table as .csv or .parquet."),

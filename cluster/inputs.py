@@ -1,14 +1,13 @@
 """The user's files that go into a job. The machine that submits it remembers their hashes."""
 
-import hashlib
-import itertools
 import json
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 import distbb
+from distbb.files.inputs import digest
+from distbb.store.directory import RunDirectory
 
 from .records import home
 
@@ -18,9 +17,8 @@ Hashes = dict[str, str]
 
 def of_run(run: Path) -> list[Path]:
     """Those that a run's manifest lists. Some may be folders."""
-    manifest = json.loads((run / "manifest.json").read_bytes())
-    names = [*manifest.get("inputs", ()), *([manifest["source"]["path"]] if manifest["source"] else ())]
-    return [Path(os.path.normpath(run.resolve() / name)) for name in names]
+    directory = RunDirectory(run)
+    return list(directory.inputs(directory.read_manifest()))
 
 
 def expanded(paths: Iterable[Path]) -> list[Path]:
@@ -31,52 +29,9 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
     return sorted(path for path in found if path.is_file() or path.is_dir())
 
 
-def varied(pairs: list[str]) -> dict[str, list[str]]:
-    """The values of `--vary` as `--set` takes them, for the keys that go into a problem."""
-    found = {}
-    for key, _, text in (map(str.strip, pair.partition("=")) for pair in pairs):
-        try:
-            found[key] = [json.dumps(value) for value in json.loads(f"[{text}]")]
-        except ValueError:
-            found[key] = [part.strip() for part in text.split(",")]
-    return {key: values for key, values in found.items() if key not in ("seed", "workers")}
-
-
-def choices(vary: dict[str, list[str]]) -> Iterator[list[str]]:
-    """Each combination, as pairs for `--set`."""
-    return map(list, itertools.product(*([f"{key}={value}" for value in values] for key, values in vary.items())))
-
-
-def named_by(values: Iterable[str]) -> list[str]:
-    """The names of files in these values of `--set`, also inside JSON."""
-    texts = []
-    for value in values:
-        texts.append(value.strip())
-        with suppress(ValueError):
-            texts += _texts_in(json.loads(value))
-    return [text for text in texts if os.path.isfile(text)]
-
-
 def hashes(paths: Iterable[Path]) -> Hashes:
-    """One that is missing has none. A folder's changes with its files, also when one comes or goes."""
-    found = {}
-    for path in paths:
-        with suppress(OSError):
-            if path.is_dir():
-                found[str(path)] = hashlib.sha256(json.dumps(hashes(data_in(path))).encode()).hexdigest()
-            elif path.is_file():
-                with path.open("rb") as file:
-                    found[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
-    return found
-
-
-def data_in(folder: Path) -> Iterator[Path]:
-    """Its files, but for what changes by itself: hidden files, bytecode, and run directories, which have a `lock`."""
-    for entry in sorted(folder.glob("[!.]*")):
-        if entry.is_file():
-            yield entry
-        elif entry.name != "__pycache__" and not entry.is_symlink() and not (entry / "lock").is_file():
-            yield from data_in(entry)
+    """One that is missing has none."""
+    return {str(path): found for path in paths if (found := digest(path))}
 
 
 def remember(run: str, sent: Hashes) -> None:
@@ -101,9 +56,3 @@ def require_unchanged(run: str) -> None:
 
 def _record(run: str) -> Path:
     return home() / "submitted" / f"{Path(run).name}.json"
-
-
-def _texts_in(value: object) -> list[str]:
-    if isinstance(value, dict | list):
-        return [text for part in (value.values() if isinstance(value, dict) else value) for text in _texts_in(part)]
-    return [value] if isinstance(value, str) else []

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import distbb
+from distbb.files.writing import write_atomically
 
 HOME_VARIABLE = "DISTBB_HOME"
 FOR_A_REPORT = "*.json", "*.jsonl", "telemetry/*/*.parquet"
@@ -65,11 +66,6 @@ def home() -> Path:
 
 def job_directory(run: str) -> Path:
     return home() / "jobs" / Path(run).name
-
-
-def encodable(text: str) -> str:
-    """With question marks where a name is not UTF-8, which neither Ray nor a terminal takes."""
-    return text.encode(errors="replace").decode()
 
 
 def run_of(name: str) -> str:
@@ -127,5 +123,4 @@ def _read(path: Path) -> dict[str, Any]:
 def _write(name: str, content: dict[str, Any]) -> None:
     with suppress(OSError):  # a full disk is no reason to end a search
         _folder().mkdir(parents=True, exist_ok=True, mode=0o700)  # a URI may hold a password
-        (draft := _folder() / f"{name}.tmp").write_text(json.dumps(content))
-        draft.replace(_folder() / name)
+        write_atomically(_folder() / name, json.dumps(content).encode(), durable=False)

@@ -7,9 +7,11 @@ import time
 from pathlib import Path
 
 import distbb
+from distbb.cli.saving import require_writable
+from distbb.files.writing import encodable
 
 from .client import Jobs
-from .records import FOR_A_TABLE, Attempt, encodable
+from .records import FOR_A_TABLE, Attempt
 
 
 def listing(attempts: list[Attempt]) -> str:
@@ -37,8 +39,7 @@ def require_fit(output: Path, is_batch: bool) -> None:
     suffixes = (".csv", ".parquet") if is_batch else (".json",)
     if output.suffix.lower() not in suffixes:
         raise distbb.InputError(f"-o {output}: for this job, the name should end in {' or '.join(suffixes)}")
-    if output.is_dir() or not output.parent.is_dir():
-        raise distbb.InputError(f"-o {output}: cannot be written: it is a folder, or its folder is missing")
+    require_writable(output)
 
 
 def deliver(jobs: Jobs, name: str, as_json: bool, output: Path | None) -> None:
@@ -91,18 +92,13 @@ def _save_table(jobs: Jobs, attempt: Attempt, output: Path) -> None:
 
 
 def _download_table(uri: str, folder: Path) -> None:
-    """File by file: pyarrow's `copy_files` makes only the folders that a store lists, and some list none."""
-    from pyarrow import ArrowException, fs
+    from distbb.store.bucket import Bucket  # loads pyarrow
 
     try:
-        store, root = fs.FileSystem.from_uri(uri)
-        for found in store.get_file_info(fs.FileSelector(root := root.rstrip("/"), recursive=True)):
-            name = found.path.removeprefix(f"{root}/")
-            is_wanted = any(Path(f"/{name}").match(f"/{pattern}") for pattern in FOR_A_TABLE)
-            if found.is_file and is_wanted and not name.startswith("/"):
-                (folder / name).parent.mkdir(exist_ok=True)
-                with store.open_input_stream(found.path, None) as source, (folder / name).open("wb") as target:
-                    shutil.copyfileobj(source, target, 4 << 20)
-    except (OSError, ArrowException) as error:
+        bucket = Bucket(uri)
+        for name in bucket.names():
+            if any(Path(f"/{name}").match(f"/{pattern}") for pattern in FOR_A_TABLE):
+                bucket.download(name, folder / name)
+    except OSError as error:
         cause = str(error).replace(uri, "its URI")  # which may hold a password
         raise distbb.InputError(f"the batch's table cannot be fetched from its store: {cause}") from None

@@ -1,8 +1,9 @@
 """Turns what the user names into a job."""
 
 import inspect
+import itertools
+import json
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -11,9 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import typer
-from filelock import FileLock, Timeout
 
 import distbb
+from distbb.batch.plan import OF_THE_SEARCH
+from distbb.cli.arguments import parse_settings, parse_varied
+from distbb.files.inputs import data_in, files_named_in
+from distbb.kinds.script import split_script
+from distbb.store.directory import RunDirectory
+from distbb.store.location import is_uri, run_directory
 
 from . import inputs, payload
 from .client import Jobs
@@ -29,10 +35,6 @@ def options_in(arguments: dict[str, Any]) -> Options:
     """Those of a command's `locals()` that `distbb.resume` takes too. The job has its own folder and address."""
     names = inspect.signature(distbb.resume).parameters
     return {name: arguments[name] for name in names if name in arguments and name not in ("run_dir", "address")}
-
-
-def is_uri(text: str) -> bool:
-    return re.match(r"[a-zA-Z][\w+.-]+://", text) is not None
 
 
 def flags(**given: Any) -> list[str]:
@@ -66,14 +68,15 @@ def batch(
     if (path / "manifest.json").exists():
         raise distbb.InputError(f"{file}: is a run directory; to carry it on, give --resume")
     _distbb("batch", *arguments, "--dry-run", "--", file)
-    jobs, varied = Jobs(address), inputs.varied(vary)
-    values = [pair.partition("=")[2] for pair in problem["set"] or ()] + [v for some in varied.values() for v in some]
-    named, is_script = inputs.named_by(values), re.search(r"(?i)\.py(:\w+)?$", file) is not None
+    jobs, is_script = Jobs(address), split_script(file) is not None
+    varied = {key: values for key, values in parse_varied(vary).items() if key not in OF_THE_SEARCH}
+    named = files_named_in([parse_settings(problem["set"]), varied])
     read, beside = [Path(os.path.abspath(name)) for name in named], [path]
     if path.is_dir():
-        read += inputs.data_in(path)  # one by one, since the user may well save the table there
+        read += data_in(path)  # one by one, since the user may well save the table there
     else:
-        choices = list(inputs.choices(varied))  # only a script reads files that depend on what is varied
+        pairs = ([f"{key}={json.dumps(value)}" for value in values] for key, values in varied.items())
+        choices = list(map(list, itertools.product(*pairs)))  # only a script reads files that depend on what is varied
         stem, files = path.name.partition(".")[0], filter(Path.is_file, path.parent.iterdir())
         beside = [each for each in files if each.name.startswith(f"{stem}.") or (is_script and each.suffix == ".py")]
         read += _read_for(file, flags(**problem), choices if is_script else choices[:1]) or beside
@@ -86,11 +89,14 @@ def batch(
 def resume(address: str | None, name: str, options: Options, cpus: int | None) -> str:
     """Carry on a job, a run in a store, or a run directory here."""
     if is_uri(name):
-        _require_same_inputs(name)
-        title = name.partition("?")[0].rstrip("/").rpartition("/")[2]
+        title = _unchanged(name).name
         return Jobs(address).submit(Attempt("", title, store=name), options, [])
     if (run := Path(name)).is_dir():
-        return _resume_folder(address, run, options)
+        (directory := _unchanged(name)).lock()  # holds it still while it is copied
+        try:
+            return _upload(Jobs(address), Attempt("", run.resolve().name), options, run, None, inputs.of_run(run))
+        finally:
+            directory.unlock()
     jobs = Jobs(address)
     try:
         earlier = jobs.stored(run_of(name))
@@ -98,7 +104,7 @@ def resume(address: str | None, name: str, options: Options, cpus: int | None) -
         raise distbb.InputError(f"'{name}' is neither a run directory nor a job: {error}") from None
     inputs.require_unchanged(earlier.run)
     if earlier.batch is None and earlier.store is not None:
-        _require_same_inputs(earlier.store)
+        _unchanged(earlier.store)
     if earlier.batch is not None:
         if given := flags(**{name: options[name] for name in options if name not in _MAY_CHANGE_IN_A_BATCH}):
             raise distbb.InputError(f"{given[0]}: a batch keeps its own settings when it is resumed")
@@ -107,22 +113,11 @@ def resume(address: str | None, name: str, options: Options, cpus: int | None) -
     return jobs.resume(earlier, options)
 
 
-def _resume_folder(address: str | None, run: Path, options: Options) -> str:
-    if not (run / "manifest.json").is_file():
-        raise distbb.InputError(f"{run}: not a run directory: it has no manifest.json")
-    _require_same_inputs(str(run))
-    try:
-        with FileLock(run / "lock", blocking=False, preserve_lock_file=True):  # holds it still while it is copied
-            return _upload(Jobs(address), Attempt("", run.resolve().name), options, run, None, inputs.of_run(run))
-    except Timeout:
-        raise distbb.InputError(f"{run}: another run is using this directory") from None
-    except PermissionError as error:
-        raise distbb.InputError(f"{run}: cannot be written: {error.strerror}") from None
-
-
-def _require_same_inputs(run: str) -> None:
+def _unchanged(location: str) -> RunDirectory:
     """The head cannot see the user's files, so the check that `distbb resume` makes is made here."""
-    _distbb("watch", "--once", "--same-inputs", "--", run)
+    directory = run_directory(location)
+    directory.require_same_source(directory.read_manifest())
+    return directory
 
 
 def _prepare_command(file: str, arguments: list[str], run: str | Path) -> list[str]:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from distbb.compiling.decorators import shared_kernel
 from distbb.milp import NOISE, ROUNDING, SLACK, SOLVER, Indices, Vector
-
-from ._kernels import shared_kernel
 
 OPTIMAL, CUT_OFF, STALLED = -1, -2, -3
 _SMALLEST_PIVOT = 1e-9

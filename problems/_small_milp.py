@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from distbb.compiling.decorators import shared_kernel
 from distbb.milp import SLACK, SOLVER, Indices, Mask, Milp, Vector
 
 from . import _simplex as simplex
-from ._kernels import shared_kernel
 from ._simplex import Rows, Tableau
 
 _MOST_CELLS, _STACK_CELLS = 60_000, 6_000_000

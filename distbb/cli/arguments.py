@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -54,6 +55,21 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
             raise InputError(f"--set {pair}: expected KEY=VALUE")
         settings[key.strip()] = parse_value(text)
     return settings
+
+
+def parse_varied(pairs: list[str]) -> dict[str, list[Any]]:
+    varied: dict[str, list[Any]] = {}
+    for pair in pairs:
+        key, _, text = map(str.strip, pair.partition("="))
+        if not key or not all(part.strip() for part in text.split(",")):
+            raise InputError(f"--vary {pair}: expected KEY=A,B")
+        if key in varied:
+            raise InputError(f"--vary {key}: is given twice; list all its values at once")
+        values = [parse_value(part.strip()) for part in text.split(",")]
+        with suppress(ValueError, RecursionError):  # lists and quoted texts may hold commas
+            values = json.loads(f"[{text}]", parse_float=plain_number)
+        varied[key] = list({json.dumps(value): value for value in values}.values())
+    return varied
 
 
 def parse_value(text: str) -> Any:

@@ -3,16 +3,14 @@
 import json
 import shlex
 import sys
-from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from ..errors import InputError
 from ..files.inputs import files_named_in
-from ..files.json_file import plain_number
 from ..files.writing import write_output
 from ..runtime.options import CHECKPOINT_EVERY, Options, require_number
 from ..search.pruning import DEFAULT_GAP
@@ -70,7 +68,7 @@ def batch(
     if output is not None and not table:
         raise InputError(f"-o {output}: the name should end in .csv or .parquet")
     common = Common.named_in(locals(), settings=arg.parse_settings(settings), gap=DEFAULT_GAP if gap is None else gap)
-    varied = _parse_varied(vary or [])
+    varied = arg.parse_varied(vary or [])
     plan = Plan(inputs := find_inputs(files, kind, output, {*common.settings, *varied}), common, varied)
     named = map(Path, files_named_in([common.settings, varied]))
     require_writable(output, *named, *(path for each in inputs for path in each.paths))
@@ -96,18 +94,3 @@ def batch(
     if result["stop_reason"] == "interrupted":
         print(f"To carry on, repeat the command with --run-dir {shlex.quote(directory.shown)}", file=sys.stderr)
         raise typer.Exit(arg.INTERRUPTED)
-
-
-def _parse_varied(pairs: list[str]) -> dict[str, list[Any]]:
-    varied: dict[str, list[Any]] = {}
-    for pair in pairs:
-        key, _, text = map(str.strip, pair.partition("="))
-        if not key or not all(part.strip() for part in text.split(",")):
-            raise InputError(f"--vary {pair}: expected KEY=A,B")
-        if key in varied:
-            raise InputError(f"--vary {key}: is given twice; list all its values at once")
-        values = [arg.parse_value(part.strip()) for part in text.split(",")]
-        with suppress(ValueError, RecursionError):  # lists and quoted texts may hold commas
-            values = json.loads(f"[{text}]", parse_float=plain_number)
-        varied[key] = list({json.dumps(value): value for value in values}.values())
-    return varied

@@ -31,20 +31,13 @@ def watch(
     run: Run,
     address: JobsAddress = None,
     once: Annotated[bool, typer.Option("--once", help="Show the current state and exit.")] = False,
-    same_inputs: Annotated[
-        bool, typer.Option("--same-inputs", help="Refuse a run directory whose inputs have changed, as resume does.")
-    ] = False,
 ) -> None:
     """Follow a run or a job until it ends. Ctrl-C leaves it running."""
     from ..monitor.watch import follow_directory, show
     from ..store.location import run_directory
 
-    if remote := _find_remote(run, address):
-        return show(remote.follow(), once)
-    directory = run_directory(run)
-    if same_inputs:
-        directory.require_same_source(directory.read_manifest())
-    return show(follow_directory(directory), once)
+    remote = _find_remote(run, address)
+    show(follow_directory(run_directory(run)) if remote is None else remote.follow(), once)
 
 
 def report(

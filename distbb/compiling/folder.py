@@ -81,8 +81,8 @@ def _versions() -> tuple[str, ...]:
 
 
 def _sources(home: Path) -> Iterator[bytes]:
-    """The package's own, and the private modules beside it, which hold the options for compiling."""
-    for file in sorted([*home.rglob("*.py"), *home.parent.glob("_*.py")]):
+    """The package's own, the private modules beside it, which hold shared kernels, and the decorators."""
+    for file in sorted([*home.rglob("*.py"), *home.parent.glob("_*.py"), Path(__file__).with_name("decorators.py")]):
         with suppress(OSError):  # an editor's lock is a link to nowhere
             yield file.name.encode() + file.read_bytes()
 

@@ -45,7 +45,7 @@ def files_named_in(setting: Any) -> list[str]:
 def digest(path: Path) -> str | None:
     try:
         if path.is_dir():
-            files = [(str(file.relative_to(path)), digest(file)) for file in sorted(_data_in(path))]
+            files = [(str(file.relative_to(path)), digest(file)) for file in sorted(data_in(path))]
             return hashlib.sha256(repr(files).encode()).hexdigest()
         if not path.is_file():  # a pipe can be read only once
             return None
@@ -55,7 +55,7 @@ def digest(path: Path) -> str | None:
         return None
 
 
-def _data_in(folder: Path) -> Iterator[Path]:
+def data_in(folder: Path) -> Iterator[Path]:
     """Leaves out what changes by itself: hidden files, bytecode, and run directories, which have a `lock`."""
     for entry in folder.iterdir():
         if entry.name.startswith(".") or entry.name == "__pycache__":
@@ -63,4 +63,4 @@ def _data_in(folder: Path) -> Iterator[Path]:
         if entry.is_file():
             yield entry
         elif entry.is_dir() and not entry.is_symlink() and not (entry / "lock").is_file():
-            yield from _data_in(entry)
+            yield from data_in(entry)

@@ -8,8 +8,12 @@ from ..errors import InputError
 from .directory import RunDirectory
 
 
+def is_uri(text: str) -> bool:
+    return re.match(r"[a-zA-Z][\w+.-]+://", text) is not None
+
+
 def run_directory(location: str | os.PathLike[str]) -> RunDirectory:
-    if isinstance(location, str) and re.match(r"[a-zA-Z][\w+.-]+://", location):
+    if isinstance(location, str) and is_uri(location):
         from .mirrored import MirroredDirectory  # loads pyarrow
 
         return MirroredDirectory(location)

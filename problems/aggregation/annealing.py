@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels import kernel
+from distbb.compiling.decorators import kernel
+
 from .network import Indices, Network
 from .powers import Slots, empty_slots, extra_power, join
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 import distbb
+from distbb.compiling.decorators import lean_kernel
 
-from .._kernels import lean_kernel
 from .._pacing import TimeSlice
 from .network import Indices, Network, Vector
 from .powers import Slots, empty_slots, extra_power, join

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import kernel_with, lean_kernel
+from distbb.compiling.decorators import kernel_with, lean_kernel
+
 from .network import Indices, Network, Vector
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 import distbb
+from distbb.compiling.decorators import kernel, lean_kernel
 
-from .._kernels import kernel, lean_kernel
 from .network import Indices, Network, Vector
 from .powers import Slots, clash, coupling, empty_slots, extra_power, join, least_powers
 

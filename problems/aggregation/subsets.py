@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels import kernel, lean_kernel
+from distbb.compiling.decorators import kernel, lean_kernel
+
 from .network import Indices, Network, Vector
 from .powers import Slots, empty_slots, join
 

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import distbb
+from distbb.compiling.decorators import plain_kernel, shared_kernel
 from distbb.milp import NOISE, Indices, Mask, Vector, common_step
 
-from .._kernels import plain_kernel, shared_kernel
 from .._pacing import TimeSlice
 from .exact import Exact, Rationals
 from .oracle import FollowerOracle

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from distbb.compiling.decorators import plain_kernel, shared_kernel
 from distbb.milp import SLACK, Indices, Mask, Vector
 
-from .. import _simplex as simplex
-from .. import _small_milp as small
-from .._kernels import plain_kernel, shared_kernel
+from .. import _simplex as simplex, _small_milp as small
 from .._simplex import Rows, Tableau
 from .._small_milp import Job, Stack, Workspace
 from .exact import Matrix

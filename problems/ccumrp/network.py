@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import kernel_with
+from distbb.compiling.decorators import kernel_with
+
 from .instance import TOLERANCE, Instance
 
 Floats = NDArray[np.float64]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels import kernel
+from distbb.compiling.decorators import kernel
+
 from .jobs import Vector
 
 _POINTS = 6

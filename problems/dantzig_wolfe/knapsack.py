@@ -3,9 +3,8 @@
 import numpy as np
 
 import distbb
+from distbb.compiling.decorators import plain_kernel
 from distbb.milp import Milp, Vector
-
-from .._kernels import plain_kernel
 
 _MAX_CELLS = 5_000_000
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from distbb.compiling.decorators import plain_kernel, shared_kernel
 from distbb.milp import FEASIBLE, SOLVER, Indices, Milp, ScipModel, Vector
 
-from .._kernels import plain_kernel, shared_kernel
 from .._simplex import Rows
 
 _LARGE = 200_000

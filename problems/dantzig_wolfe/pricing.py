@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 
 import distbb
+from distbb.compiling.decorators import plain_kernel
 from distbb.milp import Answer, Milp, RepeatedSolver, Vector
 
 from .. import _small_milp
-from .._kernels import plain_kernel
 from .._small_milp import Job, SmallMilp, Stack, Workspace
 from .knapsack import KnapsackPricer
 

@@ -6,7 +6,8 @@ says, so planes trade periods freely while keeping to plans of low reduced cost.
 
 import numpy as np
 
-from .._kernels import kernel, lean_kernel
+from distbb.compiling.decorators import kernel, lean_kernel
+
 from .planes import Integers, Vector, fill, new_table, trace
 
 _FIRST_TRUE_SHARE = 0.03

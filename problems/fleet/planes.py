@@ -7,7 +7,7 @@ the plane works, and a -1 where its maintenance starts.
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import kernel, lean_kernel
+from distbb.compiling.decorators import kernel, lean_kernel
 
 Vector = NDArray[np.float64]
 Integers = NDArray[np.int64]

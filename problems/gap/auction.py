@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import kernel
+from distbb.compiling.decorators import kernel
+
 from .knapsacks import Floats, Integers, extend_table
 
 _CHOICES, _CORE, _WIDTH = 10, 100, 4096

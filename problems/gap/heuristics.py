@@ -6,8 +6,8 @@ Both return each job's agent, with a -1 in it if they fail.
 import numpy as np
 
 import distbb
+from distbb.compiling.decorators import kernel
 
-from .._kernels import kernel
 from .knapsacks import Floats, Integers
 
 _SETTINGS = distbb.DualSettings(iteration_limit=200, time_limit=0.3, tolerance=1e-5)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import kernel, kernel_with
+from distbb.compiling.decorators import kernel, kernel_with
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

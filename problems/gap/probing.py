@@ -5,7 +5,8 @@ Below a trial cutoff most nodes have few open pairs, and an oracle call costs le
 
 import numpy as np
 
-from .._kernels import kernel
+from distbb.compiling.decorators import kernel
+
 from .knapsacks import Floats, Integers, Knapsacks, gather, pack, pair_bounds, propagate
 
 _STEPS = 30

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import lean_kernel
+from distbb.compiling.decorators import lean_kernel
+
 from .horizon import ROUNDING, Horizon, Indices, Vector
 from .simplex import Bases, Rows
 from .window import END, FREE, OFF, ON, START, Tails, Window, request_cost

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import lean_kernel
+from distbb.compiling.decorators import lean_kernel
+
 from .horizon import ROUNDING, Horizon, Indices, Vector
 from .window import END, START, Window
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import lean_kernel
+from distbb.compiling.decorators import lean_kernel
+
 from . import simplex
 from .bound import (
     LeaderTable,

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import lean_kernel
+from distbb.compiling.decorators import lean_kernel
+
 from .horizon import Horizon, Indices, Vector
 from .window import END, OFF, START, Window, request_cost
 

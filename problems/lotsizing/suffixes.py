@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels import kernel, lean_kernel
+from distbb.compiling.decorators import kernel, lean_kernel
+
 from .horizon import ROUNDING, Horizon, Indices, Vector
 from .instance import Instance
 from .search import NODES, OPEN, Workspace, advance, begin, evaluate

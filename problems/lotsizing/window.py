@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import lean_kernel
+from distbb.compiling.decorators import lean_kernel
+
 from .horizon import Horizon, Indices, Vector
 
 FREE, ON, OFF = 0, 1, 2

@@ -7,7 +7,8 @@ adjacent violators solves it: the neediest get the quietest subcarriers, and lev
 
 import numpy as np
 
-from .._kernels import kernel
+from distbb.compiling.decorators import kernel
+
 from .water import Channel, Indices, Vector, fill_above, needed_level
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels import kernel
+from distbb.compiling.decorators import kernel
+
 from .water import LOG_UNAFFORDABLE, Channel, Indices, Vector, allocate
 
 _STEEP = 12.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import kernel
+from distbb.compiling.decorators import kernel
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]

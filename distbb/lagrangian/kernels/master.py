@@ -12,9 +12,11 @@ below. `work` has a column for each multiplier, and `cuts` one for each cut. `gr
 import numpy as np
 from numpy.typing import NDArray
 
+from ...compiling.decorators import kernel_with
 from ..records import Vector
-from .options import inner, kernel
-from .simplex_qp import dot, minimise
+from .simplex_qp import OPTIONS, dot, inner, minimise
+
+kernel = kernel_with(is_plain=True, **OPTIONS)
 
 CENTRE, LOWER, UPPER, FREE, WANTED, OTHER, HELD = range(7)
 ERRORS, WEIGHTS, IDLE, PEAK = range(4)

@@ -1,10 +1,17 @@
 """Minimises w·hessian·w / 2 + linear·w over the unit simplex, by an active-set method that starts from the last w."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from ...compiling.decorators import kernel_with
 from ..records import Vector
-from .options import inner
+
+# Sums may be taken in any order, which lets them use vector instructions. No bound depends on them. The calls are
+# too short to give up the interpreter lock.
+OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": False}
+inner = kernel_with(cache=False, no_cpython_wrapper=True, **OPTIONS)
 
 _RIDGE, _GAIN = 1e-9, 1e-11
 

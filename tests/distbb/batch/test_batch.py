@@ -23,8 +23,7 @@ from distbb.store.checksummed import read_checksummed, write_checksummed
 from distbb.store.directory import RunDirectory
 from tests import support
 from tests.distbb.cli.in_process import cli, refusal
-from tests.distbb.store.test_inputs import AUX, PROJECT, write
-from tests.distbb.store.test_inputs import MODEL as BOUNDED
+from tests.distbb.store.test_inputs import AUX, MODEL as BOUNDED, PROJECT, write
 from tests.support import DISTBB, wait_until
 
 SCRIPT = """

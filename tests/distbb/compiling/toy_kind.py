@@ -13,7 +13,7 @@ _FILES = {
         KERNELS = Kernels("toy", "toy").serve("toy")
     """,
     "toy/inner.py": """
-        from distbb_problems._kernels import lean_kernel
+        from distbb.compiling.decorators import lean_kernel
 
         @lean_kernel
         def inner():
@@ -21,7 +21,7 @@ _FILES = {
     """,
     "toy/outer.py": """
         import distbb
-        from distbb_problems._kernels import lean_kernel
+        from distbb.compiling.decorators import lean_kernel
         from .inner import inner
 
         @lean_kernel

@@ -201,14 +201,17 @@ def _hold_check(program, instance, sign, least):
 def _with_tolerance(program):
     """The leader's rows as `check` promises to read them, and as it reads any model's."""
 
+    def changed(record, **fields):
+        return SimpleNamespace(**vars(record) | fields)
+
     def moved(side, way):
         return None if side is None else side + way * Fraction(max(1, abs(side)), 10**6)
 
     rows = [
-        row if row.is_theirs else row._replace(lower=moved(row.lower, -1), upper=moved(row.upper, 1))
+        row if row.is_theirs else changed(row, lower=moved(row.lower, -1), upper=moved(row.upper, 1))
         for row in program.rows
     ]
-    return program._replace(rows=rows)
+    return changed(program, rows=rows)
 
 
 def _is_near_a_reply(program, values):

@@ -10,8 +10,7 @@ import pytest
 
 import distbb
 from benchmarks.gap_compact import solve_compact
-from distbb_problems.gap import KIND, Instance, Options, Solution
-from distbb_problems.gap import problem as search
+from distbb_problems.gap import KIND, Instance, Options, Solution, problem as search
 from distbb_problems.gap.auction import Auction
 from distbb_problems.gap.heuristics import capacity_prices
 from distbb_problems.gap.problem import GeneralizedAssignment
