@@ -44,7 +44,9 @@ class _Inequalities:
         own = np.abs(terms)
         sizes = np.bincount(row, own, count)
         margins = share * (sizes + np.abs(self._sides) + self._cancelled) + sign * self._rounding * sizes
-        values = ((self._sides - np.bincount(row, terms, count) + margins)[row] + terms - share * own) / self._weight
+        spare = (self._sides - np.bincount(row, terms, count) + margins)[row] + terms - share * own
+        with np.errstate(over="ignore"):  # a tiny weight gives no limit
+            values = spare / self._weight
         unknown = np.abs(values) >= _LARGEST
         if open_ended.any():
             unknown |= np.bincount(row[open_ended], minlength=count)[row] != open_ended

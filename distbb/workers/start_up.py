@@ -24,8 +24,6 @@ from ..search.failure import Failure
 from .protocol import FIRST, Event, Joined, Lost, RemoteWorkers
 from .worker import Shipment, Worker
 
-_NICENESS = 15  # as Ray's workers: where cores are scarce, Ray's start comes first
-
 
 class StartUpWorker(RemoteWorkers):
     """Any fault only loses it. If the cause lies in the problem, the actors will meet it too, and report it."""
@@ -72,7 +70,6 @@ class StartUpWorker(RemoteWorkers):
 def main(descriptor: str) -> None:
     """The worker's own process."""
     machine.die_with_parent()
-    machine.lower_priority(_NICENESS)
     pipe, worker, sending = Connection(int(descriptor)), Worker(), threading.Lock()
     in_turn, at_once = ThreadPoolExecutor(1), ThreadPoolExecutor(2)
 

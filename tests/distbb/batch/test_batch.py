@@ -18,7 +18,7 @@ from distbb.batch.files import find_inputs
 from distbb.batch.journal import Journal, latest_rows
 from distbb.batch.plan import Common, Plan
 from distbb.batch.table import write_tables
-from distbb.cli.batch import _parse_varied
+from distbb.cli.arguments import parse_varied
 from distbb.store.checksummed import read_checksummed, write_checksummed
 from distbb.store.directory import RunDirectory
 from tests import support
@@ -223,7 +223,7 @@ def test_a_slip_is_refused_before_anything_runs(tmp_path, arguments, message):
 
 
 def test_varied_values_are_json_or_text():
-    assert _parse_varied(["a=[1,2],[3]", "b=x, 2.5,x"]) == {"a": [[1, 2], [3]], "b": ["x", 2.5]}
+    assert parse_varied(["a=[1,2],[3]", "b=x, 2.5,x"]) == {"a": [[1, 2], [3]], "b": ["x", 2.5]}
 
 
 @pytest.mark.long

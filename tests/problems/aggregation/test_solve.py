@@ -94,6 +94,7 @@ def test_backtracking_alone_agrees_with_brute_force(improving, in_parts, monkeyp
     assert "optimal" in [assert_agrees(random_instance(seed), METHODS["branch-and-price"]) for seed in seeds]
 
 
+@pytest.mark.long
 def test_agrees_with_brute_force_on_actors(local_ray):
     class WithoutBacktracking(problem.AggregationProblem):
         def _place(self, *arguments):

@@ -67,6 +67,7 @@ def test_agrees_with_brute_force_where_the_modes_differ(unaided, seeds):
     assert differing > len(seeds) / 6
 
 
+@pytest.mark.long
 def test_agrees_with_brute_force_on_actors(local_ray):
     for seed in (5, 11):
         assert solve(instance := tied_instance(seed, "pessimistic"), workers=2).objective == brute_force(instance)

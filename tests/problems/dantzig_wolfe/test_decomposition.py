@@ -128,6 +128,7 @@ def test_without_structure_scip_solves_the_model(tmp_path, workers):
     assert done.stdout.startswith(f"Optimal: minimum {assert_agrees(instance).objective:g}")
 
 
+@pytest.mark.long
 def test_decompose_writes_what_solve_uses_and_the_report_draws_it(tmp_path):
     as_scip(planted(1)).writeProblem(str(path := tmp_path / "m.mps"), verbose=False)
     detected = read_case(path, None, {}).instance

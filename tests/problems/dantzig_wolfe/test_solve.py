@@ -132,6 +132,7 @@ def test_branch_and_price_alone_never_contradicts_scip(seeds):
     assert settled >= 0.75 * len(seeds)
 
 
+@pytest.mark.long
 def test_random_models_agree_with_scip_on_actors(local_ray):
     for seed in range(5):
         assert_agrees(random_model(seed), workers=2)

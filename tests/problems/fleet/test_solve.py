@@ -66,6 +66,7 @@ def test_the_bounds_and_branching_alone_agree_with_brute_force(method, monkeypat
     assert max(nodes) > 5
 
 
+@pytest.mark.long
 def test_agrees_with_brute_force_on_actors(local_ray):
     for seed in (5, 11):
         assert_agrees(random_instance(seed), workers=2)
