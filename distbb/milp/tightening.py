@@ -85,8 +85,10 @@ def widened(milp: Milp, lower: Vector, upper: Vector, keep_all: bool) -> tuple[V
 
 def _propagated(milp: Milp, rows: _Inequalities, keep_all: bool) -> tuple[Vector, Vector]:
     integer = milp.integer
-    lower = np.where(integer, np.ceil(milp.lower - FEASIBLE), milp.lower)
-    upper = np.where(integer, np.floor(milp.upper + FEASIBLE), milp.upper)
+    # A limit far from 0 that is meant to be whole can be off by more than the tolerance, in its last digit alone.
+    below, above = (FEASIBLE + np.minimum(ROUNDING * np.abs(limit), 0.5) for limit in (milp.lower, milp.upper))
+    lower = np.where(integer, np.ceil(milp.lower - below), milp.lower)
+    upper = np.where(integer, np.floor(milp.upper + above), milp.upper)
     for _ in range(_PASSES):
         before, (least, most) = (lower, upper), rows.crossings(lower, upper, 1.0)
         lower, upper = np.maximum(lower, least), np.minimum(upper, most)

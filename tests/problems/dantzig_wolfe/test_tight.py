@@ -43,6 +43,10 @@ FEASIBLE = {
     "another long sum": (long_sum(0.1, 3000), 2),
     "limits that cross by rounding": (model([amount("a", 1, 0.1 + 0.2, 0.3)], [(0, dict(a=1), None, 1)]), 0.3),
     "sides that cross by rounding": (model([amount("a", 1)], [(0, dict(a=1), 0.1 + 0.2, 0.3)]), 0.3),
+    "a whole limit far from 0 that is off in its last digit": (
+        model([variable("a", 0, 4e12 - 5e-4, 4e12 - 5e-4), amount("b", 1, 1)], [(0, dict(b=1), None, 2)]),
+        1,
+    ),
     "a decimal limit far from 0": (
         model(
             [amount("a", 0, 10**9, 10**9 + 0.3), amount("b", 1, upper=0.7)],
