@@ -60,4 +60,4 @@ def _work(lease: Lease, node_seconds: float) -> Report:
         PackedNodes(bound, -(lease.id << 28) + start, bound, end - start, bytes(32))
         for start, end in cuts(unpacked + nodes, lease.pieces, nodes // 4, 4096)
     ]
-    return Report(lease.id, opened, packs, nodes, seconds=nodes * node_seconds)
+    return Report(lease.id, opened, packs, nodes=nodes, seconds=nodes * node_seconds)

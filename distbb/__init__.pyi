@@ -20,7 +20,8 @@ from .lagrangian.problem import LagrangianProblem as LagrangianProblem
 from .lagrangian.records import DualResult as DualResult, DualSettings as DualSettings, Evaluation as Evaluation
 from .newsvendor.milp import MilpBlock as MilpBlock
 from .newsvendor.problem import NewsvendorProblem as NewsvendorProblem
-from .problem import Child as Child, Context as Context, Problem as Problem
+from .problem import Child as Child, Context as Context, Problem as Problem, Stay as Stay
+from .race import Race as Race
 from .result import Progress as Progress, Result as Result
 from .runtime.solve import resume as resume, solve as solve
 from .search.dispatch import parallel_map as parallel_map

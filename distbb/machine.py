@@ -101,3 +101,10 @@ def die_with_parent() -> None:
     """On Linux, even in the middle of compiled code."""
     if psutil.LINUX:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+
+
+def lower_priority(niceness: int) -> None:
+    """For the leader of a session. Linux may share the cores out by session before process."""
+    os.nice(niceness)
+    with suppress(OSError):
+        Path("/proc/self/autogroup").write_text(str(niceness))

@@ -21,6 +21,14 @@ class Child:
     state: Any
 
 
+@dataclass(slots=True)
+class Stay(Child):
+    """The same node, to be continued. Its depth stays, and it goes back to this worker, ahead of other nodes.
+
+    A solver may thus keep its memory between turns. The state alone must be enough to go on elsewhere.
+    """
+
+
 class Context(Protocol):
     """What `Problem.expand` knows of the search. All values are in the problem's own sense."""
 
@@ -47,6 +55,10 @@ class Context(Protocol):
     @property
     def incumbent(self) -> Any:
         """A copy of the best solution that this worker knows of, or None."""
+
+    @property
+    def idle_workers(self) -> int:
+        """About how many workers wait for a node that the pool does not have. 0 in-process."""
 
     def offer(self, solution: Any) -> None:
         """Propose a solution. It is dropped if `Problem.objective` raises `Infeasible`."""

@@ -36,6 +36,17 @@ def contradiction_warning(count: int) -> str:
     )
 
 
+@dataclass(frozen=True)
+class RacerProgress:
+    """One of the problems in a `Race`."""
+
+    name: str
+    bound: float
+    """What it has proved by itself."""
+    share: float
+    """Of the workers' time."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Progress:
     """A search in mid-course."""
@@ -52,6 +63,8 @@ class Progress:
     sense: Sense
     inner_nodes: int = 0
     inner_nodes_per_second: float = 0.0
+    racers: tuple[RacerProgress, ...] = ()
+    """Empty unless the problem is a `Race`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,4 +149,8 @@ def from_json(record: type[Record], document: Mapping[str, Any]) -> Record:
     if values["bound"] is None:
         hopeless = document.get("status") == "infeasible"
         values["bound"] = -math.inf if (document["sense"] == "min") != hopeless else math.inf
+    if "racers" in values:
+        unproved = -math.inf if document["sense"] == "min" else math.inf
+        bounded = (each | {"bound": unproved} if each["bound"] is None else each for each in values["racers"])
+        values["racers"] = tuple(RacerProgress(**each) for each in bounded)
     return record(**values)

@@ -104,3 +104,44 @@ class Gated(Tree):
         if self.gate.exists():
             time.sleep(0.02)
         return super().expand(state, context)
+
+
+class Countdown(distbb.Problem):
+    """The root stays for that many turns, and then offers 1."""
+
+    def __init__(self, turns, sleep=0.0):
+        self.turns, self.sleep = turns, sleep
+
+    def root(self):
+        return self.turns
+
+    def expand(self, state, context):
+        assert context.depth == 0
+        time.sleep(self.sleep)
+        if state:
+            yield distbb.Stay(0.0, state - 1)
+        else:
+            context.offer(5)
+
+    def objective(self, solution):
+        return 1 + abs(solution - 5) / 16
+
+
+class Hoard(Tree):
+    """A node holds many of the tree's, expands one in each turn, and gives some away if workers are idle."""
+
+    def root(self):
+        return (1,)
+
+    def expand(self, state, context):
+        *rest, number = state
+        time.sleep(self.sleep)
+        context.count(1)
+        if number >= 2**self.depth:
+            context.offer(number - 2**self.depth)
+        else:
+            rest += 2 * number, 2 * number + 1
+        for _ in range(min(context.idle_workers, len(rest) - 1)):
+            yield distbb.Child(0.0, (rest.pop(0),))
+        if rest:
+            yield distbb.Stay(0.0, tuple(rest))

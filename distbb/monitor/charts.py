@@ -75,6 +75,26 @@ def convergence(axes: Axes, history: History) -> None:
     _time_axis(axes, history)
 
 
+def racer_bounds(axes: Axes, history: History) -> None:
+    _by_racer(axes, history, "bound")
+    axes.set_ylabel("Bound")
+
+
+def racer_shares(axes: Axes, history: History) -> None:
+    _by_racer(axes, history, "share")
+    axes.set_ylim(0, 1)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _by_racer(axes: Axes, history: History, column: str) -> None:
+    names = list(dict.fromkeys(row["name"] for row in history.racers))
+    for name in names:
+        points = np.array([(row["seconds"], row[column]) for row in history.racers if row["name"] == name], np.float64)
+        axes.step(*np.where(np.isfinite(points), points, np.nan).T, where="post")
+    axes.legend(axes.lines, names, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    _time_axis(axes, history)
+
+
 def throughput(axes: Axes, history: History) -> None:
     _area(axes, history, "nodes_per_second", "Nodes per second")
     if (inner := _column(history, "inner_nodes_per_second")).any():

@@ -19,15 +19,16 @@ class History:
     search: list[Row]
     spans: list[Row]
     events: list[Row]
+    racers: list[Row]
 
     @classmethod
     def read(cls, directory: RunDirectory) -> "History":
         manifest, result = directory.read_manifest(), directory.read_optional(RESULT)
-        search, spans, events = (read_table(directory.path, name) for name in ("search", "workers", "events"))
+        tables = (read_table(directory.path, name) for name in ("search", "workers", "events", "racers"))
         ended = from_json(Result, result) if result else None
         drawable = ended is not None and manifest.kind in kind_names()
         case = directory.read_case(manifest) if drawable else None
-        return cls(manifest, ended, case, directory.is_running(), search, spans, events)
+        return cls(manifest, ended, case, directory.is_running(), *tables)
 
     @property
     def seconds(self) -> float:

@@ -53,7 +53,7 @@ class Meter(Observer):
         self._cluster: ClusterStatus | None = None
         self._machines: set[str] = set()
         self._zero = started - earlier_seconds
-        self._rows: dict[str, list[dict[str, Any]]] = {"search": [], "workers": [], "events": []}
+        self._rows: dict[str, list[dict[str, Any]]] = {"search": [], "workers": [], "racers": [], "events": []}
         self._spans: dict[int, _Span] = {}
         self._recent: dict[int, tuple[_Span, _Span]] = {}  # the last whole window, and the one being filled
         self._next_sample = 0.0
@@ -143,13 +143,17 @@ class Meter(Observer):
         self.latest = replace(progress, seconds=self.now)
         if self.latest.seconds >= self._next_sample:
             self._next_sample = self.latest.seconds * (1 + 1 / _SAMPLES_PER_RUN)
-            self._rows["search"].append(asdict(self.latest) | self._cluster_columns())
+            self._sample(self.latest)
 
     def close(self, stop_reason: str) -> None:
         self._rows["workers"] += (asdict(replace(span, end=self.now)) for span in self._spans.values())
         if self.latest is not None:
-            self._rows["search"].append(asdict(replace(self.latest, seconds=self.now)) | self._cluster_columns())
+            self._sample(replace(self.latest, seconds=self.now))
         self.note("ended", detail=stop_reason)
+
+    def _sample(self, progress: Progress) -> None:
+        self._rows["racers"] += ({"seconds": progress.seconds, **asdict(racer)} for racer in progress.racers)
+        self._rows["search"].append(asdict(progress) | self._cluster_columns())
 
     def _cluster_columns(self) -> dict[str, int]:
         if (cluster := self._cluster) is None:

@@ -70,6 +70,9 @@ def _pictures(history: History) -> Iterator[Picture]:
     )
     bounds = f"The incumbent and the bound, between which the optimum lies, and their gap.{resumes}"
     yield Picture(draw(charts.convergence, WIDE, 2.6) + draw(charts.gap, WIDE, 1.5), bounds)
+    if history.racers:
+        yield Picture(draw(charts.racer_bounds, HALF, 2.1), "The bound that each racer has proved.", is_wide=False)
+        yield Picture(draw(charts.racer_shares, HALF, 2.1), "Each racer's share of the time.", is_wide=False)
     yield Picture(draw(charts.throughput, HALF, 2.1), "Throughput, averaged over three seconds.", is_wide=False)
     yield Picture(draw(charts.pool_size, HALF, 2.1), "The pool, with the nodes that are lent out.", is_wide=False)
     yield Picture(draw(charts.timeline, WIDE, min(1.2 + 0.2 * rows, 4.5)), "Each worker's busy share, and its faults.")

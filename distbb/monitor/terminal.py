@@ -34,6 +34,8 @@ def progress_line(progress: Progress) -> str:
     line = " ".join(cell.rjust(width) for cell, width in zip(cells, _COLUMNS.values(), strict=True))
     if progress.inner_nodes:
         line += f"  inner nodes: {progress.inner_nodes:,}, {formats.rate(progress.inner_nodes_per_second)}/s"
+    for racer in progress.racers:
+        line += f"  {racer.name}: {formats.value(racer.bound)}, {racer.share:.0%}"
     return line
 
 

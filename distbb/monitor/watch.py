@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from rich.console import Console
@@ -77,7 +78,12 @@ def _cluster_lines(cluster: dict[str, Any]) -> list[str]:
 
 def _search_lines(status: dict[str, Any]) -> list[str]:
     rates = [dict.fromkeys([*_RATES, *_SHARES], 0.0) | rate for rate in status["per_worker"]]
-    lines = [HEADER, progress_line(from_json(Progress, status)), _row("worker", *_RATES.values(), *_SHARES)]
+    progress = from_json(Progress, status)
+    lines = [HEADER, progress_line(replace(progress, racers=()))]
+    for racer in progress.racers:
+        lines.append(f"{racer.name} has the bound {formats.value(racer.bound)}, and {racer.share:.0%} of the time.")
+    if rates:
+        lines.append(_row("worker", *_RATES.values(), *_SHARES))
     # Of many workers, the least busy are the ones worth seeing.
     for rate in sorted(sorted(rates, key=lambda rate: rate["busy"])[:_MAX_WORKERS], key=lambda rate: rate["worker"]):
         lines.append(_worker_line(str(rate["worker"] or "driver"), rate))
@@ -85,7 +91,7 @@ def _search_lines(status: dict[str, Any]) -> list[str]:
         mean = {name: sum(rate[name] for rate in rates) / len(rates) for name in [*_RATES, *_SHARES]}
         hidden = f"  of {len(rates)}; the least busy are shown" if len(rates) > _MAX_WORKERS else ""
         lines.append(_worker_line("mean", mean) + hidden)
-    return lines if rates else lines[:2]
+    return lines
 
 
 def _worker_line(name: str, rate: dict[str, float]) -> str:

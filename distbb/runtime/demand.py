@@ -37,8 +37,8 @@ class WorkerDemand:
     def longest_idle(self, workers: Iterable[int]) -> list[int]:
         return sorted(workers, key=lambda worker: self._worked.get(worker, math.inf))
 
-    def wanted(self, now: float, open_nodes: int, uses_help: bool) -> int | None:
-        """None while it is too early to tell."""
+    def wanted(self, now: float, open_nodes: int, uses_help: bool, would_split: bool = False) -> int | None:
+        """None while it is too early to tell. `would_split`: nodes are split for idle workers, and none is idle."""
         if open_nodes >= self._peak or now > self._peak_until:
             self._peak, self._peak_until = open_nodes, now + PATIENCE
         if now < self._opening_until:
@@ -46,6 +46,6 @@ class WorkerDemand:
         working = sum(now - at < PATIENCE for at in self._worked.values())
         if working < len(self._worked):
             self._tries_more_from = now + _AFTER_A_SURPLUS
-        # Nothing tells how many helpers a map could use, but trying.
-        tries_more = uses_help and now >= self._tries_more_from
+        # Nothing tells how many helpers a map could use, or into how many parts a node would split, but trying.
+        tries_more = would_split or (uses_help and now >= self._tries_more_from)
         return max(1 + uses_help, self._peak, 2 * working if tries_more else working)

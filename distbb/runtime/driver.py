@@ -14,6 +14,7 @@ from ..errors import SearchError
 from ..kinds.origin import origin_of
 from ..monitor.observer import Observer
 from ..problem import Problem
+from ..race import racer_names
 from ..result import Result, StopReason
 from ..search.codec import encode
 from ..search.coordinator import Coordinator
@@ -115,7 +116,7 @@ class Driver:
         options, post = self._options, self._events.put
         self._gives_back = not starts_here(options.address)  # a Ray of its own has no other use for actors
         if not options.starts_in_process and not self._gives_back:
-            self._scheduler.use_first(StartUpWorker(shipment(), post))
+            self._scheduler.use_first(StartUpWorker(shipment(), post, options.workers or 1))
         delay = _RAY_AFTER if options.starts_in_process else 0.0
         plan = PoolPlan("Worker", shipment, options.address, options.workers, "--workers", delay)
         self._pool = ActorPool(plan, post, demand=(1, None))
@@ -213,7 +214,7 @@ class Driver:
 
     def _tick(self) -> None:
         started = time.monotonic()
-        progress = self._results.progress(self._scheduler.actors)
+        progress = self._results.progress(self._scheduler.actors, racer_names(self._problem))
         if self._pool is not None:
             open_nodes = progress.open_nodes
             self._pool.demand = open_nodes, self._scheduler.demand(open_nodes) if self._gives_back else None

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..monitor.meter import Meter
 from ..monitor.metrics import RayMetrics
 from ..monitor.observer import Observer
 from ..problem import Problem
+from ..race import racers_of, starts_of
 from ..result import Result, contradiction_warning, relative_gap
 from ..search.codec import is_plain
 from ..search.coordinator import Coordinator, SearchState
@@ -24,7 +26,8 @@ from ..search.nodes import PackedNodes, pack
 from ..search.pool import Memory
 from ..search.pruning import Pruning
 from ..search.selection import Selection, check_selection
-from ..search.unresolved import UnresolvedNodes
+from ..search.shares import Shares
+from ..search.tree import ClosedNodes
 from ..store.checksummed import Damaged
 from ..store.directory import RESULT, Manifest, RunDirectory
 from ..workers.worker import kernels_of
@@ -71,7 +74,7 @@ def begin(
     """A new search. With no `run_dir`, one that lasts gets a folder under `lasting_runs`, if that is given."""
     restore_home()
     meter = Meter(options.started, earlier_seconds=0.0)
-    state = SearchState()
+    state = SearchState(closed=[])
     with (
         Interrupts(options.deadline) as interrupts,
         closing(Recorder(meter, rules.pruning.gap, options.checkpoint_every)) as recorder,
@@ -81,11 +84,11 @@ def begin(
                 state.incumbent = interrupts.prepare(
                     "setup() and the objective of `start`", lambda: _evaluate_start(problem, rules, start)
                 )
-            root = _root(problem, interrupts)
+            roots = _missing_roots(problem, state, interrupts)
         except Abandoned:
             say_nothing_to_resume(run_dir)
             return _without_root(problem, options, state, interrupts)
-        recorder.coordinator = _coordinator(state, [root], rules, options, recorder)
+        recorder.coordinator = _coordinator(problem, state, roots, rules, options, recorder)
         if run_dir is not None:
             recorder.create(run_dir, SavedProblem(problem, rules))
         elif lasting_runs is not None and time.monotonic() < options.loading_deadline:
@@ -135,18 +138,18 @@ def carry_on(
             rules = make_rules(problem, checkpoint.gap if gap is None else gap, selection, manifest.seed)
             recorder.gap = rules.pruning.gap
             if checkpoint.old_rounding:
-                state.pruned_bound = rules.pruning.round_old_bound(state.pruned_bound)
+                state.closed[0].pruned_bound = rules.pruning.round_old_bound(state.closed[0].pruned_bound)
             packs: Iterable[PackedNodes] = checkpoints.packs(checkpoint)
             if rules.pruning.gap < checkpoint.gap and _pruned_too_much(state, rules.pruning):
                 log.warning(
                     "The earlier gap discarded nodes that this one needs: the tree restarts, with its incumbent."
                 )
-                try:
-                    packs = [_root(problem, interrupts)]
-                except Abandoned:
-                    return recorder.stamp(_without_root(problem, options, state, interrupts))
-                state.pruned_bound, state.unresolved = math.inf, UnresolvedNodes()
-            recorder.coordinator = _coordinator(state, packs, rules, options, recorder)
+                packs, state.closed = [], []
+            try:
+                packs = chain(packs, _missing_roots(problem, state, interrupts))
+            except Abandoned:
+                return recorder.stamp(_without_root(problem, options, state, interrupts))
+            recorder.coordinator = _coordinator(problem, state, packs, rules, options, recorder)
             directory.migrate(manifest)
             (directory.path / RESULT).unlink(missing_ok=True)
             directory.saved()
@@ -174,18 +177,30 @@ def _drive(
 
 
 def _coordinator(
-    state: SearchState, packs: Iterable[PackedNodes], rules: Rules, options: Options, recorder: Recorder
+    problem: Problem,
+    state: SearchState,
+    packs: Iterable[PackedNodes],
+    rules: Rules,
+    options: Options,
+    recorder: Recorder,
 ) -> Coordinator:
     node_limit = math.inf if options.node_limit is None else options.node_limit
-    return Coordinator(state, packs, rules.pruning, node_limit, Memory(options.memory_bytes, recorder.spill))
+    race = Shares(starts) if len(starts := starts_of(problem)) > 1 else None
+    return Coordinator(state, packs, rules.pruning, node_limit, Memory(options.memory_bytes, recorder.spill), race)
 
 
 def _sign(problem: Problem) -> float:
     return 1.0 if problem.sense == "min" else -1.0
 
 
-def _root(problem: Problem, interrupts: Interrupts) -> PackedNodes:
-    return pack([(-math.inf, 0, -math.inf, 0, interrupts.prepare("root()", problem.root))])
+def _missing_roots(problem: Problem, state: SearchState, interrupts: Interrupts) -> list[PackedNodes]:
+    """Begin a tree for each racer that has none. A run of an earlier release has only the first racer's."""
+    roots = []
+    for number, racer in list(enumerate(racers_of(problem)))[len(state.closed) :]:
+        root = interrupts.prepare("root()", racer.root)
+        roots.append(pack([(-math.inf, 0, -math.inf, 0, root)])._replace(racer=number))
+    state.closed += (ClosedNodes() for _ in roots)
+    return roots
 
 
 def _without_root(problem: Problem, options: Options, state: SearchState, interrupts: Interrupts) -> Result:
@@ -218,5 +233,5 @@ def _best_incumbent(directory: RunDirectory, manifest: Manifest, checkpointed: I
 
 
 def _pruned_too_much(state: SearchState, pruning: Pruning) -> bool:
-    value = state.incumbent.value
-    return math.isfinite(value) and relative_gap(value, pruning.proven(state.pruned_bound, value)) > pruning.gap
+    value, least = state.incumbent.value, min(closed.pruned_bound for closed in state.closed)
+    return math.isfinite(value) and relative_gap(value, pruning.proven(least, value)) > pruning.gap

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 from ..kinds.case import Case
 from ..problem import Sense
-from ..result import Progress, Result, Status, StopReason, relative_gap
+from ..result import Progress, RacerProgress, Result, Status, StopReason, relative_gap
 from ..search.codec import decode
 from ..search.coordinator import Coordinator, SearchState
 from ..search.pruning import Pruning
+from ..search.tree import ClosedNodes
 
 _RATE_WINDOW = 3.0
 
@@ -40,13 +41,14 @@ class ResultBuilder:
         value, bound = self._coordinator.contradiction
         return self._own_sense(value), self._own_sense(bound)
 
-    def progress(self, actors: int) -> Progress:
+    def progress(self, actors: int, racer_names: list[str]) -> Progress:
         seconds, nodes = time.monotonic() - self._started, self._coordinator.state.nodes
         while len(self._recent) > 1 and self._recent[1][0] < seconds - _RATE_WINDOW:
             self._recent.popleft()
         (then, nodes_then, inner_then), inner = self._recent[0], self._coordinator.state.counts.inner_nodes
         self._recent.append((seconds, nodes, inner))
-        bound = self._own_sense(self._coordinator.bound)
+        bounds, race = self._coordinator.bounds, self._coordinator.race
+        bound = self._own_sense(max(bounds))
         return Progress(
             seconds=seconds,
             nodes=nodes,
@@ -57,6 +59,7 @@ class ResultBuilder:
             gap=relative_gap(self.objective, bound),
             inner_nodes=inner,
             inner_nodes_per_second=(inner - inner_then) / max(seconds - then, 1e-9),
+            racers=tuple(map(RacerProgress, racer_names, map(self._own_sense, bounds), race.shares)) if race else (),
             workers=actors,
             sense=self._sense,
         )
@@ -99,5 +102,5 @@ class ResultBuilder:
 
 def without_tree(sense: Sense, case: Case | None, state: SearchState, started: float, reason: StopReason) -> Result:
     """The outcome of a search that stopped before it had a tree, and so has no bound."""
-    coordinator = Coordinator(replace(state, pruned_bound=-math.inf), [], Pruning())
+    coordinator = Coordinator(replace(state, closed=[ClosedNodes(-math.inf)]), [], Pruning())
     return ResultBuilder(coordinator, sense, case, 0.0, started).result(reason)

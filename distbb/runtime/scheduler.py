@@ -12,7 +12,7 @@ from typing import Literal
 from ..monitor.observer import Observer
 from ..search.coordinator import Coordinator
 from ..search.exchange import SharedLog
-from ..search.messages import DriverUpdate, Report, WorkerUpdate
+from ..search.messages import DriverUpdate, IdleWorkers, Report, WorkerUpdate
 from ..workers.protocol import FIRST, HALT, ClusterStatus, Event, Freed, Heard, Joined, Lost, Occupied, Workers
 from .demand import WorkerDemand
 from .helper_assigner import HelperAssigner
@@ -20,7 +20,7 @@ from .helper_assigner import HelperAssigner
 log = logging.getLogger("distbb")
 
 # A round over the workers is followed by a pause in proportion, so its share of the driver's time does not grow.
-_BROADCAST_PER_WORKER, _ASSIGNMENT_PER_WORKER = 0.004, 0.0005
+_BROADCAST_PER_WORKER, _ASSIGNMENT_PER_WORKER, _IDLE_PER_WORKER = 0.004, 0.0005, 0.02
 _PAUSE_PER_SECOND = 10
 _ITEMS_PER_WORKER, _ITEMS_AT_LEAST_EVERY = 0.03, 1.0  # they are less pressing than incumbents, and go with leases too
 _UPDATE_DELAY, _UPDATE_DELAY_PER_WORKER = 0.03, 0.004
@@ -41,10 +41,12 @@ class Scheduler:
         self._actors: Workers | None = None
         self._log, self._assigner, self._demand = SharedLog(), HelperAssigner(), WorkerDemand()
         self._allowed = self._surplus_since = math.inf
-        self._uses_help = False
+        self._uses_help = self._reads_idle = False
+        self._idle = self._told_idle = IdleWorkers()
+        self._advanced_at = clock()
         self._broadcast: tuple[int, float] | None = None
         self._assigned_at: tuple[int, int, int] | None = None
-        self._next_broadcast = self._next_items = self._next_assignment = -math.inf
+        self._next_broadcast = self._next_items = self._next_assignment = self._next_idle = -math.inf
 
     @property
     def actors(self) -> int:
@@ -63,6 +65,7 @@ class Scheduler:
 
     def handle(self, event: Event) -> None:
         """Those of a worker that has left count only for the solutions and the errors that they carry."""
+        self._advance()
         match event:
             case Report():
                 self._commit(event)
@@ -87,14 +90,19 @@ class Scheduler:
 
     def serve(self, deadline: float) -> float:
         """Send all that is due, and return the seconds after which more may be."""
+        self._advance()
         for worker in self._surplus():
             self._remove(worker)
-        for lease in (leases := list(self._coordinator.lend())):
-            time_left = deadline - (now := self._clock())
+        leases = list(self._coordinator.lend())
+        self._idle = IdleWorkers(self._idle.serial + 1, self._coordinator.idle_workers())
+        if leases and _sizes(self._idle) != _sizes(self._told_idle):
+            self._told_idle = IdleWorkers()  # the workers now differ in what they have heard
+        for lease in leases:
+            lease.idle, time_left = self._idle, deadline - (now := self._clock())
             self._demand.note_work(lease.worker, now)
             update = self._log.update_for(lease.worker, self._coordinator.state.incumbent, time_left)
             self._of(lease.worker).send(lease, time_left, update)
-        return min(self._assign_helpers(), self._tell_all(deadline), 0.0 if leases else math.inf)
+        return min(self._assign_helpers(), self._tell_all(deadline), self._tell_of_idle(), 0.0 if leases else math.inf)
 
     def halt(self) -> None:
         """Have the workers that hold a lease, or may be making calls for one, return as soon as they can."""
@@ -107,7 +115,12 @@ class Scheduler:
         now = self._clock()
         for worker in *self._coordinator.busy, *self._suspended():
             self._demand.note_work(worker, now)
-        return self._demand.wanted(now, open_nodes, self._uses_help)
+        return self._demand.wanted(now, open_nodes, self._uses_help, self._reads_idle and not self._coordinator.idle)
+
+    def _advance(self) -> None:
+        if self._coordinator.race is not None:
+            before, self._advanced_at = self._advanced_at, self._clock()
+            self._coordinator.advance(self._advanced_at - before)
 
     def _of(self, worker: int) -> Workers:
         workers = self._first if worker == FIRST else self._actors
@@ -196,8 +209,10 @@ class Scheduler:
             self._demand.note_idle_work(worker, self._clock())
         for helper in update.overdue:
             self._suspend(helper)
+        self._reads_idle |= update.reads_idle_workers
         if update.wants_help:
             self._uses_help = True
+            self._coordinator.note_help(worker)
             self._hand_over()
             self._assign_helpers()
             if worker not in self._assigner.assignments:  # it waits for an answer, even if that is no
@@ -231,5 +246,20 @@ class Scheduler:
         self._next_items = started + min(_ITEMS_PER_WORKER * coordinator.workers, _ITEMS_AT_LEAST_EVERY)
         return math.inf
 
+    def _tell_of_idle(self) -> float:
+        """Running nodes hear of the idle workers if they ask, and then whenever the number has doubled or halved."""
+        if not self._reads_idle or _sizes(self._idle) == _sizes(self._told_idle):
+            return math.inf
+        if (started := self._clock()) < self._next_idle:
+            return self._next_idle - started
+        for worker in self._coordinator.busy:
+            self._tell(worker, DriverUpdate(idle=self._idle))
+        self._told_idle, self._next_idle = self._idle, self._after(started, _IDLE_PER_WORKER)
+        return math.inf
+
     def _after(self, started: float, per_worker: float) -> float:
         return started + max(per_worker * self._coordinator.workers, _PAUSE_PER_SECOND * (self._clock() - started))
+
+
+def _sizes(idle: IdleWorkers) -> list[int]:
+    return [count.bit_length() for count in idle.counts]

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..errors import Infeasible, SearchError
 from ..problem import Problem
+from ..race import racers_of
 from .codec import decode, encode
 from .exchange import Mailbox
-from .messages import Contradiction, Counts, DriverUpdate, Incumbent
+from .messages import Contradiction, Counts, DriverUpdate, IdleWorkers, Incumbent
 from .pruning import Pruning
 from .services import Spread, Timesheet
 
@@ -28,9 +29,9 @@ class WorkerContext:
         rng: np.random.Generator,
         announce: Callable[[Incumbent], None],
     ) -> None:
-        self.problem = problem
-        self.part: tuple[int, ...] = ()
-        """The numbers of the parts that lead from the search's problem to `problem`."""
+        self.racers = racers_of(problem)
+        self.racer, self.problem = 0, self.racers[0]
+        """The one that is running, by its number and as itself."""
         self.sign = 1.0 if problem.sense == "min" else -1.0
         self.bound = -self.sign * math.inf
         self.depth = 0
@@ -45,7 +46,7 @@ class WorkerContext:
         self.cutoff_seen = math.inf
         """The least cutoff that `expand` has read. It may have dropped anything that reaches it."""
         self.spread: Spread | None = None
-        self.has_peers = False
+        self.has_peers = self.reads_idle_workers = False
         self.mailbox = Mailbox()
         self.timesheet = Timesheet()
         self.counts = Counts()
@@ -66,6 +67,7 @@ class WorkerContext:
         self._cutoff = math.inf
         self._root_bound = -math.inf
         self._turn_end = math.inf
+        self._idle = IdleWorkers()
         self._lock = threading.RLock()
 
     @property
@@ -84,6 +86,15 @@ class WorkerContext:
         return max(0.0, min(self.deadline, self._turn_end) - time.monotonic())
 
     @property
+    def idle_workers(self) -> int:
+        if not self.reads_idle_workers:  # from now on, the driver tells of changes while a node runs
+            self.reads_idle_workers = True
+            if self.mailbox.on_post is not None:
+                self.mailbox.on_post()
+        counts = self._idle.counts
+        return counts[self.racer] if counts and self.has_peers else 0
+
+    @property
     def can_share(self) -> bool:
         return self.mailbox.on_post is not None
 
@@ -94,19 +105,13 @@ class WorkerContext:
         return self.read(None)
 
     def post(self, topic: Hashable, item: Any) -> None:
-        self.mailbox.post((self.part, topic), item)
+        self.mailbox.post((self.racer, topic), item)
 
     def read(self, topic: Hashable) -> list[Any]:
-        return self.mailbox.read((self.part, topic))
+        return self.mailbox.read((self.racer, topic))
 
-    @contextmanager
-    def inside(self, number: int, part: Problem) -> Iterator[None]:
-        outer = self.problem, self.part, self.depth
-        self.problem, self.part, self.depth = part, (*self.part, number), max(self.depth - 1, 0)
-        try:
-            yield
-        finally:
-            self.problem, self.part, self.depth = outer
+    def turn_to(self, racer: int) -> None:
+        self.racer, self.problem = racer, self.racers[racer]
 
     def count(self, nodes: int) -> None:
         if not nodes >= 0:
@@ -164,6 +169,12 @@ class WorkerContext:
             self._learn(update.incumbent)
         for items in update.items:
             self.mailbox.deliver(items)
+        if update.idle is not None:
+            self.hear_of_idle(update.idle)
+
+    def hear_of_idle(self, idle: IdleWorkers) -> None:
+        with self._lock:
+            self._idle = max(self._idle, idle)
 
     def take_counts(self) -> Counts:
         counts, self.counts = self.counts, Counts()

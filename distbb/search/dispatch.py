@@ -199,7 +199,7 @@ class _Map:
             self._can_send = False
             self._owner.unpicklable.add(_identity(self._function))
             return None
-        node = context.bound, context.depth, context.part
+        node = context.bound, context.depth, context.racer
         return HelperCalls(self._packed, arguments, context.time_left, context.best_value, *node)
 
     def _collect(self, seconds: float) -> None:

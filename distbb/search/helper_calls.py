@@ -3,14 +3,12 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache
 from types import MethodType
 from typing import Any
 
 from .codec import decode, encode
-from .composite import Composite
 from .context import WorkerContext
 from .failure import Failure
 from .messages import Counts, Incumbent
@@ -25,7 +23,7 @@ class HelperCalls:
     incumbent: float
     bound: float
     depth: int
-    part: tuple[int, ...]
+    racer: int
 
 
 @dataclass(slots=True)
@@ -61,10 +59,8 @@ def serve(context: WorkerContext, calls: HelperCalls, is_wanted: Callable[[], bo
     """Make the calls, until this worker `is_wanted` for a node. None if they or their answers do not travel."""
     context.tighten(calls.incumbent)
     answers, failure, longest = [], None, 0.0
-    with working_as(context), ExitStack() as parts:
-        for number in calls.part:
-            assert isinstance(context.problem, Composite)
-            parts.enter_context(context.inside(number, context.problem.parts[number]))
+    with working_as(context):
+        context.turn_to(calls.racer)
         context.begin_aside(calls.time_left, calls.bound, calls.depth)
         try:
             function, arguments = decode(calls.function), decode(calls.arguments)

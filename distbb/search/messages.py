@@ -27,6 +27,13 @@ class Contradiction(NamedTuple):
     bound: float
 
 
+class IdleWorkers(NamedTuple):
+    """For each racer, how many workers wait for a node. Messages overtake each other, so the highest `serial` holds."""
+
+    serial: int = 0
+    counts: tuple[int, ...] = ()
+
+
 @dataclass(slots=True)
 class Counts:
     """What a worker counts besides its nodes. It goes from a helper to its worker, and on to the coordinator."""
@@ -70,6 +77,8 @@ class Lease:
     """The slice ends early when the worker has unpacked this many open nodes."""
     pieces: int
     """How many workers may be waiting for a share of what comes back."""
+    racer: int = 0
+    idle: IdleWorkers = IdleWorkers()  # noqa: RUF009 - immutable
     supply: Supply | None = None
     """For a worker in the driver's process. It adds packs from the pool as it goes, and so keeps the exact order."""
 
@@ -82,6 +91,8 @@ class Report:
     opened: int = 0
     """How many of the lease's packs, from the first, the worker unpacked. The rest return as they were."""
     packs: list[PackedNodes] = field(default_factory=list)
+    stay: PackedNodes | None = None
+    """A node that the same worker wants to go on with."""
     nodes: int = 0
     pruned_bound: float = math.inf
     """A bound on everything that was pruned."""
@@ -107,6 +118,7 @@ class WorkerUpdate:
     items: bytes | None = None
     """Those that it has shared."""
     wants_help: bool = False
+    reads_idle_workers: bool = False
     overdue: list[int] = field(default_factory=list)
     """Helpers that have not answered it."""
     call_seconds: float = 0.0
@@ -126,3 +138,4 @@ class DriverUpdate:
     """With none left, the running slice ends as soon as possible, and so does every later one."""
     helpers: list[int] | None = None
     """The idle workers that it may ask for help from now on."""
+    idle: IdleWorkers | None = None

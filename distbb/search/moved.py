@@ -9,6 +9,7 @@ MOVED: dict[str, str] = {
     "distbb_problems.bilevel.turns:Trail": "distbb_problems.bilevel.interdiction:Path",
     "distbb_problems.bilevel.exact:_Endless": "distbb_problems.bilevel.exact:_Infinity",
     "distbb_problems.dantzig_wolfe.structure": "distbb_problems.dantzig_wolfe.reformulation",
+    "distbb_problems.dantzig_wolfe.solutions": "distbb_problems.milp.solutions",
     "distbb_problems.dantzig_wolfe.instance:Row": "distbb_problems.dantzig_wolfe.instance:Constraint",
     "distbb_problems._models.fields:Row": "distbb_problems._models.fields:Constraint",
     "distbb.colgen.hooks:ColumnHooks": "distbb.colgen.problem:ColumnProblem",

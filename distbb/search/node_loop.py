@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import Infeasible, SearchError, Unbounded, Unresolved
-from ..problem import Child, Problem
-from .composite import set_up
+from ..problem import Child, Problem, Stay
+from ..race import set_up
 from .context import WorkerContext
 from .messages import Incumbent, Lease, Report, Supply
-from .nodes import Node, PackedNodes, name_node, split, unpack
+from .nodes import Node, PackedNodes, name_node, pack, split, unpack
 from .pruning import Pruning
 from .selection import PLUNGING, Selection, ranking
 from .services import Spread, working_as
@@ -81,6 +81,8 @@ class NodeLoop:
         started = time.monotonic()
         context = self.context
         context.tighten(lease.incumbent)
+        context.turn_to(lease.racer)
+        context.hear_of_idle(lease.idle)
         context.begin_slice(lease.seconds, time_left)
         report = Report(lease.id)
         if context.time_left > 0:
@@ -103,18 +105,19 @@ class NodeLoop:
         report.seconds = time.monotonic() - started
         return report
 
-    def work_while_idle(self, is_wanted: Callable[[], bool]) -> None:
+    def work_while_idle(self, racer: int, is_wanted: Callable[[], bool]) -> None:
         context = self.context
+        context.turn_to(racer)
         with working_as(context), context.idle_turn(_IDLE_TURN), suppress(Infeasible, Unresolved):
             try:
                 if not is_wanted():  # from here on, whatever wants this worker ends the turn
-                    self.problem.work_while_idle(context)
+                    context.problem.work_while_idle(context)
             except Unbounded:
                 context.accept(Incumbent(-math.inf))
 
     def _search(self, lease: Lease, supply: Supply, report: Report) -> list[Node]:
         """The hot loop, written out flat: a call per node would cost a tenth of the throughput."""
-        context, expand, clock = self.context, self.problem.expand, time.monotonic
+        context, expand, clock = self.context, self.context.problem.expand, time.monotonic
         sign, rank, plunges, credit = context.sign, self._rank, self._plunges, self._credit
         max_nodes, max_open, inf = lease.max_nodes, lease.max_open, math.inf
         last_tie, expanded, pruned_bound = -lease.id * _TIES_PER_LEASE, 0, math.inf
@@ -129,6 +132,7 @@ class NodeLoop:
         context.lease, context.bound_of_others = lease.id, bound_of_others
         _mark_next(heap, supply)
         ahead: Node | None = None  # the last node's best child, which often goes next without entering the heap
+        stay: Stay | None = None
         while heap or ahead:
             node = heappop(heap) if ahead is None else heappushpop(heap, ahead)
             ahead = None
@@ -167,12 +171,17 @@ class NodeLoop:
                             if not ((cls is tuple or cls is frozenset) and only_atoms(map(type, item))):
                                 kept = take(kept, state)
                                 break
-                    yielded.append((given, kept))
+                    if type(child) is not Stay:
+                        yielded.append((given, kept))
+                    elif stay is None:
+                        stay = Stay(given, state if child.state is state else kept)
+                    else:
+                        raise SearchError("a node can stay only once, but expand yielded a second distbb.Stay")
                 context.in_expand = False
                 if context.was_broken_into:
                     raise KeyboardInterrupt
             except BaseException as error:
-                context.in_expand = False
+                context.in_expand, stay = False, None
                 report.interrupted = context.was_broken_into or isinstance(error, KeyboardInterrupt)
                 if report.interrupted or isinstance(error, Relocate):
                     heappush(heap, node)
@@ -185,7 +194,10 @@ class NodeLoop:
             expanded += 1
 
             plunging = False
-            if plunges:
+            if stay is not None:  # its turn ends the slice, so that the turn is committed at once
+                self._keep(stay, node, last_tie := last_tie - 1, snapshots, report)
+                credit, max_nodes = credit - (priority == PLUNGING), 0
+            elif plunges:
                 if priority == PLUNGING:
                     credit -= 1.0
                     plunging = credit > -_MAX_DEBT
@@ -228,6 +240,19 @@ class NodeLoop:
             heap.append(ahead)
         self._credit, report.nodes, report.pruned_bound = credit, expanded, pruned_bound
         return [(*node[:4], snapshots.settled(node[4])) for node in heap] if unsettled else heap
+
+    def _keep(self, stay: Stay, node: Node, new_tie: int, snapshots: Snapshots, report: Report) -> None:
+        """A node whose state is unchanged keeps its tie, and with it the count of the workers that died at it."""
+        _, tie, bound, depth, state = node
+        try:
+            given = self.context.sign * float(stay.bound)
+        except (TypeError, ValueError):
+            given = math.nan
+        if math.isnan(given):
+            raise SearchError(f"{name_node(depth, state)} yielded {stay!r:.80}; its bound should be a number")
+        bound, kept = max(bound, given), snapshots.settled(stay.state) if snapshots.unsettled else stay.state
+        priority = bound if self._rank is None else self._rank(kept, bound, depth)
+        report.stay = pack([(priority, tie if stay.state is state else new_tie, bound, depth, kept)])
 
     def _open_next(self, heap: list[Node], supply: Supply, report: Report) -> int:
         """Unpack the next pack into the heap, and return its size."""

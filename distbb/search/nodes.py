@@ -31,6 +31,8 @@ class PackedNodes(NamedTuple):
     size: int
     data: bytes | Spilled
     """Spilled only while the pack is in the pool."""
+    racer: int = 0
+    """Whose tree it belongs to. It is read only where a search begins or resumes."""
 
 
 def name_node(depth: int, state: Any) -> str:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -25,7 +25,7 @@ class Timesheet:
 
 class WorkerServices(Context, Protocol):
     problem: Problem
-    """The one that is running: the search's, or a part of it. Every worker has its own copy of this one."""
+    """The one that is running: the search's, or a racer of it. Every worker has its own copy of this one."""
     sign: float
     """1 when minimising, and -1 otherwise."""
     counts: Counts
@@ -48,9 +48,6 @@ class WorkerServices(Context, Protocol):
 
     def prove_at_root(self, bound: float) -> None:
         """The root, still running, claims this bound (of a minimisation) on every solution there is."""
-
-    def inside(self, number: int, part: Problem) -> AbstractContextManager[None]:
-        """In the block, this part of the running problem counts as the problem."""
 
 
 _worker: ContextVar[WorkerServices | None] = ContextVar("worker", default=None)

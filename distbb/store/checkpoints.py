@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import pyarrow as pa
 
@@ -19,6 +19,7 @@ from ..search.codec import is_plain
 from ..search.coordinator import SearchState
 from ..search.messages import Counts, Incumbent
 from ..search.nodes import PackedNodes, Spilled
+from ..search.tree import ClosedNodes
 from ..search.unresolved import UnresolvedNodes
 from .checksummed import Damaged
 from .spill import SpillStore
@@ -35,6 +36,7 @@ _SCHEMA = pa.schema(
         ("size", pa.int64()),
         ("data", pa.large_binary()),
         ("spilled", pa.list_(pa.int64())),
+        ("racer", pa.int64()),
     ]
 )
 
@@ -114,8 +116,7 @@ class Checkpoints:
         solution = header["solution"] and base64.b64decode(header["solution"])
         state = SearchState(
             incumbent=Incumbent(float(header["incumbent"]), solution),
-            pruned_bound=float(header.get("pruned_floor", header["floor"])),
-            unresolved=UnresolvedNodes((float(bound), count) for bound, count in header.get("unresolved", ())),
+            closed=[_read_closed(each) for each in (header, *header.get("later_racers", ()))],
             nodes=header["nodes"],
             leases=header["leases"],
             counts=Counts(header.get("inner_nodes", 0), header["rejected"], header["first_rejection"]),
@@ -133,9 +134,8 @@ def _write(file: IO[bytes], state: SearchState, packs: Sequence[PackedNodes], ga
     header = {
         "incumbent": repr(value),  # as text, since JSON has no infinity
         "solution": solution and base64.b64encode(solution).decode(),
-        "floor": repr(min(state.pruned_bound, state.unresolved.bound)),  # for a reader that lacks the next two keys
-        "pruned_floor": repr(state.pruned_bound),
-        "unresolved": [(repr(bound), count) for bound, count in state.unresolved],
+        **_closed_keys(state.closed[0]),
+        "later_racers": [_closed_keys(closed) for closed in state.closed[1:]],
         "contradicted": state.contradicted,
         "gap": repr(gap),
         "nodes": state.nodes,
@@ -146,10 +146,23 @@ def _write(file: IO[bytes], state: SearchState, packs: Sequence[PackedNodes], ga
     }
     with pa.ipc.new_file(file, _SCHEMA.with_metadata({"distbb": json.dumps(header)})) as writer:
         for rows in _batches(packs):
-            *keys, data = zip(*rows, strict=True)
+            *keys, data, racers = zip(*rows, strict=True)
             resident = [item if isinstance(item, bytes) else None for item in data]
             spilled = [None if isinstance(item, bytes) else list(item) for item in data]
-            writer.write_batch(pa.record_batch([*keys, resident, spilled], schema=_SCHEMA))
+            writer.write_batch(pa.record_batch([*keys, resident, spilled, racers], schema=_SCHEMA))
+
+
+def _closed_keys(closed: ClosedNodes) -> dict[str, Any]:
+    return {
+        "floor": repr(closed.bound),  # for a reader that lacks the next two keys
+        "pruned_floor": repr(closed.pruned_bound),
+        "unresolved": [(repr(bound), count) for bound, count in closed.unresolved],
+    }
+
+
+def _read_closed(keys: dict[str, Any]) -> ClosedNodes:
+    unresolved = UnresolvedNodes((float(bound), count) for bound, count in keys.get("unresolved", ()))
+    return ClosedNodes(float(keys.get("pruned_floor", keys["floor"])), unresolved)
 
 
 def _batches(packs: Sequence[PackedNodes]) -> Iterator[Sequence[PackedNodes]]:
@@ -168,9 +181,9 @@ def _read(path: Path) -> Iterator[PackedNodes]:
         for number in range(reader.num_record_batches):
             batch = reader.get_batch(number)
             batch.validate(full=True)
-            columns = [batch[name].to_pylist() for name in _SCHEMA.names]
-            for priority, tie, bound, size, data, spilled in zip(*columns, strict=True):
-                yield PackedNodes(priority, tie, bound, size, Spilled(*spilled) if data is None else data)
+            columns = [batch[name].to_pylist() for name in _SCHEMA.names if name in batch.schema.names]
+            for priority, tie, bound, size, data, spilled, *racer in zip(*columns, strict=True):  # no racer before 3
+                yield PackedNodes(priority, tie, bound, size, Spilled(*spilled) if data is None else data, *racer)
 
 
 def _checksum(path: Path) -> str:

@@ -1,4 +1,4 @@
-"""Telemetry: three tables, each a folder of Parquet files that pandas reads as one."""
+"""Telemetry: four tables, each a folder of Parquet files that pandas reads as one."""
 
 import logging
 from pathlib import Path
@@ -39,6 +39,7 @@ _COLUMNS = {
         "heuristics": _REAL,
         "inner_nodes": _WHOLE,
     },
+    "racers": {"seconds": _REAL, "name": _TEXT, "bound": _REAL, "share": _REAL},
     "events": {"seconds": _REAL, "event": _TEXT, "worker": _WHOLE, "value": _REAL, "detail": _TEXT},
 }
 _ROWS_PER_PART = 10_000

@@ -24,18 +24,22 @@ from ..search.failure import Failure
 from .protocol import FIRST, Event, Joined, Lost, RemoteWorkers
 from .worker import Shipment, Worker
 
+_ACTORS_NICENESS = 15
+
 
 class StartUpWorker(RemoteWorkers):
     """Any fault only loses it. If the cause lies in the problem, the actors will meet it too, and report it."""
 
-    def __init__(self, shipment: Shipment, post: Callable[[Event], None]) -> None:
+    def __init__(self, shipment: Shipment, post: Callable[[Event], None], actors: int = 1) -> None:
+        """With more `actors` than cores it would starve their start, so it then takes their low priority."""
         super().__init__(post)
         began = time.monotonic()
         self._scratch = tempfile.TemporaryDirectory(prefix="distbb-", ignore_cleanup_errors=True)
         self._pipe, theirs = Pipe()
         with theirs:
             options = {"stdin": subprocess.DEVNULL, "env": os.environ | {SCRATCH: self._scratch.name}}
-            self._process = machine.start_python(__name__, str(theirs.fileno()), pass_fds=[theirs.fileno()], **options)
+            arguments = str(theirs.fileno()), str(_ACTORS_NICENESS * (actors > machine.cores()))
+            self._process = machine.start_python(__name__, *arguments, pass_fds=[theirs.fileno()], **options)
         self._awaited: dict[int, Callable[[Any], None] | None] = {}
         self._numbers = itertools.count()
         self._sender = ThreadPoolExecutor(1, "distbb-start-up")  # a full pipe must not stop the driver
@@ -67,9 +71,11 @@ class StartUpWorker(RemoteWorkers):
         self._post(Lost(FIRST, "it failed"))
 
 
-def main(descriptor: str) -> None:
+def main(descriptor: str, niceness: str) -> None:
     """The worker's own process."""
     machine.die_with_parent()
+    if int(niceness):
+        machine.lower_priority(int(niceness))
     pipe, worker, sending = Connection(int(descriptor)), Worker(), threading.Lock()
     in_turn, at_once = ThreadPoolExecutor(1), ThreadPoolExecutor(2)
 

@@ -9,13 +9,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
 from ..compiling import Kernels, announce_compiling
 from ..files.data_file import SCRATCH
 from ..problem import Problem
+from ..race import problems_in, racers_of
 from ..search.codec import decode
-from ..search.composite import problems_in
 from ..search.dispatch import Dispatcher, NoHelpers
 from ..search.failure import Failure
 from ..search.helper_calls import HelperCalls, Reply, serve
@@ -76,8 +77,10 @@ class Worker:
         self.loop.context.mailbox.on_post = self._has_update.set
         self.loop.spread = Dispatcher(self.loop.context, NoHelpers(self.ask_for_help)).map
         gc.freeze()  # the libraries' objects stay, and scanning them would slow each collection
-        if has_hook(problem, Problem, "work_while_idle"):
-            threading.Thread(target=self._work_while_idle, name="distbb-idle", daemon=True).start()
+        if racers := [at for at, racer in enumerate(racers_of(problem)) if has_hook(racer, Problem, "work_while_idle")]:
+            threading.Thread(
+                target=self._work_while_idle, args=[cycle(racers)], name="distbb-idle", daemon=True
+            ).start()
         return None
 
     def run(self, lease: Lease, time_left: float, update: DriverUpdate | None) -> Report | Failure | None:
@@ -135,7 +138,7 @@ class Worker:
         context = self.loop.context
         if (found := context.found).value < self._announced:
             update.incumbent, self._announced = found, found.value
-        update.items = context.mailbox.take_items()
+        update.items, update.reads_idle_workers = context.mailbox.take_items(), context.reads_idle_workers
         return update
 
     @contextmanager
@@ -169,7 +172,7 @@ class Worker:
     def _is_wanted(self) -> bool:
         return self._has_lease or self._calls > 0
 
-    def _work_while_idle(self) -> None:
+    def _work_while_idle(self, racers: Iterator[int]) -> None:
         self._told.wait()
         pause = 0.0
         while self.loop.context.deadline > time.monotonic():
@@ -179,7 +182,7 @@ class Worker:
                 continue
             started = time.monotonic()
             try:
-                self.loop.work_while_idle(self._is_wanted)
+                self.loop.work_while_idle(next(racers), self._is_wanted)
             except (Exception, SystemExit) as error:
                 with self.urgent_update() as update:
                     update.failure = Failure.capture(error)

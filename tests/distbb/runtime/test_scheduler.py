@@ -245,7 +245,7 @@ def test_idle_actors_are_given_back_at_once_and_busy_ones_after_a_notice():
     search.settle(1.0)
     assert sorted(search.actors.retired) == sorted(idle)
     search.settle(2.0)
-    assert (len(search.actors.retired), search.coordinator.pool.nodes) == (3, 1)
+    assert (len(search.actors.retired), search.coordinator.open_nodes) == (3, 1)
 
 
 def test_a_solution_from_a_worker_that_has_left_still_counts_and_reaches_the_others():

@@ -1,4 +1,4 @@
-"""A `ColumnProblem` inside a `Composite` keeps its parallel pricing and its shared columns."""
+"""A `ColumnProblem` inside a `Race` keeps its parallel pricing and its shared columns."""
 
 import gc
 import math
@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import distbb
-from distbb.search.composite import Composite
 from distbb.search.dispatch import Dispatcher
 from distbb.search.messages import DriverUpdate
 from distbb.search.nodes import pack
@@ -55,32 +54,32 @@ class SlowPatterns(CuttingStock):
         self.calls_for_the_bound = self.calls
 
 
-def run_root_of_part(worker, number):
-    lease, part = root_lease(), worker.loop.problem.parts[number]
-    lease.packs = [pack([(0.0, 0, -math.inf, 1, (number, part.root()))])]
+def run_root_of_racer(worker, number):
+    lease, racer = root_lease(), worker.loop.context.racers[number]
+    lease.racer, lease.packs = number, [pack([(0.0, 0, -math.inf, 0, racer.root())])]
     assert worker.run(lease, 60, None).nodes == 1
-    return part
+    return racer
 
 
-def test_helpers_price_blocks_with_their_own_copy_of_the_part():
+def test_helpers_price_blocks_with_their_own_copy_of_the_racer():
     team = Team(None, 2)
-    workers = team.head, *team.others = [new_worker(Composite(Cheapest(), Cheapest()), number) for number in range(3)]
+    workers = team.head, *team.others = [new_worker(distbb.Race(Cheapest(), Cheapest()), number) for number in range(3)]
     team.head.loop.spread = Dispatcher(team.head.loop.context, team).map
-    run_root_of_part(team.head, 1)
+    run_root_of_racer(team.head, 1)
     assert team.head.loop.context.best_value == 3
-    assert [[part.calls > 0 for part in worker.loop.problem.parts] for worker in workers] == [[False, True]] * 3
+    assert [[racer.calls > 0 for racer in worker.loop.context.racers] for worker in workers] == [[False, True]] * 3
 
 
-def test_costly_columns_reach_the_same_part_on_another_worker_and_no_other_part():
-    sender, same, other = (new_worker(Composite(SlowPatterns(), SlowPatterns()), number) for number in range(3))
-    alone = run_root_of_part(sender, 1).calls_for_the_bound
+def test_costly_columns_reach_the_same_racer_on_another_worker_and_no_other_racer():
+    sender, same, other = (new_worker(distbb.Race(SlowPatterns(), SlowPatterns()), number) for number in range(3))
+    alone = run_root_of_racer(sender, 1).calls_for_the_bound
     update = DriverUpdate(items=[sender.next_update(0).items])
     same.tell(update)
     other.tell(update)
-    assert run_root_of_part(same, 1).calls_for_the_bound < alone == run_root_of_part(other, 0).calls_for_the_bound
+    assert run_root_of_racer(same, 1).calls_for_the_bound < alone == run_root_of_racer(other, 0).calls_for_the_bound
 
 
-def test_two_parts_prove_the_optimum():
+def test_two_racers_prove_the_optimum():
     order = 20, [9, 7, 4], [3, 4, 5]
-    result = distbb.solve(Composite(CuttingStock(*order), CuttingStock(*order)), workers=0)
+    result = distbb.solve(distbb.Race(CuttingStock(*order), CuttingStock(*order)), workers=0)
     assert (result.status, result.objective) == ("optimal", 4)
