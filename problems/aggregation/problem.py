@@ -34,7 +34,7 @@ _REFILL_STEPS = 200
 _SUBSET_SECONDS = 3.0
 _SWEEP_SECONDS = 1.0
 _PLACING_SECONDS, _IMPROVING_SECONDS, _TRIAL_SECONDS = 5.0, 0.2, 30.0
-_TRIAL_GROWTH = 1.1
+_TRIAL_GROWTH, _MOST_STEPS = 1.1, 3
 
 
 class AggregationProblem(distbb.ColumnProblem):
@@ -149,7 +149,8 @@ class AggregationProblem(distbb.ColumnProblem):
 
     def _raise_power_bound(self, slots: int, power_bound: float, context: distbb.Context) -> list[distbb.Child]:
         """Settle the schedules whose power costs a little more than `power_bound`, or leave all to branch-and-price."""
-        trial, base = _TRIAL_GROWTH * power_bound, slots * self._instance.slot_cost
+        steps = min(1 + context.idle_workers.bit_length() // 2, _MOST_STEPS)  # a short trial leaves many workers idle
+        trial, base = _TRIAL_GROWTH**steps * power_bound, slots * self._instance.slot_cost
         if power_bound and self._place(slots, trial, _TRIAL_SECONDS, context):
             return [distbb.Child(base + trial, (slots, trial))]
         inner = [distbb.ColumnProblem.root(self._with_slots(slots))] if context.time_left > 0 else power_bound

@@ -6,9 +6,10 @@ A list in its place holds several nodes' bounds and paths. The state None is a l
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
+from heapq import heappop, heappush
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,10 @@ from .suffixes import bound_first_arcs, prices_of, search_suffix, step_of
 from .window import FREE, OFF, ON, Tails, decision, lay_out
 
 _SLICE = 0.2  # of CPU time: each end of a slice costs work, however busy the machine is
+_SHORTEST_SLICE = 0.05
 _NODES_PER_CALL = 50
 _ARCS_AHEAD = 2, 3
-_UNGROUPED = 4
+_MOST_GIFTS, _LARGE_GROUP = 3, 2000
 _BLOCK, _NEAR = 4, 8  # periods
 _WORK_PER_CALL = 20_000  # in lengths of arcs: about 5 ms
 _ROUNDING = 1e-10
@@ -74,7 +76,7 @@ class LotSizing(distbb.Problem):
         if path is None:
             yield from self._bound_suffixes(*unpack(self._horizon, packed, prices), context, turn)
         elif isinstance(path, list):
-            yield from _grouped(path, self._tails(packed, prices)[1])
+            yield from self._search_group(path, *self._tails(packed, prices), context, turn)
         elif not path:
             yield from self._start(*self._tails(packed, prices), context)
         elif is_leaf:
@@ -82,7 +84,7 @@ class LotSizing(distbb.Problem):
             lay_out(self._horizon, tails, self._workspace.window, 0, np.array(path, np.int64), len(path))
             yield from self._solve_exactly(context.bound, state, context)
         else:
-            yield from self._search(path, *self._tails(packed, prices), context, turn)
+            yield from self._search_group([(context.bound, path)], *self._tails(packed, prices), context, turn)
         context.count(self._workspace.stack.counts[NODES] - nodes)
 
     def _tails(self, packed: PackedTails, prices: Vector) -> tuple[Tails, Shared]:
@@ -117,7 +119,7 @@ class LotSizing(distbb.Problem):
         if context.time_left <= 0:
             yield distbb.Child(context.bound, ((), *shared, False))
             return
-        yield from _grouped([(bound, (arc,)) for arc, bound in enumerate(bounds.tolist())], shared)
+        yield from _grouped([(bound, (arc,)) for arc, bound in enumerate(bounds.tolist())], shared, context)
 
     def _bound_block(self, tails: Tails, top: int, context: distbb.Context) -> bool:
         """Fill in the tails of the periods just before `top`. False if time ran out.
@@ -152,12 +154,28 @@ class LotSizing(distbb.Problem):
         tails = Tails(prices.copy(), values.copy(), np.empty((0, 0)))
         return bound_first_arcs(self._horizon, tails, self._workspace, part[0], part[1].copy(), 2 * self._step)
 
-    def _search(
-        self, path: tuple[int, ...], tails: Tails, shared: Shared, context: distbb.Context, turn: TimeSlice
+    def _search_group(
+        self, group: Group, tails: Tails, shared: Shared, context: distbb.Context, turn: TimeSlice
     ) -> Iterator[distbb.Child]:
-        horizon, stack = self._horizon, self._workspace.stack
+        """Its nodes, the best first, for one turn. That ends early if workers wait."""
+        heap = sorted(group)
+
+        def goes_on() -> bool:
+            return turn.goes_on() and not (turn.elapsed > _SHORTEST_SLICE and context.idle_workers)
+
+        while heap and heap[0][0] < context.cutoff:
+            yield from self._search(heap, tails, shared, context, goes_on)
+            if not goes_on():
+                break
+        yield from _grouped([node for node in heap if node[0] < context.cutoff], shared, context)
+
+    def _search(
+        self, heap: Group, tails: Tails, shared: Shared, context: distbb.Context, goes_on: Callable[[], bool]
+    ) -> Iterator[distbb.Child]:
+        """The heap's best node, depth first. What is left of it goes back."""
+        horizon, stack, (bound, path) = self._horizon, self._workspace.stack, heappop(heap)
         stack.path[: len(path)] = path
-        begin(stack, len(path), context.bound)
+        begin(stack, len(path), max(bound, context.bound))
         while stack.counts[OPEN]:
             # Without the allowance for rounding, every plan that ties with the incumbent would be followed to its end.
             cutoff = min(context.cutoff, horizon.span)
@@ -167,11 +185,11 @@ class LotSizing(distbb.Problem):
             if leaf < math.inf:
                 steps = tuple(stack.path[: stack.depths[stack.counts[OPEN]] + 1].tolist())
                 yield from self._close(leaf, (steps, *shared, True), context)
-            if not turn.goes_on():
+            if not goes_on():
                 break
-        places = [place for place in reversed(range(stack.counts[OPEN])) if stack.bounds[place] < context.cutoff]
-        paths = ((*stack.path[: stack.depths[place]].tolist(), int(stack.steps[place])) for place in places)
-        yield from _grouped(list(zip(stack.bounds[places].tolist(), paths, strict=True)), shared)
+        for place in range(stack.counts[OPEN]):
+            path = *stack.path[: stack.depths[place]].tolist(), int(stack.steps[place])
+            heappush(heap, (float(stack.bounds[place]), path))
 
     def _close(self, bound: float, state: State, context: distbb.Context) -> Iterator[distbb.Child]:
         """Offer a leaf's plan. A leaf that this does not close is solved exactly: now, or if the gap asks for it."""
@@ -232,12 +250,10 @@ class LotSizing(distbb.Problem):
         return paid - least + 1e-15 * paid <= _ROUNDING * min(paid, max(1.0, abs(value)))
 
 
-def _grouped(nodes: Group, shared: Shared) -> Iterator[distbb.Child]:
-    """The best few each become a child, and the others wait together: a child weighs as much as its suffix bounds."""
-    nodes = sorted(nodes, key=lambda node: node[0])
-    for bound, path in nodes[:_UNGROUPED]:
-        yield distbb.Child(bound, (path, *shared, False))
-    for group in filter(None, (nodes[_UNGROUPED : 4 * _UNGROUPED], nodes[4 * _UNGROUPED :])):
+def _grouped(nodes: Group, shared: Shared, context: distbb.Context) -> Iterator[distbb.Child]:
+    """A child weighs as much as its suffix bounds, so the nodes are dealt into a few groups, and only if need be."""
+    nodes, count = sorted(nodes), 1 + max(min(context.idle_workers, _MOST_GIFTS), len(nodes) > _LARGE_GROUP)
+    for group in filter(None, (nodes[first::count] for first in range(count))):
         yield distbb.Child(group[0][0], (group, *shared, False))
 
 
