@@ -14,9 +14,9 @@ from .processes import in_new_process
 NAMES = (
     *("engine", "bundle", "speed-up", "batch", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe", "large-models"),
     *("detection", "routing", "bilevel", "aggregation", "lotsizing", "time-limits", "scheduling", "fleet", "sparc"),
-    "many-blocks",
+    *("many-blocks", "milp", "milp-faults"),
 )
-PUBLIC = "gap", "dantzig-wolfe", "large-models", "bilevel"
+PUBLIC = "gap", "dantzig-wolfe", "large-models", "bilevel", "milp", "milp-faults"
 """These have published instances alone."""
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 

@@ -23,36 +23,36 @@ class Attempt(NamedTuple):
     """As distbb defines it, for every solver."""
 
     @classmethod
-    def of(cls, outcome: Outcome) -> "Attempt":
+    def of(cls, outcome: Outcome, limit: float = LIMIT) -> "Attempt":
         if outcome.proved:
             return cls(outcome.cell, outcome.seconds, 0.0)
-        return cls(outcome.cell) if outcome.result["gap"] is None else cls(outcome.cell, gap=outcome.result["gap"])
+        return cls(outcome.cell, limit, math.inf if outcome.result["gap"] is None else outcome.result["gap"])
 
 
-def peer(name: str, case: Reference, has_blocks: bool = False) -> Attempt:
-    """`name` is gcg or scip."""
+def peer(name: str, case: Reference, has_blocks: bool = False, limit: float = LIMIT) -> Attempt:
+    """`name` is gcg, scip, highs or cbc."""
     python = os.environ["GCG_PYTHON"] if name == "gcg" else sys.executable
-    command = [python, "-I", str(Path(__file__).with_name("milp_peer.py")), name, str(LIMIT), str(case.path)]
+    command = [python, "-I", str(Path(__file__).with_name("milp_peer.py")), name, str(limit), str(case.path)]
     with tempfile.TemporaryDirectory() as folder:
         command += [str(_decomposition(case, folder))] if has_blocks else []
         try:
-            done = subprocess.run(command, capture_output=True, text=True, timeout=LIMIT + 15)
+            done = subprocess.run(command, capture_output=True, text=True, timeout=limit + 15)
             outcome = json.loads(next(line for line in done.stdout.splitlines() if line.startswith('{"status"')))
         except subprocess.TimeoutExpired:
-            return Attempt("no answer")
+            return Attempt("no answer", limit)
         except StopIteration:
-            return Attempt("crashed")
+            return Attempt("crashed", limit)
     print(f"{case.name}: {name} {outcome}", file=sys.stderr)
     objective, bound = case.sign * outcome["objective"], case.sign * outcome["bound"]
-    slack = _TOLERANCE * max(1.0, abs(case.best))
+    slack = _TOLERANCE * max(1.0, abs(case.best)) if math.isfinite(case.best) else 0.0
     if bound > case.best + slack or objective < case.bound - slack:
-        return Attempt("wrong value")
+        return Attempt("wrong value", limit)
     if outcome["status"] == "optimal":
         return Attempt(f"{outcome['seconds']:.2f} s", outcome["seconds"], 0.0)
     if abs(objective) >= 1e20:
-        return Attempt("no solution")
+        return Attempt("no solution", limit)
     gap = (objective - bound) / max(1.0, abs(objective))
-    return Attempt(f"gap {gap:.2%}" if abs(bound) < 1e20 else "no bound", gap=gap)
+    return Attempt(f"gap {gap:.2%}" if abs(bound) < 1e20 else "no bound", limit, gap)
 
 
 def _decomposition(case: Reference, folder: str) -> Path:

@@ -65,18 +65,18 @@ class ScipModel:
     def __init__(self, milp: Milp, light: bool, seed: int = 0) -> None:
         self.failed = False
         """SCIP has given up with an error, and this model is of no more use."""
-        self._model = model = new_scip(light)
+        self.model = model = new_scip(light)
         if light:
             model.setParam("branching/pscost/priority", 100_000)
         model.setParams({"numerics/feastol": SOLVER, "limits/maxorigsol": 5})
         model.setParams({"randomization/randomseedshift": seed, "limits/memory": _MEGABYTES})
         self._milp = milp
         self._lower, self._upper = milp.lower.copy(), milp.upper.copy()
-        self._variables = [
+        self.variables = [
             model.addVar(vtype="I" if integer else "C", lb=max(lower, -_INFINITY), ub=min(upper, _INFINITY))
             for lower, upper, integer in zip(milp.lower, milp.upper, milp.integer, strict=True)
         ]
-        self._terms = [Term(variable) for variable in self._variables]
+        self._terms = [Term(variable) for variable in self.variables]
         self._cutoff, self._limit = math.inf, _INFINITY
         self._rechecks_presolve = not light and not milp.integer.all()
         matrix = milp.matrix
@@ -94,7 +94,7 @@ class ScipModel:
     def for_heuristic(cls, milp: Milp, seed: int = 0) -> "ScipModel":
         """Already posed, and with settings by which a good point matters more than a proof."""
         scip = cls(milp, light=False, seed=seed)
-        scip._rechecks_presolve, model = False, scip._model
+        scip._rechecks_presolve, model = False, scip.model
         model.setPresolve(SCIP_PARAMSETTING.FAST)
         model.setSeparating(SCIP_PARAMSETTING.FAST)
         _set_symmetry(model, is_used=False)
@@ -106,21 +106,25 @@ class ScipModel:
     def call_between_steps(self, goes_on: Callable[[], bool]) -> None:
         """Before each node and in each round of cuts. It may use this model, and stops SCIP by returning False."""
         timing = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
-        self._model.includeHeur(_Callback(goes_on), "caller", "", "y", priority=10**7, timingmask=timing)
+        self.model.includeHeur(_Callback(goes_on), "caller", "", "y", priority=10**7, timingmask=timing)
+
+    def stop_calling(self) -> None:
+        """End the calls between steps, which would cost a tenth of a cheap node."""
+        self.model.setParam("heuristics/caller/freq", -1)
 
     def try_point(self, point: Vector) -> None:
         """While SCIP solves. It checks the point itself."""
-        solution = self._model.createOrigSol()
+        solution = self.model.createOrigSol()
         for index in np.flatnonzero(point):
-            self._model.setSolVal(solution, self._variables[index], point[index])
-        self._model.trySol(solution, printreason=False)
+            self.model.setSolVal(solution, self.variables[index], point[index])
+        self.model.trySol(solution, printreason=False)
 
     def pose(self, costs: Vector, lower: Vector, upper: Vector) -> None:
         """Minimise `costs` within these limits from now on."""
-        model = self._model
+        model = self.model
         model.freeTransform()
         for index in np.flatnonzero((lower != self._lower) | (upper != self._upper)):
-            variable = self._variables[index]
+            variable = self.variables[index]
             model.chgVarUb(variable, min(max(upper[index], self._upper[index]), _INFINITY))  # the limits never cross
             model.chgVarLb(variable, max(lower[index], -_INFINITY))
             model.chgVarUb(variable, min(upper[index], _INFINITY))
@@ -140,11 +144,11 @@ class ScipModel:
             limit = (cutoff - fitted.constant) / fitted.unit
             # SCIP rounds the limit to the costs' common step, and so would lose a point just below it.
             self._limit = limit + FEASIBLE * (abs(limit) + np.abs(fitted.costs).max(initial=1.0))
-            self._model.setObjlimit(self._limit)
+            self.model.setObjlimit(self._limit)
 
     def solve(self, seconds: float, nodes: int = -1) -> bool:
         """Go on for that much longer, up to that many nodes in all. True if SCIP will do no more."""
-        model = self._model
+        model = self.model
         model.setParams({"limits/time": min(model.getSolvingTime() + seconds, _INFINITY), "limits/totalnodes": nodes})
         self.failed |= not optimise(model)
         is_settled = not self.failed and model.getStatus() in ("optimal", "infeasible")
@@ -160,11 +164,11 @@ class ScipModel:
         The second solve does not presolve, unless every variable can be declared an integer. Without presolving,
         SCIP may tighten the limits of unbounded integers for ever.
         """
-        self._rechecks_presolve, model = False, self._model
+        self._rechecks_presolve, model = False, self.model
         model.freeTransform()
         if is_implied_integer(replace(self._milp, lower=self._lower, upper=self._upper)).all():
             for index in np.flatnonzero(~self._milp.integer):
-                model.chgVarType(self._variables[index], "I")
+                model.chgVarType(self.variables[index], "I")
         else:
             model.setPresolve(SCIP_PARAMSETTING.OFF)
         model.setObjlimit(self._limit)
@@ -172,43 +176,61 @@ class ScipModel:
 
     def _gets_more_memory(self) -> bool:
         """A tree may grow to half of the machine's memory. A model that does not even fit is left to other methods."""
-        limit = self._model.getParam("limits/memory")
+        limit = self.model.getParam("limits/memory")
         more = min(2 * limit, machine.memory() / 2**21)
         if more <= limit or self.total_nodes <= 1:
             log.warning("SCIP has stopped at its limit of %.0f MB of memory. The search goes on without it.", limit)
             return False
-        self._model.setParam("limits/memory", more)
+        self.model.setParam("limits/memory", more)
         return True
 
     @property
     def total_nodes(self) -> int:
-        return 0 if self.failed else int(self._model.getNTotalNodes())
+        return 0 if self.failed else int(self.model.getNTotalNodes())
 
     @property
     def improvements(self) -> int:
         """How often SCIP has found a better point."""
-        return 0 if self.failed else int(self._model.getNBestSolsFound())
+        return 0 if self.failed else int(self.model.getNBestSolsFound())
 
     @property
     def bound(self) -> float:
         """The bound that SCIP claims, whatever stopped it."""
         if self.failed:
             return -math.inf
-        status, bound, fitted = self._model.getStatus(), self._model.getDualbound(), self._fitted
+        status, bound, fitted = self.model.getStatus(), self.model.getDualbound(), self._fitted
         if status == "infeasible":
             return self._cutoff
         if status in ("unbounded", "inforunbd") or abs(bound) >= _INFINITY:
             return -math.inf
         return min(float(bound) * fitted.unit + fitted.constant - fitted.margin, self._cutoff)
 
+    @property
+    def best_cost(self) -> float:
+        """That of the best point, by the costs that SCIP sees."""
+        fitted = self._fitted
+        return float(self.model.getSolObjVal(self.model.getSols()[0])) * fitted.unit + fitted.constant
+
+    def presolved_costs(self) -> tuple[float, float]:
+        """While SCIP solves: a value v of its presolved objective stands for the first number + the second · v."""
+        model, fitted = self.model, self._fitted
+        solution, slope = model.createSol(), 1.0
+        zero = model.getSolObjVal(solution)
+        for costly in sorted(model.getVars(transformed=True), key=lambda variable: -abs(variable.getObj()))[:1]:
+            model.setSolVal(solution, costly, 2.0**30)
+            if value := model.getSolObjVal(solution, original=False):
+                slope = (model.getSolObjVal(solution) - zero) / value
+        model.freeSol(solution)
+        return zero * fitted.unit + fitted.constant, slope * fitted.unit
+
     def points(self, count: int = 1, below: float = math.inf) -> list[Vector]:
         """The best point, and up to `count` in all that cost less than `below`."""
-        model, fitted = self._model, self._fitted
+        model, fitted = self.model, self._fitted
         found: list[Vector] = []
         for solution in [] if self.failed else model.getSols()[:count]:
             if found and model.getSolObjVal(solution) * fitted.unit + fitted.constant >= below:
                 break
-            found.append(np.array([solution[variable] for variable in self._variables]))
+            found.append(np.array([solution[variable] for variable in self.variables]))
         return [point for point in found if np.abs(point).max(initial=0.0) < _INFINITY / 1e4]
 
 

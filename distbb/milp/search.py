@@ -25,7 +25,14 @@ _BOX_NODES = 500
 
 def solve_milp(milp: Milp, seconds: float, cutoff: float = math.inf) -> Answer:
     """The cheapest point. Nothing is said of those that reach `cutoff`, so the bound is never above it."""
-    return _Search(milp, time.monotonic() + seconds, cutoff).run()
+    answer, parts = split_milp(milp, seconds, cutoff)
+    return answer._replace(bound=min([answer.bound, *(bound for bound, _ in parts)]))
+
+
+def split_milp(milp: Milp, seconds: float, cutoff: float) -> tuple[Answer, list[tuple[float, Milp]]]:
+    """The same, but the parts that are left come with their own bounds, and the answer's is of the rest."""
+    search = _Search(milp, time.monotonic() + seconds, cutoff)
+    return search.run(), [(bound, replace(milp, lower=lower, upper=upper)) for bound, _, lower, upper in search.open]
 
 
 class _Search:
@@ -33,6 +40,7 @@ class _Search:
         self._milp, self._deadline, self._cutoff = milp, deadline, cutoff
         self._prepared = prepare(milp, keep_all=True)
         self._best: list[Vector] = []
+        self.open: list[tuple[float, int, Vector, Vector]] = []
 
     @property
     def _seconds(self) -> float:
@@ -47,7 +55,7 @@ class _Search:
             points, bound, _ = solve_milp(replace(milp, costs=np.zeros(len(ray))), self._seconds)
             return Answer([], self._cutoff) if bound == math.inf else Answer(points, -math.inf, ray)
         order, closed_bound = itertools.count(), math.inf
-        nodes = [(-math.inf, 0, milp.lower, milp.upper)]
+        self.open = nodes = [(-math.inf, 0, milp.lower, milp.upper)]
         while nodes and not self._prunes(nodes[0][0]) and self._seconds:
             inherited, _, lower, upper = heapq.heappop(nodes)
             bound, split = self._expand(replace(milp, lower=lower, upper=upper))
@@ -59,7 +67,7 @@ class _Search:
             below[split[0]], above[split[0]] = split[1], split[1] + 1
             heapq.heappush(nodes, (bound, -next(order), lower, below))
             heapq.heappush(nodes, (bound, -next(order), above, upper))
-        return Answer(self._best, min(closed_bound, self._cutoff, *(node[0] for node in nodes[:1])))
+        return Answer(self._best, min(closed_bound, self._cutoff))
 
     def _prunes(self, bound: float) -> bool:
         cutoff = self._cutoff

@@ -1,13 +1,17 @@
 """Solutions by name, as tables and as SCIP's files."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
 import distbb
-from distbb.milp.files import sol_file
+from distbb.milp.files import reading, sol_file
+from distbb.milp.files.neighbours import Folder, declare_no_aux
 
 from .check import objective
-from .fields import Model, Solution
+from .fields import Model, ModelOptions, Solution
+
+log = logging.getLogger("distbb")
 
 
 class ModelKind(distbb.Kind):
@@ -23,6 +27,15 @@ class ModelKind(distbb.Kind):
     def read_solution_file(self, instance: Model, path: Path) -> tuple[dict[str, Any], float | None]:
         values, stated = sol_file.read(path, (variable.name for variable in instance.variables))
         return {"values": {name: value for name, value in values.items() if value}}, stated
+
+
+def read_one_level(path: Path, options: ModelOptions) -> dict[str, Any]:
+    """A model's fields, with a warning if a file beside it describes a follower."""
+    fields = reading.read(path, options.writer)
+    declare_no_aux(path)
+    if warning := Folder(path.parent).one_level_warning(path):
+        log.warning("%s", warning)
+    return fields
 
 
 def listed(values: dict[str, float], most: int = 8) -> str:

@@ -26,6 +26,11 @@ class Original:
         if not self.milp.costs[~self.milp.integer].any():
             self._decimals, self.granularity = common_step(np.append(self.milp.costs, self._offset))
 
+    @property
+    def constant(self) -> float:
+        """What `milp` leaves out."""
+        return self._offset
+
     def cost(self, point: Vector) -> float:
         """Where the costs have a common step, the sum is in whole numbers, so that cancelling terms leave no noise."""
         terms = np.append(self.milp.costs[point != 0], self._offset)

@@ -32,5 +32,5 @@ class Options(ModelOptions):
         description="A .dec, .blk or .block file, or auto. Default: the one beside the model, or else auto",
     )
     compact_share: float = Field(
-        default=0.3, ge=0, lt=1, description="SCIP's first share of the time, on the whole model; 0 for none"
+        default=0.3, ge=0, lt=1, description="Branch-and-cut's first share of the time; 0 for none"
     )

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import distbb
 from distbb.compiling import Kernels
-from distbb.milp.files import reading
 from distbb.milp.files.model_kinds import Blocks
-from distbb.milp.files.neighbours import MODELS, Folder, declare_no_aux
+from distbb.milp.files.neighbours import MODELS
 
 from .._models.check import check
 from .._models.fields import Solution
-from .._models.kind import ModelKind, listed
+from .._models.kind import ModelKind, listed, read_one_level
 from .decomposition import block_file, dec_file, mark
 from .instance import Instance, Options
 
@@ -39,9 +38,16 @@ class DantzigWolfeKind(ModelKind, Blocks):
     suffixes = MODELS
 
     def build(self, instance: Instance, options: Options) -> distbb.Problem:
+        from .._models.original import Original
+        from ..milp.problem import BranchAndCut
+
+        if options.compact_share and all(row.block is None for row in instance.rows):
+            log.info("Method: branch-and-cut, since the model has no blocks.")
+            return BranchAndCut(Original(instance))
         _KERNELS.compile()
         from .problem import DantzigWolfe
 
+        log.info("Method: branch-and-price%s.", ", in a race with branch-and-cut" * bool(options.compact_share))
         return DantzigWolfe(instance, options)
 
     def check(self, instance: Instance, solution: Solution) -> float:
@@ -56,10 +62,7 @@ class DantzigWolfeKind(ModelKind, Blocks):
         return self.draw_blocks(instance, axes)
 
     def read(self, path: Path, options: Options) -> dict[str, Any]:
-        fields = reading.read(path, options.writer)
-        declare_no_aux(path)
-        if warning := Folder(path.parent).one_level_warning(path):
-            log.warning("%s", warning)
+        fields = read_one_level(path, options)
         mark(path, fields, options.decomposition)
         return fields
 

@@ -14,17 +14,22 @@ import distbb
 from distbb.milp import Prepared, Vector, prepare, rough_relaxation, solve_milp, solve_relaxation
 
 from .._models.original import Original, Values
+from .._models.stale import StaleNodes
+from ..milp.improver import Improver
+from ..milp.problem import BranchAndCut
+from ..milp.solutions import Solutions
 from .instance import Instance, Options
 from .many_blocks import has_many_blocks, rounded
-from .portfolio import Portfolio
 from .pricing import Pricers
 from .reformulation import Reformulation, as_given, with_well_scaled_blocks
-from .solutions import Solutions
 
 _RELAXATION_SECONDS = 1.5
 _FIRST_NODE_SECONDS = 0.3
 _NODE_SECONDS_PER_ENTRY = 8e-6
 """With many blocks. A node builds its master anew after each pause, so it needs time for a few rounds."""
+_DELAY, _DELAY_PER_ENTRY = 0.1, 1e-4
+"""Branch-and-cut waits that long. With many blocks it needs gigabytes, for little."""
+_TURN = 0.25
 _UNRELAXED = "unrelaxed"
 """A root whose LP relaxation is still to be solved."""
 
@@ -35,21 +40,20 @@ class _Decomposed(distbb.ColumnProblem):
     _has_many_blocks = False
     _seconds_left = math.inf
 
-    def __init__(self, original: Original, prepared: Prepared, reformulation: Reformulation, share: float) -> None:
+    def __init__(self, original: Original, prepared: Prepared, reformulation: Reformulation, improves: bool) -> None:
         self.sense = "min" if original.sign > 0 else "max"
         self.granularity = original.granularity
-        self.node_seconds = _FIRST_NODE_SECONDS  # so that the other methods get an early turn
+        self.node_seconds = _FIRST_NODE_SECONDS  # so that its rival gets an early turn
         self._original, self._prepared, self._reformulation = original, prepared, reformulation
         self._solutions = Solutions(original, prepared)
         self._sign, self._offset = original.sign, self._solutions.offset
-        self._compact_share = share
+        self._improves = improves
         self._relaxed_bound = -math.inf
 
     def setup(self) -> None:
-        milp, members, share = self._prepared.milp, self._reformulation.members, self._compact_share
         self._pricers = Pricers([block.milp for block in self._reformulation.blocks])
-        self._portfolio = Portfolio(milp, members, share, self._offset, self._solutions, self._has_many_blocks)
-        self._started = time.monotonic()
+        self._improver = Improver(self._solutions, self._reformulation.members)
+        self._started = self._last_node = time.monotonic()
 
     def master(self) -> distbb.Master:
         return self._reformulation.master(self._sign, self._offset)
@@ -69,9 +73,11 @@ class _Decomposed(distbb.ColumnProblem):
             age = time.monotonic() - self._started
             self.node_seconds = min(max(_FIRST_NODE_SECONDS, age / 3), distbb.ColumnProblem.node_seconds)
         self._reformulation.align(node)
-        if self._compact_share:
-            self._portfolio.before_node(self._sign * node.bound - self._offset, context)
-        self._strengthen(node, max(self._relaxed_bound, self._portfolio.bound), self._solutions.cutoff(context))
+        if self._improves:
+            self._improver.earn(min(time.monotonic() - self._last_node, self.node_seconds))
+            self._improver.take_turn(self._sign * node.bound - self._offset, context)
+            self._last_node = time.monotonic()
+        self._strengthen(node, self._relaxed_bound, self._solutions.cutoff(context))
 
     def heuristics(self, totals: list[Vector], variables: Vector, context: distbb.Context) -> None:
         if self._has_many_blocks:
@@ -80,8 +86,8 @@ class _Decomposed(distbb.ColumnProblem):
             self._solutions.offer(points, context)
 
     def work_while_idle(self, context: distbb.Context) -> None:
-        if self._compact_share:
-            self._portfolio.while_idle(context)
+        if self._improves:
+            self._improver.search(_TURN, -math.inf, context)
 
     def solve_stuck_node(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
         whole, (lower, upper) = self._prepared.milp, self._reformulation.limits(node)
@@ -105,16 +111,14 @@ class _Decomposed(distbb.ColumnProblem):
         node.bound = self._sign * max(self._sign * node.bound, bound + self._offset)
 
 
-class DantzigWolfe(_Decomposed):
+class BranchAndPrice(_Decomposed):
     """A state is a checksum of the layout that it refers to, and the node. The first release's have no checksum."""
 
-    _least_stale = math.inf, b""
-
-    def __init__(self, instance: Instance, options: Options) -> None:
+    def __init__(self, instance: Instance, improves: bool) -> None:
         original = Original(instance)
         prepared = prepare(original.milp)
         reformulation = Reformulation(*with_well_scaled_blocks(instance, prepared.milp))
-        super().__init__(original, prepared, reformulation, options.compact_share)
+        super().__init__(original, prepared, reformulation, improves)
         self._given = as_given(instance, original.milp)
         places = [np.array(block.copies, np.int64) for block in reformulation.blocks]
         arrays = [*places, prepared.origin, prepared.units, np.int64(len(reformulation.row_lower))]
@@ -131,35 +135,50 @@ class DantzigWolfe(_Decomposed):
         if not isinstance(state, tuple):
             return self._first_released.expand(state, context)
         if state[0] != self._layout:
-            return self._instead_of_stale(state[1], context)
+            return self._stale.instead_of(state, self.root(), self._sign, context)
         if state[1] == _UNRELAXED:
             self._seconds_left = context.time_left
             root = super().root()
             return [distbb.Child(self._sign * (self._relaxed_bound + self._offset), (self._layout, root))]
-        if not self._reformulation.blocks and self._compact_share and self._portfolio.can_prove_more:
-            self._portfolio.instead_of_node(context)
-            bound = max(self._relaxed_bound, self._portfolio.bound)
-            is_open = bound < self._solutions.cutoff(context)
-            return [distbb.Child(self._sign * (bound + self._offset), state)] if is_open else []
         return [distbb.Child(child.bound, (state[0], child.state)) for child in super().expand(state[1], context)]
 
-    def _instead_of_stale(self, node: Any, context: distbb.Context) -> list[distbb.Child]:
-        """A node of another layout cannot be read, so a new root, which holds every solution, takes its place.
+    def rival(self) -> tuple[BranchAndCut, float]:
+        """Branch-and-cut on the same model, and the seconds that it should wait."""
+        members, is_large = self._reformulation.members, self._has_many_blocks
+        delay = _DELAY_PER_ENTRY * self._prepared.milp.matrix.nnz if is_large else _DELAY
+        return BranchAndCut(self._original, self._prepared, members, works_while_idle=not is_large), delay
 
-        One root is enough if it has the least of their bounds. So a node is dropped if one that is strictly less, in
-        an order that all workers share, has been seen. The least of all is then never dropped, whatever work is lost.
-        """
-        limits = [*node["lower"], *node["upper"]] if isinstance(node, dict) else []
-        rank = self._sign * context.bound, b"".join(array.tobytes() for array in limits)
-        if rank > self._least_stale:
-            return []
-        self._least_stale = rank
-        return [distbb.Child(context.bound, self.root())]
+    @cached_property
+    def _stale(self) -> StaleNodes:
+        return StaleNodes()
 
     @cached_property
     def _first_released(self) -> _Decomposed:
         milp = self._original.milp
         reformulation = Reformulation(milp, self._given, as_first_released=True)
-        problem = _Decomposed(self._original, Prepared.unchanged(milp), reformulation, self._compact_share)
+        problem = _Decomposed(self._original, Prepared.unchanged(milp), reformulation, self._improves)
         problem.setup()
         return problem
+
+
+class DantzigWolfe(distbb.Race):
+    """A decomposition can give a weak bound where cuts on the whole model give a strong one, so both are tried."""
+
+    def __init__(self, instance: Instance, options: Options) -> None:
+        self._enter(BranchAndPrice(instance, improves=options.compact_share > 0), options.compact_share)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In the pickles of earlier releases, this class is branch-and-price itself."""
+        if (share := state.get("_compact_share")) is None:
+            vars(self).update(state)
+            return
+        released = object.__new__(BranchAndPrice)
+        vars(released).update(state, _improves=share > 0)
+        self._enter(released, share)
+
+    def _enter(self, problem: BranchAndPrice, share: float) -> None:
+        if not share:
+            super().__init__(problem)
+            return
+        rival, delay = problem.rival()
+        super().__init__(problem, rival, shares=[1 - share, share], delays=[0.0, delay])

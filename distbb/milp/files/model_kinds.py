@@ -20,7 +20,11 @@ class TwoLevels:
     """A kind inherits this to be chosen for the files that have a follower."""
 
 
-class Blocks(ABC):
+class OneLevel:
+    """A kind inherits this if it reads a model and no follower."""
+
+
+class Blocks(OneLevel, ABC):
     """A kind inherits this if it splits a model of one level into blocks."""
 
     @abstractmethod
@@ -43,7 +47,7 @@ class InstanceFolder(Folder):
     def __init__(self, path: Path, kind: object | None) -> None:
         super().__init__(path)
         self._files_decide = kind is None
-        self._one_level, self._two_levels = isinstance(kind, Blocks), isinstance(kind, TwoLevels)
+        self._one_level, self._two_levels = isinstance(kind, OneLevel), isinstance(kind, TwoLevels)
 
     def companions(self, path: Path) -> tuple[str, ...]:
         """The other files that may be read with it. Stored batches rest on their order: those with its stem first."""

@@ -33,7 +33,7 @@ def optimum():
 def at_its_memory_limit():
     model = posed()
     assert not model.solve(math.inf, nodes=5)
-    model._model.setParam("limits/memory", 0.1)
+    model.model.setParam("limits/memory", 0.1)
     return model
 
 

@@ -14,8 +14,9 @@ import distbb
 from distbb.colgen import master
 from distbb.milp import Milp, linear
 from distbb_problems._models.original import Original
-from distbb_problems.dantzig_wolfe import many_blocks, portfolio, pricing, problem
+from distbb_problems.dantzig_wolfe import many_blocks, pricing, problem
 from distbb_problems.dantzig_wolfe.decomposition.layouts import Layouts, contracted
+from distbb_problems.milp.spreading import Spreader
 from tests.problems.dantzig_wolfe.models import assert_agrees, model, random_model, reference, solve, variable
 from tests.problems.dantzig_wolfe.rewriting import is_proved
 
@@ -57,13 +58,13 @@ def calls(monkeypatch):
     count(many_blocks, "repaired")
     count(pricing._BriefPricer, "price")
     count(master.highspy, "HighsBasis")
-    count(portfolio.CompactSearch, "advance")
+    count(Spreader, "advance")
     return counts
 
 
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 10), marks=pytest.mark.long)])
 def test_knapsacks_agree_with_scip_which_itself_is_kept_waiting(calls, monkeypatch, seeds):
-    monkeypatch.setattr(portfolio, "_WAIT_PER_ENTRY", 10.0)
+    monkeypatch.setattr(problem, "_DELAY_PER_ENTRY", 10.0)
     for seed, links in itertools.product(seeds, "<>="):
         assert_agrees(knapsacks(seed, 8, links), compact_share=0.3)
     assert {"rough_relaxation", "repaired", "price", "HighsBasis"} <= set(calls)

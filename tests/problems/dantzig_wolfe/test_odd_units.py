@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from distbb.milp import CompactSearch, prepare
+from distbb.milp import Background, pose, prepare
 from distbb_problems._models.original import Original
 from tests.problems.dantzig_wolfe.models import model, reference, solve, variable
 from tests.problems.dantzig_wolfe.rewriting import is_proved, rewritten
@@ -118,15 +118,17 @@ def test_rewritten_models_that_once_went_wrong(seed):
     assert is_proved(*rewritten(seed), node_limit=500)
 
 
-def compact_bound(seed, cutoff, seconds):
+def compact_bound(seed, cutoff, seconds, scip_seed=932958):
     """What SCIP on the whole model proves in slices of that length, and the optimum, both as costs."""
     instance, _, optimum = rewritten(seed)
     original = Original(instance)
-    run = CompactSearch(original.milp)
-    run._start(prepare(original.milp, cutoff=cutoff), cutoff, 932958)
-    run.advance(cutoff, None, seconds, lambda: True, 932958)
-    run.advance(cutoff, None, 10.0, lambda: True, 932958)
-    return run.bound + original.cost(np.zeros(len(instance.variables))), original.sign * optimum
+    posed = pose(prepare(original.milp, cutoff=cutoff), cutoff, original.constant)
+    run = Background(posed.new_scip(scip_seed))
+    run.tell(cutoff - posed.constant)
+    run.run(seconds, lambda: True)
+    run.run(10.0, lambda: True)
+    assert posed.is_trusted
+    return run.thread.bound + posed.constant + original.constant, original.sign * optimum
 
 
 @pytest.mark.parametrize(
@@ -139,11 +141,7 @@ def test_a_scip_that_is_stopped_and_continued_keeps_the_optimum_of_a_symmetric_m
 
 @pytest.mark.parametrize("seed", [0, 6, 12, 19])
 def test_an_equation_that_allows_for_rounding_keeps_its_optimum(seed):
-    original = Original(rewritten(3566)[0])
-    prepared = prepare(original.milp)
-    run = CompactSearch(prepared.milp)
-    run.advance(np.inf, None, 10.0, lambda: True, seed)
-    assert run.bound + original.cost(prepared.origin) == pytest.approx(-25)
+    assert compact_bound(3566, np.inf, 10.0, seed)[0] == pytest.approx(-25)
 
 
 def test_presolving_does_not_spread_a_prohibitive_cost():

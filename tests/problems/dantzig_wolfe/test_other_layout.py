@@ -11,7 +11,7 @@ import pytest
 
 import distbb
 from distbb_problems.dantzig_wolfe import KIND, Instance, Options
-from distbb_problems.dantzig_wolfe.problem import DantzigWolfe
+from distbb_problems.dantzig_wolfe.problem import BranchAndPrice
 from tests.problems.dantzig_wolfe.models import reference
 
 RUN = Path(__file__).with_name("other-layout")
@@ -20,8 +20,8 @@ INSTANCE = Instance(**json.loads((RUN / "instance.json").read_text()))
 
 @pytest.mark.parametrize("stops", [pytest.param([], marks=pytest.mark.long), [1, 2, 3]])
 def test_the_proof_starts_anew_with_the_incumbent(tmp_path, monkeypatch, stops):
-    roots, root, optimum = [], DantzigWolfe.root, reference(INSTANCE)[1]
-    monkeypatch.setattr(DantzigWolfe, "root", lambda self: roots.append(self) or root(self))
+    roots, root, optimum = [], BranchAndPrice.root, reference(INSTANCE)[1]
+    monkeypatch.setattr(BranchAndPrice, "root", lambda self: roots.append(self) or root(self))
     run, before = shutil.copytree(RUN, tmp_path / "run"), json.loads((RUN / "result.json").read_text())
     assert before["objective"] < optimum
     for nodes in [*stops, None]:

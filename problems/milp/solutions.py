@@ -1,9 +1,10 @@
 """Between points of the prepared model, which the search works on, and solutions of the original."""
 
+import math
 from collections.abc import Iterable
 
 import distbb
-from distbb.milp import SLACK, Prepared, Vector, broken_rows, cleaned, completed
+from distbb.milp import SLACK, Milp, Prepared, Vector, broken_rows, cleaned, completed
 
 from .._models.original import Original, Values
 
@@ -11,18 +12,35 @@ _MENDING_SECONDS = 10.0
 
 
 class Solutions:
+    _incumbent: tuple[float, Vector | None] = math.inf, None
+
     def __init__(self, original: Original, prepared: Prepared) -> None:
         self._original, self._prepared = original, prepared
         self.offset = original.cost(prepared.origin)
         """What the prepared model's costs leave out."""
 
+    @property
+    def prepared(self) -> Prepared:
+        return self._prepared
+
+    @property
+    def milp(self) -> Milp:
+        return self._prepared.milp
+
     def cutoff(self, context: distbb.Context) -> float:
         return self._original.sign * context.cutoff - self.offset
 
+    def original_cutoff(self, context: distbb.Context) -> float:
+        """On the original's costs, without its constant."""
+        return self._original.sign * context.cutoff - self._original.constant
+
     def incumbent(self, context: distbb.Context) -> Vector | None:
-        if (solution := context.incumbent) is None:
-            return None
-        return cleaned(self._prepared.milp, self._prepared.translated(self._original.point(solution)))
+        """As a point of the prepared model. It is worked out anew only when the cutoff has changed."""
+        if (cutoff := self.cutoff(context)) != self._incumbent[0] or self._incumbent[1] is None:
+            solution = context.incumbent
+            point = solution and cleaned(self.milp, self._prepared.translated(self._original.point(solution)))
+            self._incumbent = cutoff, point
+        return self._incumbent[1]
 
     def offer(self, points: Iterable[Vector], context: distbb.Context) -> bool:
         """Whether one of them is a solution."""

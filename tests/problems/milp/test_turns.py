@@ -1,7 +1,6 @@
-"""The methods beside branch-and-price: who runs SCIP, for how long, and the search of neighbourhoods."""
+"""SCIP in turns, and the search of neighbourhoods."""
 
 import gc
-import math
 import time
 
 import numpy as np
@@ -9,65 +8,8 @@ from scipy import sparse
 
 from distbb.milp import Background, Milp, ScipModel, broken_rows
 from distbb_problems._models.original import Original
-from distbb_problems.dantzig_wolfe import rota
-from distbb_problems.dantzig_wolfe.neighbourhoods import NeighbourhoodSearch, near_relaxation
-from distbb_problems.dantzig_wolfe.rota import Rota, ScipStatus
-from distbb_problems.dantzig_wolfe.shares import Shares
+from distbb_problems.milp.neighbourhoods import NeighbourhoodSearch, near_relaxation
 from tests.problems.dantzig_wolfe.models import random_model
-
-
-class Member:
-    """A worker's rota, and as much of its context as that uses."""
-
-    def __init__(self, workers, offset=0.0):
-        self.workers, self.inbox, self.rota = workers, [], Rota(offset)
-        self.turn(0.0)
-        self.rota._next_send = 0.0
-        workers.append(self)
-
-    def share(self, item):
-        for other in self.workers:
-            if other is not self and self in self.workers:
-                other.inbox.append(item)
-
-    def shared(self):
-        items, self.inbox = self.inbox, []
-        return items
-
-    def turn(self, seconds, bound=-math.inf):
-        self.rota.exchange(self, ScipStatus(seconds, bound, True, None))
-        return self.rota.is_mine
-
-
-def test_the_longest_run_goes_on_and_tells_its_bound_until_it_stops_sending(monkeypatch):
-    workers = []
-    first, second, third = (Member(workers) for _ in range(3))
-    assert [first.turn(1.0), second.turn(5.0, 7.0), third.turn(0.0), first.turn(1.0)] == [True, True, False, False]
-    monkeypatch.setattr(rota, "_TIMEOUT", 0.0)
-    assert (first.turn(1.0), first.rota.bound) == (True, 7.0)
-
-
-def test_a_bound_with_another_offset_is_not_taken():
-    workers = []
-    new, released = Member(workers), Member(workers, offset=100.0)
-    new.turn(5.0, 7.0)
-    assert (released.turn(0.0), released.rota.bound) == (True, -math.inf)
-
-
-def test_a_newcomer_takes_an_old_bound_but_does_not_wait_for_its_worker():
-    workers = []
-    gone, late = Member(workers), Member(workers)
-    gone.turn(5.0, 7.0)
-    late.rota = Rota(0.0)
-    assert (late.turn(0.0), late.rota.bound) == (True, 7.0)
-
-
-def test_time_moves_to_the_method_whose_bound_is_ahead_and_back():
-    shares = Shares(0.3)
-    for is_ahead, least, most in [(False, 0.8, 0.9), (True, 0.1, 0.15), (False, 0.8, 0.9)]:
-        for _ in range(10):
-            shares.observe_node(1.0, is_ahead)
-        assert least <= shares.of_scip <= most
 
 
 def knapsacks(rows, size):
@@ -86,7 +28,7 @@ def test_scip_in_short_turns_does_just_what_it_does_in_one_go():
     milp = knapsacks(3, 14)
     whole, turns = Background(posed(milp)), Background(posed(milp))
     whole.run(100, lambda: True)
-    while not turns.has_ended:
+    while not turns.thread.has_ended:
         turns.run(0.002, lambda: True)
         time.sleep(0.002)
     assert (turns.thread.is_finished, whole.thread.is_finished) == (True, True)

@@ -105,8 +105,8 @@ class NeighbourhoodSearch:
         costs, attempt = self._milp.costs, self._attempt
         if attempt is None or costs @ (attempt.point - incumbent) > FEASIBLE * max(1.0, abs(float(costs @ incumbent))):
             attempt = self._attempt = self._begin(incumbent, rng)
-        scip, points = attempt.scip, []
-        for found in scip.run(min(seconds, _STALL_SECONDS / 4), goes_on):
+        scip, points = attempt.scip.thread, []
+        for found in attempt.scip.run(min(seconds, _STALL_SECONDS / 4), goes_on):
             if (gain := float(costs[attempt.free] @ (attempt.point[attempt.free] - found))) > 0:
                 attempt.point[attempt.free] = found
                 attempt.gain, attempt.last_gain_at = attempt.gain + gain, scip.seconds
@@ -134,9 +134,9 @@ class NeighbourhoodSearch:
         return self._rules[rng.choice(len(weights), p=weights / weights.sum())]
 
     def _adapt(self, attempt: _Attempt) -> None:
-        rule, seconds = attempt.rule, attempt.scip.seconds
+        rule, seconds = attempt.rule, attempt.scip.thread.seconds
         rule.gain, rule.seconds = _MEMORY * rule.gain + attempt.gain, _MEMORY * rule.seconds + seconds
-        if not attempt.scip.has_ended:
+        if not attempt.scip.thread.has_ended:
             rule.size = max(1.0, rule.size / _GROWTH)
         elif not attempt.gain or seconds < _STALL_SECONDS / 4:
             growth = _FAST_GROWTH if seconds < _QUICK_SECONDS / 4 else _GROWTH
