@@ -110,7 +110,12 @@ class Background:
             finally:
                 thread.must_wait = True
             thread.changed.wait_for(is_still, _OVERRUN_SECONDS)
-        return [thread.points.pop(0) for _ in range(len(thread.points))][::-1]
+        return self.take_points()
+
+    def take_points(self) -> list[Vector]:
+        """SCIP may find more after a turn, until it waits or ends."""
+        points = self.thread.points
+        return [points.pop(0) for _ in range(len(points))][::-1]
 
 
 @atexit.register

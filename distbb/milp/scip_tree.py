@@ -34,7 +34,7 @@ _KEEPING_ALL_OPTIMA = {
     "estimation/restarts/restartpolicy": "n",
 }
 _KEEPING_VARIABLES = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
-_SELECTORS = {
+_SELECTORS: dict[str, dict[str, float]] = {
     "estimate": {"bestnodefreq": 0, "minplungedepth": 100, "maxplungedepth": 100, "memsavepriority": _FIRST},
     "hybridestim": {"bestnodefreq": 0, "minplungedepth": 0, "maxplungedepth": 0, "estimweight": 1e-4},
 }
@@ -132,6 +132,9 @@ class ScipTree:
     def run(self, seconds: float, goes_on: Callable[[], bool]) -> list[Vector]:
         """A turn, which ends early with the root and when no box is left."""
         return self._background.run(seconds, goes_on)
+
+    def take_points(self) -> list[Vector]:
+        return self._background.take_points()
 
     def load(self, boxes: Iterable[Box]) -> None:
         """Search these in place of the open nodes."""

@@ -53,12 +53,12 @@ class CarefulSearch:
         if self._solutions.offer(points, context) and answer.ray is not None:
             raise distbb.Unbounded
         self._seconds += (seconds := time.monotonic() - began)
-        if parts and seconds > _TURN:
+        if parts and seconds > _TURN and context.time_left > 0:
             bound = max(bound, self.run_whole(seconds, context)[0])
-        if answer.bound < cutoff:
-            is_cut_short = context.time_left <= 0 or (answer.ray is not None and can_split and seconds >= _NODE_SECONDS)
-            yield max(bound, answer.bound), node if is_cut_short else Node("unresolved"), False
-            if is_cut_short:
+        if answer.bound < self._solutions.original_cutoff(context):  # it has given up on some part of the box
+            if context.time_left <= 0 or (answer.ray is not None and can_split and seconds >= _NODE_SECONDS):
+                yield max(bound, min([answer.bound, *(own for own, _ in parts)])), node, False
                 return
+            yield max(bound, answer.bound), Node("unresolved"), False
         for own, part in parts:
             yield max(bound, own), node.holding([Box.between(own, whole, part)]), False

@@ -77,15 +77,18 @@ class Spreader:
             self.advance(context, can_give=True)
         context.count(tree.searched - self._counted)
         self._counted = tree.searched
+        # SCIP may still be in a step. What it claims is read only after it has stopped, and its points are offered.
+        proved, is_finished, is_ready = tree.root_bound, tree.is_finished, tree.is_ready
+        self._solutions.offer(tree.take_points(), context)
         if tree.has_failed or self._is_refuted(context):
             raise Failed
-        bound = max(bound, tree.root_bound) if not tree.is_finished else bound
-        if tree.is_finished:
-            yield from self._shortfall(node, tree.root_bound, context)
+        bound = bound if is_finished else max(bound, proved)
+        if is_finished:
+            yield from self._shortfall(tree.root_bound, context)
         elif not self._holds(node):  # any worker whose root is done may have boxes that this one is not ready for
             yield bound, node, not context.idle_workers or node.packed is None
-        elif tree.is_ready and (self._listing.credit > 0 or context.idle_workers or self._is_over(context)):
-            yield from self._shortfall(node, tree.best_cost, context)
+        elif is_ready and (self._listing.credit > 0 or context.idle_workers or self._is_over(context)):
+            yield from self._shortfall(tree.best_cost, context)
             yield from self._divide(node, context)
         else:
             yield bound, node, True
@@ -139,7 +142,7 @@ class Spreader:
     def _begin_stint(self) -> None:
         self._stint_end = self.tree.seconds + max(_STINT, _STINT_PER_SECOND * self.tree.seconds)
 
-    def _shortfall(self, node: Node, claim: float, context: distbb.Context) -> Outcome:
+    def _shortfall(self, claim: float, context: distbb.Context) -> Outcome:
         """SCIP has dropped all that reaches `claim`, for a point of its own. That point may have failed the check."""
         cutoff = self._solutions.original_cutoff(context)
         if claim < cutoff - _tolerance(cutoff):

@@ -5,15 +5,17 @@ import json
 import math
 import random
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import distbb
-from distbb.milp import Box, Posed, ScipTree, pack_boxes, pose, prepare, scip, unpack_boxes
+from distbb.milp import Answer, Box, Posed, ScipTree, pack_boxes, pose, prepare, scip, unpack_boxes
 from distbb_problems._models.original import Original
-from distbb_problems.milp import KIND, Instance, Options, Solution, solutions, solve_model
+from distbb_problems.milp import KIND, Instance, Options, Solution, careful, solutions, solve_model
+from distbb_problems.milp.problem import BranchAndCut
 from distbb_problems.milp.states import Node
 from tests.problems.dantzig_wolfe import models, rewriting
 from tests.problems.milp.splitting import make_scip_branch, small_model, split_at_random, try_seed
@@ -110,6 +112,32 @@ def test_a_solution_that_fails_the_check_closes_nothing(monkeypatch):
     assert (1 if instance.sense == "min" else -1) * result.bound <= optimum + 1e-6 * abs(optimum)
 
 
+@pytest.mark.parametrize("closed_bound", [-1.0, -1.5])
+def test_a_fallback_that_runs_out_of_time_keeps_the_parts_that_are_open(monkeypatch, closed_bound):
+    def cut_short(milp, seconds, cutoff):
+        time.sleep(seconds)
+        return Answer([np.array([1.0, 0.0])], closed_bound), [(-2.0, milp)]
+
+    monkeypatch.setattr(careful, "split_milp", cut_short)
+    monkeypatch.setattr(BranchAndCut, "root", lambda _: Node("careful").state)
+    instance = models.model([models.variable("a", -1), models.variable("b", -2)], [(0, dict(a=1, b=1), None, 1)])
+    result = distbb.solve(BranchAndCut(Original(instance)), workers=0, time_limit=0.5)
+    assert (result.status, result.objective, result.bound) == ("feasible", -1, -2)
+
+
+@pytest.mark.parametrize("seed", BRANCHING[:2])
+def test_what_scip_finds_after_its_turn_is_offered_before_its_claims_are_read(seed, monkeypatch, fallbacks):
+    run = ScipTree.run
+
+    def late(tree, seconds, goes_on):
+        tree._thread.points[:0] = run(tree, seconds, goes_on)[::-1]
+        return []
+
+    monkeypatch.setattr(ScipTree, "run", late)
+    assert_proves(seed, monkeypatch)
+    assert not fallbacks
+
+
 def test_boxes_share_their_paths_when_packed():
     path = None
     for depth in range(5000):
@@ -151,12 +179,12 @@ def test_a_resume_goes_on_with_scips_open_nodes(tmp_path, monkeypatch):
     (path := tmp_path / "model.json").write_text(KIND.write(instance := knapsack(16, 3)))
     make_scip_branch(monkeypatch, random.Random(0))
     monkeypatch.setattr("distbb_problems.milp.spreading._LISTING_SHARE", 1e6)
-    first = distbb.solve(distbb.load(path), workers=0, node_limit=15, run_dir=tmp_path / "run")
+    first = distbb.solve(distbb.load(path), workers=0, node_limit=40, run_dir=tmp_path / "run")
     loaded, load = [], ScipTree.load
     monkeypatch.setattr(ScipTree, "load", lambda tree, boxes: loaded.append(boxes) or load(tree, boxes))
     result = distbb.resume(tmp_path / "run", workers=0)
-    assert (first.status, result.status, result.objective) == (
-        "feasible",
+    assert (first.stop_reason, result.status, result.objective) == (
+        "node_limit",
         "optimal",
         round(models.reference(instance)[1]),
     )
