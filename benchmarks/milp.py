@@ -46,7 +46,7 @@ def published(instances: Path, names: tuple[str, ...]) -> list[Reference]:
 
 def generated(folder: Path) -> Iterator[Reference]:
     """They are maximisations."""
-    texts = {"knapsack": milp_models.knapsack(10, 100, 1), "independent-set": milp_models.independent_set(150, 0.1, 1)}
+    texts = {"knapsack": milp_models.knapsack(10, 100, 1), "independent-set": milp_models.independent_set(160, 0.1, 2)}
     for name, text in texts.items():
         (path := folder / f"{name}.lp").write_text(text)
         yield Reference(path, ["--kind", "milp"], -1.0, math.inf, -math.inf)

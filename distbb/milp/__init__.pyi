@@ -21,7 +21,7 @@ from .posing import Posed as Posed, pose as pose
 from .preparing import Prepared as Prepared, prepare as prepare
 from .repeated import RepeatedSolver as RepeatedSolver
 from .scip import ScipModel as ScipModel, new_scip as new_scip, optimise as optimise
-from .scip_tree import ScipTree as ScipTree
+from .scip_tree import Focus as Focus, ScipTree as ScipTree
 from .search import solve_milp as solve_milp, split_milp as split_milp
 from .tightening import implied_limits as implied_limits, within as within
 from .tolerances import FEASIBLE as FEASIBLE, NOISE as NOISE, ROUNDING as ROUNDING, SLACK as SLACK, SOLVER as SOLVER

@@ -10,7 +10,7 @@ import time
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path as FilePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, Branchrule, Eventhdlr
@@ -20,6 +20,7 @@ from .background import Background, ScipThread
 from .boxes import Box, Path
 from .posing import Posed
 from .scip import ScipModel
+from .tolerances import FEASIBLE
 
 _LAST = 1e19
 """The hub's estimate."""
@@ -41,6 +42,15 @@ _SELECTORS: dict[str, dict[str, float]] = {
 """Neither goes by the bound alone, or it would always take the hub."""
 _IN_THE_TREE = {f"nodeselection/{name}/{key}": to for name, keys in _SELECTORS.items() for key, to in keys.items()}
 _NOT_RUN, _BRANCHED = {"result": SCIP_RESULT.DIDNOTRUN}, {"result": SCIP_RESULT.BRANCHED}
+
+
+class Focus(NamedTuple):
+    """The node that SCIP is about to begin."""
+
+    number: int
+    parent: int
+    bound: float
+    limits: Callable[[], tuple[Vector, Vector]]
 
 
 class ScipTree:
@@ -123,6 +133,10 @@ class ScipTree:
         """Dive from the node with the best estimate, or else take the one with the least bound each time."""
         self.scip.model.setParam("nodeselection/hybridestim/stdpriority", 0 if dives else _FIRST)
 
+    def set_finisher(self, finisher: Callable[[Focus], bool] | None) -> None:
+        """It sees each node first, in SCIP's thread, and says whether it has closed it."""
+        self._nodes.finisher = finisher
+
     def tell(self, cutoff: float, hint: Vector | None) -> bool:
         """False while SCIP does not listen."""
         if listens := self.has_root or self._hears_at_root:
@@ -179,6 +193,7 @@ class _Nodes:
         self.root_seconds: float | None = None
         self.fingerprint: int | None = None
         self.searched = self.hubs = 0
+        self.finisher: Callable[[Focus], bool] | None = None
         self.branchable: list[Any] = []
         self.is_lost = False
         self._scip, self._model, self._thread, self._reduces = scip, scip.model, thread, reduces
@@ -247,8 +262,23 @@ class _Nodes:
             self._model.cutoffNode(node)
         elif not self._is_at_hub:
             self.searched += 1
-            if number in self._boxes and not self._enter(self._boxes.pop(number)):
+            is_empty = number in self._boxes and not self._enter(self._boxes.pop(number))
+            if is_empty or self._is_finished_off(node):
                 self._model.cutoffNode(node)
+
+    def _is_finished_off(self, node: Any) -> bool:
+        if self.finisher is None:
+            return False
+        bound = self._zero + self._slope * node.getLowerbound()
+        return self.finisher(Focus(node.getNumber(), node.getParent().getNumber(), bound, self._limits))
+
+    def _limits(self) -> tuple[Vector, Vector]:
+        """Those of the node in focus, on the integer variables that presolve has left."""
+        prepared, places = self._prepared, self._integers
+        lower, upper = np.full((2, len(prepared.origin)), [[-np.inf], [np.inf]])
+        lower[places] = [self._variables[place][0].getLbLocal() for place in places]
+        upper[places] = [self._variables[place][0].getUbLocal() for place in places]
+        return prepared.restored(np.ceil(lower - FEASIBLE)), prepared.restored(np.floor(upper + FEASIBLE))
 
     def _enter(self, box: Box) -> bool:
         """Limits that are set now are no branchings, and so leave the pseudocosts alone. False if they cross."""
@@ -272,6 +302,7 @@ class _Nodes:
                 model.writeProblem(file := f"{folder}/root.cip", trans=True, verbose=False)
                 self.fingerprint = zlib.crc32(FilePath(file).read_bytes() + prepared.origin.data + prepared.units.data)
         self.branchable = [each for each, _, _ in self._variables if each.isActive() and each.isIntegral()]
+        self._integers = [at for at in np.flatnonzero(prepared.milp.integer).tolist() if own[at].isActive()]
         self._positions = {variable.ptr(): position for position, (variable, _, _) in enumerate(self._variables)}
         zero, self._slope = self._scip.presolved_costs()
         self._zero = zero - self._scip.margin + self._constant

@@ -2,18 +2,26 @@
 
 import math
 
+import distbb
 from distbb.milp import ScipTree
+
+from .._models.original import Original
+from .finishing import Finisher
 
 _STRONG = 1.5
 _STALLED = 2.0
+_FINISH_AFTER = 0.5
+"""The finisher takes about that long to load."""
 _BEST_BOUND_EVERY = 12
 
 
 class Effort:
     """It starts as SCIP's default. Strong branching is left as it is, since SCIP rations that itself."""
 
-    def __init__(self, tree: ScipTree) -> None:
-        self._tree = tree
+    def __init__(self, tree: ScipTree, original: Original) -> None:
+        self._tree, self._original = tree, original
+        self._finisher: Finisher | None = None
+        self._may_finish = True
         self._cutoff, self._improved_at, self._turns = math.inf, 0.0, 0
 
     def review(self, cutoff: float) -> None:
@@ -24,4 +32,13 @@ class Effort:
         tree.set_effort(tree.seconds < _STRONG * tree.root_seconds, tree.seconds <= _STALLED * self._improved_at)
         # A dive's nodes cost half as much, but only the nodes with the least bound raise the search's.
         self._turns += 1
-        tree.set_order(dives=self._turns % _BEST_BOUND_EVERY > 0)
+        tree.set_order(dives := self._turns % _BEST_BOUND_EVERY > 0)
+        if self._may_finish and cutoff < math.inf and tree.seconds >= tree.root_seconds + _FINISH_AFTER:
+            self._may_finish, self._finisher = False, Finisher.for_cutoff(self._original, cutoff)
+        if self._finisher is not None:
+            self._finisher.begin_turn(cutoff, tree.root_bound)
+            tree.set_finisher(self._finisher.closes if dives else None)
+
+    def offer(self, context: distbb.Context) -> None:
+        if self._finisher is not None:
+            self._finisher.offer(context)

@@ -4,12 +4,15 @@ from pathlib import Path
 from typing import Any
 
 import distbb
+from distbb.compiling import Kernels
 from distbb.milp.files.model_kinds import OneLevel
 
 from .._models.check import check
 from .._models.fields import Solution
 from .._models.kind import ModelKind, listed, read_one_level
 from .instance import Instance, Options
+
+Kernels(__package__, "milp").serve(__package__)
 
 
 class MilpKind(ModelKind, OneLevel):

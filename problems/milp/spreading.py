@@ -40,11 +40,12 @@ class Spreader:
 
     def __init__(self, posed: Posed, original: Original, reduces: bool) -> None:
         self._posed, self._solutions, self._reduces = posed, Solutions(original, posed.prepared), reduces
+        self._original = original
         self._start()
 
     def _start(self) -> None:
         self.tree = ScipTree(self._posed, self._reduces)
-        self._effort = Effort(self.tree)
+        self._effort = Effort(self.tree, self._original)
         self._turn, self._held, self._counted, self._hinted = 0, 0, 0, math.inf
         self._stint_end, self._listing = 0.0, Budget()
 
@@ -63,6 +64,7 @@ class Spreader:
             self._hinted = cutoff
         seconds = max(min(_SHORTEST_TURN + tree.seconds, _TURN), _TURN_PER_BOX * self._held)
         solutions.offer(tree.run(seconds, goes_on), context)
+        self._effort.offer(context)
         self._listing.credit += _LISTING_SHARE * (time.process_time() - began)
 
     def expand(self, node: Node, bound: float, context: distbb.Context) -> Outcome:

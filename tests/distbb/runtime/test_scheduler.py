@@ -7,7 +7,9 @@ from collections import Counter
 
 import pytest
 
+from distbb import Race
 from distbb.monitor.observer import Observer
+from distbb.runtime.demand import WorkerDemand
 from distbb.runtime.scheduler import Scheduler
 from distbb.search import coordinator as coordinator_module
 from distbb.search.messages import Incumbent, WorkerUpdate
@@ -18,7 +20,7 @@ from distbb.workers.in_process import InProcess
 from distbb.workers.protocol import FIRST, ClusterStatus, Heard, Joined
 from tests.distbb.runtime.fake_workers import Clock, FakeWorkers
 from tests.distbb.search.test_coordinator import start
-from tests.toys import Subset, Tree
+from tests.toys import Countdown, Hoard, Subset, Tree
 
 RULES = Rules(Pruning(), "best-first", 0)
 
@@ -124,6 +126,14 @@ def chaos(problem, seed, invariant, node_limit=math.inf):
     pytest.fail("the search is stuck")
 
 
+def test_a_search_that_splits_nodes_for_idle_workers_asks_for_more_while_none_is_idle():
+    demand = WorkerDemand()
+    for worker in 1, 2, 3:
+        demand.join(worker, 0.0)
+        demand.note_work(worker, 60.0)
+    assert [demand.wanted(60.0, 3, False, would_split) for would_split in (False, True)] == [3, 6]
+
+
 @pytest.fixture
 def blameless(monkeypatch):
     """Workers die at random, and so may die three times at one node."""
@@ -132,6 +142,15 @@ def blameless(monkeypatch):
 
 def seeds(quick):
     return [*range(quick), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(quick, 5 * quick))]
+
+
+@pytest.mark.parametrize("seed", seeds(12))
+def test_a_race_of_staying_nodes_ends_in_any_order_of_events(seed, blameless):
+    def is_valid(coordinator):
+        assert coordinator.bound <= 1
+
+    coordinator = chaos(Race(Hoard(4), Tree(4), Countdown(40)), seed, is_valid).coordinator
+    assert coordinator.bound == coordinator.state.incumbent.value == 1
 
 
 @pytest.mark.parametrize("seed", seeds(30))

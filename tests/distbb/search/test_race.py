@@ -9,13 +9,16 @@ import pytest
 
 import distbb
 from distbb.lagrangian.kernels import KERNELS
+from distbb.monitor.report import render
 from distbb.search import moved
 from distbb.search.codec import decode
 from distbb.search.dispatch import Dispatcher
 from distbb.search.messages import DriverUpdate
 from distbb.search.shares import Shares
+from distbb.store.directory import RunDirectory
 from distbb.workers.worker import kernels_of
 from tests.distbb.search.threaded import Lone, Team, new_worker, root_lease
+from tests.support import cli
 from tests.toys import Countdown, Subset, Tree
 
 
@@ -189,3 +192,10 @@ def test_a_stored_pickle_finds_a_class_that_has_moved(monkeypatch):
     assert decode(stored).depth == 2
     monkeypatch.setitem(moved.MOVED, "old.home:Tree", "tests.toys:Subset")
     assert type(decode(stored)) is Subset
+
+
+def test_watch_and_the_report_show_each_racer(tmp_path):
+    distbb.solve(distbb.Race(Endless(0.25), Countdown(10**9)), workers=0, time_limit=0.5, run_dir=tmp_path / "run")
+    assert "Endless has the bound 0.25, and " in cli("watch", "run", "--once", cwd=tmp_path).stdout
+    page = render(RunDirectory(tmp_path / "run"))
+    assert all(text in page for text in ("share of the time", ">Endless<", ">Countdown<"))

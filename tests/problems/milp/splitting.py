@@ -18,7 +18,7 @@ from distbb.search.coordinator import Coordinator
 from distbb.search.messages import IdleWorkers
 from distbb.search.node_loop import NodeLoop, Rules
 from distbb.search.pruning import Pruning
-from distbb_problems.milp import KIND, Instance, Options, spreading
+from distbb_problems.milp import KIND, Instance, Options, effort, finishing, spreading
 from tests.distbb.search.test_coordinator import start
 
 
@@ -87,7 +87,9 @@ def make_scip_branch(patch, rng):
     patch.setattr(spreading, "_MOST_OPEN", rng.choice([2, 5, 100]))
     patch.setattr(spreading, "_STINT", rng.choice([0, 2]))
     patch.setattr(spreading, "_GROUP", rng.choice([1, 3]))
-    patch.setattr(spreading.Effort, "review", lambda *_: None)
+    patch.setattr(scip_tree.ScipTree, "set_effort", lambda *_: None)
+    patch.setattr(effort, "_FINISH_AFTER", rng.choice([0, math.inf]))
+    patch.setattr(finishing, "_SECONDS", rng.choice([3e-6, 1e-5, 1e-4]))  # a few pivots
 
 
 def split_at_random(instance, rng, invariant=lambda coordinator: None):

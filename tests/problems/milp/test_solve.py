@@ -15,6 +15,7 @@ import distbb
 from distbb.milp import Answer, Box, Posed, ScipTree, pack_boxes, pose, prepare, scip, unpack_boxes
 from distbb_problems._models.original import Original
 from distbb_problems.milp import KIND, Instance, Options, Solution, careful, solutions, solve_model
+from distbb_problems.milp.finishing import Finisher
 from distbb_problems.milp.problem import BranchAndCut
 from distbb_problems.milp.states import Node
 from tests.problems.dantzig_wolfe import models, rewriting
@@ -173,6 +174,23 @@ def knapsack(items=24, rows=5):
     variables = [models.variable(f"x{j}", float(profit)) for j, profit in enumerate(profits)]
     limits = [{"variables": [*range(items)], "coefficients": row.tolist(), "upper": row.sum() // 2} for row in weights]
     return Instance(variables=variables, rows=limits, sense="max")
+
+
+@pytest.mark.parametrize("seed", BRANCHING)
+def test_the_finisher_closes_a_box_only_if_enumeration_finds_nothing_below_the_cutoff(seed):
+    original, rng = Original(knapsack(10, 2)), np.random.default_rng(seed)
+    milp, every = original.milp, (np.arange(2**10)[:, None] >> np.arange(10)) & 1
+    every = every[(every @ milp.matrix.T <= milp.row_upper).all(axis=1)]
+    cutoff = np.sort(every @ milp.costs)[5] + 0.5
+    finisher, closed = Finisher.for_cutoff(original, cutoff), 0
+    finisher.begin_turn(cutoff, 2 * cutoff)
+    for _ in range(50):
+        lower = 1.0 * (rng.random(10) < 0.15)
+        upper = np.maximum(lower, rng.random(10) > 0.15)
+        inside = every[((lower <= every) & (every <= upper)).all(axis=1)]
+        closed += (is_closed := finisher._search_within(lower, upper))
+        assert is_closed == ((inside @ milp.costs).min(initial=0) >= cutoff)
+    assert 0 < closed < 50
 
 
 def test_a_resume_goes_on_with_scips_open_nodes(tmp_path, monkeypatch):
