@@ -203,7 +203,8 @@ class Scheduler:
             raise update.failure.rebuild()
         if worker in self.members:
             self._listen(worker, len(update.items or b""))
-        if update.call_seconds:
+        # A search that splits nodes for idle workers has them prepare for those, which would be lost with them.
+        if update.call_seconds or (update.heuristic_seconds and self._reads_idle):
             self._demand.note_work(worker, self._clock())
         elif update.heuristic_seconds:
             self._demand.note_idle_work(worker, self._clock())
