@@ -11,12 +11,13 @@ from pathlib import Path
 from .families import write_families
 from .processes import in_new_process
 
+_MILPS = "milp", "milp-small", "milp-open", "milp-faults"
 NAMES = (
     *("engine", "bundle", "speed-up", "batch", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe", "large-models"),
     *("detection", "routing", "bilevel", "aggregation", "lotsizing", "time-limits", "scheduling", "fleet", "sparc"),
-    *("many-blocks", "milp", "milp-faults"),
+    *("many-blocks", *_MILPS),
 )
-PUBLIC = "gap", "dantzig-wolfe", "large-models", "bilevel", "milp", "milp-faults"
+PUBLIC = "gap", "dantzig-wolfe", "large-models", "bilevel", *_MILPS
 """These have published instances alone."""
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 

@@ -1,4 +1,4 @@
-"""Plain MILPs beside SCIP, HiGHS and Cbc: the gain from more workers, small models, and those that stay open."""
+"""Plain MILPs beside SCIP, HiGHS and Cbc: the gain from more workers."""
 
 import json
 import math
@@ -15,28 +15,25 @@ from distbb.store.telemetry import read_table
 
 from . import milp_models
 from .cores import timed
-from .dantzig_wolfe import LIMIT, Attempt, peer
+from .dantzig_wolfe import Attempt, peer
 from .instances import Outcome, Reference, references, solve
 from .tables import geometric_mean, table
 
 _LONG = 90
 _HARD = "rout", "mas76", "air05", "harp2"
-_EASY = "bell3a", "dsbmip", "fiber", "gesa3", "misc07", "p0282", "rentacar", "set1ch", "stein45"
-_OPEN = "danoint", "markshare1", "mas74", "mod011"
 _ON_A_CLUSTER = """
 import json, sys, time, distbb
 problem = distbb.load(sys.argv[1], "milp")
 with distbb.local_ray(cpus=16) as address:
     began = time.monotonic()
-    result = distbb.solve(problem, workers=16, address=address, run_dir="run")
+    result = distbb.solve(problem, workers=16, address=address, run_dir="run", time_limit=600)
 print(json.dumps({**json.loads(result.to_json()), "began": began}))
 """
 
 
 def run(instances: Path) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        hard = [*published(instances, _HARD), *generated(Path(folder))]
-        return "\n\n".join([_gains(hard), _easy(published(instances, _EASY)), _open(published(instances, _OPEN))])
+        return _gains([*published(instances, _HARD), *generated(Path(folder))])
 
 
 def published(instances: Path, names: tuple[str, ...]) -> list[Reference]:
@@ -76,23 +73,10 @@ def _on_sixteen(case: Reference) -> Attempt:
         timing = timed([sys.executable, "-c", _ON_A_CLUSTER, str(case.path)], folder)
         events = read_table(Path(folder, "run"), "events")
     outcome = Outcome(case, json.loads(timing.output))
-    if outcome.contradicts or not outcome.proved:
+    if outcome.contradicts:
         raise RuntimeError(f"{case.name}: the result on 16 actors is wrong")
     ready, began = next(row["seconds"] for row in events if row["event"] == "joined"), outcome.result["began"] - started
     first, last = np.interp([began + ready, began + outcome.seconds], timing.walls, timing.estimates)
     seconds = float(last - first)
     print(f"{case.name}: 16 actors {seconds:.1f} s, CPU {timing.cpu:.0f} s", file=sys.stderr)
-    return Attempt(f"{seconds:.1f} s", seconds, 0.0)
-
-
-def _easy(cases: list[Reference]) -> str:
-    attempts = [[peer("scip", case), Attempt.of(solve(case, LIMIT, "--workers=0"))] for case in cases]
-    rows = [[case.name, *(each.cell for each in row)] for case, row in zip(cases, attempts, strict=True)]
-    theirs, ours = (geometric_mean([each.seconds + 1 for each in column]) for column in zip(*attempts, strict=True))
-    rows.append(["**Geometric mean** of the times + 1 s", f"{theirs:.2f} s", f"{ours:.2f} s, {ours / theirs:.2f}×"])
-    return table(["Model", "SCIP", "In-process"], rows)
-
-
-def _open(cases: list[Reference]) -> str:
-    rows = [[case.name, peer("scip", case).cell, solve(case, LIMIT, "--workers=2").cell] for case in cases]
-    return table([f"Model, {LIMIT} s", "SCIP", "2 actors"], rows)
+    return Attempt(f"{seconds:.1f} s", seconds, 0.0) if outcome.proved else Attempt.of(outcome, _LONG)

@@ -88,10 +88,11 @@ class Background:
             self.thread.hint = hint
         self.thread.cutoff = min(self.thread.cutoff, cutoff)
 
-    def run(self, seconds: float, goes_on: Callable[[], bool]) -> list[Vector]:
+    def run(self, seconds: float, goes_on: Callable[[], bool], ends_step: bool = False) -> list[Vector]:
         """A turn, in which `goes_on` is asked often. Returns the new points, unchecked and the best first.
 
         SCIP cannot wait inside presolving, an LP or a heuristic. It finishes such a step after the turn.
+        With `ends_step`, the turn only waits for that.
         """
         thread, until = self.thread, time.process_time() + seconds
 
@@ -100,7 +101,8 @@ class Background:
 
         with thread.changed:
             try:
-                thread.must_wait = thread.is_waiting = False
+                if not ends_step:
+                    thread.must_wait = thread.is_waiting = False
                 thread.changed.notify_all()
                 if thread.ident is None:
                     thread.start()

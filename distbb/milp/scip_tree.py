@@ -66,7 +66,7 @@ class ScipTree:
         self._thread = self._background.thread
         self._nodes = _Nodes(self.scip, self._thread, posed, reduces)
         self._hears_at_root = not reduces
-        self._effort = True, True
+        self._effort, self._is_in_node = (True, True), False
 
     @property
     def has_root(self) -> bool:
@@ -144,8 +144,13 @@ class ScipTree:
         return listens
 
     def run(self, seconds: float, goes_on: Callable[[], bool]) -> list[Vector]:
-        """A turn, which ends early with the root and when no box is left."""
-        return self._background.run(seconds, goes_on)
+        """A turn, which ends early with the root and when no box is left.
+
+        If the last one ended inside a node, this ends with that node. Slow nodes would otherwise seldom be listed.
+        """
+        points = self._background.run(seconds, goes_on, ends_step=self._is_in_node)
+        self._is_in_node = self.has_root and not self._thread.is_waiting
+        return points
 
     def take_points(self) -> list[Vector]:
         return self._background.take_points()
@@ -153,6 +158,7 @@ class ScipTree:
     def load(self, boxes: Iterable[Box]) -> None:
         """Search these in place of the open nodes."""
         self._nodes.load(list(boxes))
+        self._is_in_node = False
 
     def pseudocosts(self) -> bytes:
         """The gains of branching that SCIP has seen, for `learn` in another tree with the same fingerprint."""

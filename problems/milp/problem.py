@@ -57,7 +57,8 @@ class BranchAndCut(distbb.Problem):
             yield from self._stale.instead_of(state, self.root(), sign, context)
             return
         node, bound = Node.of(state), sign * context.bound - constant
-        self._improver.take_turn(sign * context.bound - self._solutions.offset, context)
+        if not context.idle_workers:  # or those do it, and this node would keep them waiting
+            self._improver.take_turn(sign * context.bound - self._solutions.offset, context)
         began = time.process_time()
         for own, successor, stays in self._search(node, bound, context):
             kept = state if successor is node else successor.state

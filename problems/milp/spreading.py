@@ -25,6 +25,7 @@ _TURN_PER_BOX = 1e-4
 """The boxes travel to the driver and back with each turn."""
 _GIFT = 8
 _LISTING_SHARE = 0.02
+_SHARED_GROWTH, _LATEST_ITEMS = 1.1, 4
 
 
 class Failed(Exception):
@@ -47,7 +48,7 @@ class Spreader:
         self.tree = ScipTree(self._posed, self._reduces)
         self._effort = Effort(self.tree, self._original)
         self._turn, self._held, self._counted, self._hinted = 0, 0, 0, math.inf
-        self._stint_end, self._listing = 0.0, Budget()
+        self._stint_end, self._listing, self._shared_size = 0.0, Budget(), 0
 
     def advance(self, context: distbb.Context, can_give: bool = False) -> None:
         """A turn of SCIP on whatever it has: its root, or some boxes."""
@@ -127,11 +128,11 @@ class Spreader:
         if len(listed) > _MOST_OPEN:
             groups = [listed[start : start + _GROUP] for start in range(_MOST_OPEN // 2, len(listed), _GROUP)]
         else:
-            gifts = listed[1::2][: _GIFT * idle]
+            gifts = listed[1::2][: max(_GIFT * idle, len(listed) // _GIFT)]
             groups = [gifts[start::idle] for start in range(min(idle, len(gifts)))]
         tree.drop(given := {key for group in groups for key, _ in group})
         kept = [box for key, box in listed if key not in given]
-        node = node._replace(pseudocosts=tree.pseudocosts())
+        node = node._replace(pseudocosts=self._exchange_pseudocosts(context))
         for group in groups:
             yield group[0][1].bound, node.holding([box for _, box in group]), False
         self._turn, self._held = _new_turn(), len(kept)
@@ -140,6 +141,17 @@ class Spreader:
         if kept:
             yield kept[0].bound, node.holding(kept, self._turn), stays
         self._listing.credit = began - time.thread_time()
+
+    def _exchange_pseudocosts(self, context: distbb.Context) -> bytes:
+        """Returns this tree's. They are shared whenever they cover a tenth more variables."""
+        tree = self.tree
+        for fingerprint, pseudocosts in context.shared()[-_LATEST_ITEMS:]:
+            if fingerprint == tree.fingerprint:
+                tree.learn(pseudocosts)
+        if len(own := tree.pseudocosts()) > _SHARED_GROWTH * self._shared_size:
+            self._shared_size = len(own)
+            context.share((tree.fingerprint, own))
+        return own
 
     def _begin_stint(self) -> None:
         self._stint_end = self.tree.seconds + max(_STINT, _STINT_PER_SECOND * self.tree.seconds)
