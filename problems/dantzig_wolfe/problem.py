@@ -135,7 +135,7 @@ class BranchAndPrice(_Decomposed):
         if not isinstance(state, tuple):
             return self._first_released.expand(state, context)
         if state[0] != self._layout:
-            return self._stale.instead_of(state, self.root(), self._sign, context)
+            return self._stale.instead_of(state, self.root, self._sign, context)
         if state[1] == _UNRELAXED:
             self._seconds_left = context.time_left
             root = super().root()

@@ -54,7 +54,7 @@ class BranchAndCut(distbb.Problem):
     def expand(self, state: Any, context: distbb.Context) -> Iterator[distbb.Child]:
         sign, constant = self._original.sign, self._original.constant
         if not (isinstance(state, dict) and "method" in state):  # an earlier release's, of a model without blocks
-            yield from self._stale.instead_of(state, self.root(), sign, context)
+            yield from self._stale.instead_of(state, self.root, sign, context)
             return
         node, bound = Node.of(state), sign * context.bound - constant
         if not context.idle_workers:  # or those do it, and this node would keep them waiting
