@@ -110,9 +110,10 @@ class Spreader:
     def _take(self, node: Node, bound: float) -> Node:
         if node.packed is not None and node.fingerprint != self.tree.fingerprint:
             raise Failed
+        boxes = node.boxes(bound)
+        self._turn, self._held = _new_turn(), len(boxes)  # first, so that no older state can claim the changed tree
         self.tree.learn(node.pseudocosts)
-        self.tree.load(boxes := node.boxes(bound))
-        self._turn, self._held = _new_turn(), len(boxes)
+        self.tree.load(boxes)
         self._begin_stint()
         return node._replace(
             packed=node.packed or pack_boxes(boxes), fingerprint=self.tree.fingerprint, turn=self._turn
@@ -130,12 +131,13 @@ class Spreader:
         else:
             gifts = listed[1::2][: max(_GIFT * idle, len(listed) // _GIFT)]
             groups = [gifts[start::idle] for start in range(min(idle, len(gifts)))]
-        tree.drop(given := {key for group in groups for key, _ in group})
+        given = {key for group in groups for key, _ in group}
         kept = [box for key, box in listed if key not in given]
+        self._turn, self._held = _new_turn(), len(kept)
+        tree.drop(given)
         node = node._replace(pseudocosts=self._exchange_pseudocosts(context))
         for group in groups:
             yield group[0][1].bound, node.holding([box for _, box in group]), False
-        self._turn, self._held = _new_turn(), len(kept)
         if not (stays := tree.seconds < self._stint_end or idle > 0):
             self._begin_stint()
         if kept:
