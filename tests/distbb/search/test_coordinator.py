@@ -27,6 +27,14 @@ def start(problem, pruning, node_limit=math.inf):
     return Coordinator(SearchState(closed=[ClosedNodes() for _ in racers]), roots, pruning, node_limit, race=race)
 
 
+def joined(coordinator, problem, rules, worker):
+    """A new worker's node loop, by its number."""
+    loop = NodeLoop(problem, rules, (worker,), lambda _: None)
+    loop.context.has_peers = True
+    coordinator.join(worker)
+    return {worker: loop}
+
+
 def chaos(problem, seed, pruning, node_limit=math.inf, invariant=lambda coordinator: None):
     rng = random.Random(seed)
     rules = Rules(pruning, rng.choice(["best-first", "best-bound", "depth-first"]), seed)
@@ -34,10 +42,7 @@ def chaos(problem, seed, pruning, node_limit=math.inf, invariant=lambda coordina
     while not coordinator.finished and not coordinator.out_of_nodes:
         dice = rng.random()
         if not loops or (dice < 0.05 and len(loops) < 6):
-            worker = next(ids)
-            loops[worker] = NodeLoop(problem, rules, (worker,), lambda _: None)
-            loops[worker].context.has_peers = True
-            coordinator.join(worker)
+            loops |= joined(coordinator, problem, rules, next(ids))
         elif dice < 0.1:  # its reports are now late, or lost
             worker = rng.choice(list(loops))
             del loops[worker]

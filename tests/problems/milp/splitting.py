@@ -16,10 +16,10 @@ from pyscipopt import SCIP_PARAMSETTING
 from distbb.milp import Posed, scip_tree
 from distbb.search.coordinator import Coordinator
 from distbb.search.messages import IdleWorkers
-from distbb.search.node_loop import NodeLoop, Rules
+from distbb.search.node_loop import Rules
 from distbb.search.pruning import Pruning
 from distbb_problems.milp import KIND, Instance, Options, effort, finishing, spreading
-from tests.distbb.search.test_coordinator import start
+from tests.distbb.search.test_coordinator import joined, start
 
 
 def small_model(seed):
@@ -100,10 +100,7 @@ def split_at_random(instance, rng, invariant=lambda coordinator: None):
     while not coordinator.finished:
         dice = rng.random()
         if not loops or (dice < 0.3 and len(loops) < 4):
-            worker = next(ids)
-            loops[worker] = NodeLoop(problem, rules, (worker,), lambda _: None)
-            loops[worker].context.has_peers = True
-            coordinator.join(worker)
+            loops |= joined(coordinator, problem, rules, next(ids))
         elif dice > 0.98:
             coordinator, loops = Coordinator(coordinator.state, coordinator.open_packs(), rules.pruning), {}
         for lease in list(coordinator.lend()):
