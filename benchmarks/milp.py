@@ -43,7 +43,11 @@ def published(instances: Path, names: tuple[str, ...]) -> list[Reference]:
 
 def generated(folder: Path) -> Iterator[Reference]:
     """They are maximisations."""
-    texts = {"knapsack": milp_models.knapsack(10, 100, 1), "independent-set": milp_models.independent_set(160, 0.1, 2)}
+    texts = {
+        "knapsack-10x100": milp_models.knapsack(10, 100, 1),
+        "knapsack-5x250": milp_models.knapsack(5, 250, 1),
+        "independent-set": milp_models.independent_set(160, 0.1, 2),
+    }
     for name, text in texts.items():
         (path := folder / f"{name}.lp").write_text(text)
         yield Reference(path, ["--kind", "milp"], -1.0, math.inf, -math.inf)

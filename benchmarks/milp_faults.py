@@ -21,7 +21,7 @@ _OPTIONS = "--workers=2", "--json"
 def run(instances: Path) -> str:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for case in *published(instances, ("harp2",)), list(generated(Path(folder)))[-1]:
+        for case in *published(instances, ("air05",)), *list(generated(Path(folder)))[1:]:
             calm, *disturbed = (_timed(case, way) for way in ("calm", "resumed", "killed"))
             rows.append([case.name, f"{calm:.0f} s", *(f"{each:.0f} s, {each / calm:.2f}×" for each in disturbed)])
     return table(["Model", "Undisturbed", f"Resumed every {_EVERY} s", f"A worker killed every {_EVERY} s"], rows)
