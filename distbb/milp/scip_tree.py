@@ -34,6 +34,7 @@ _KEEPING_ALL_OPTIMA = {
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
 }
+_ALLOWANCE = "branching/relpscost/sbiterofs"
 _KEEPING_VARIABLES = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 _SELECTORS: dict[str, dict[str, float]] = {
     "estimate": {"bestnodefreq": 0, "minplungedepth": 100, "maxplungedepth": 100, "memsavepriority": _FIRST},
@@ -128,6 +129,12 @@ class ScipTree:
             model.setHeuristics(SCIP_PARAMSETTING.DEFAULT if has_heuristics else SCIP_PARAMSETTING.FAST)
             model.setParam("conflict/useboundlp", "b" if is_strong else "o")
             self.scip.stop_calling()
+
+    def share_strong_branching(self, trees: int) -> None:
+        """SCIP starts with an allowance for it. If each of many trees spent it all, more workers would not help."""
+        model = self.scip.model
+        model.resetParam(_ALLOWANCE)
+        model.setParam(_ALLOWANCE, model.getParam(_ALLOWANCE) // trees)
 
     def set_order(self, dives: bool) -> None:
         """Dive from the node with the best estimate, or else take the one with the least bound each time."""

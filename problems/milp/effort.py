@@ -13,10 +13,11 @@ _STALLED = 2.0
 _FINISH_AFTER = 0.5
 """The finisher takes about that long to load."""
 _BEST_BOUND_EVERY = 12
+_MOST_SHARERS = 16
 
 
 class Effort:
-    """It starts as SCIP's default. Strong branching is left as it is, since SCIP rations that itself."""
+    """It starts as SCIP's default. SCIP rations strong branching itself, and the workers share that ration."""
 
     def __init__(self, tree: ScipTree, original: Original) -> None:
         self._tree, self._original = tree, original
@@ -24,12 +25,13 @@ class Effort:
         self._may_finish = True
         self._cutoff, self._improved_at, self._turns = math.inf, 0.0, 0
 
-    def review(self, cutoff: float) -> None:
+    def review(self, cutoff: float, workers: int) -> None:
         """Before each turn of a tree that `is_ready`."""
         tree = self._tree
         if cutoff < self._cutoff or cutoff == math.inf:
             self._cutoff, self._improved_at = cutoff, tree.seconds
         tree.set_effort(tree.seconds < _STRONG * tree.root_seconds, tree.seconds <= _STALLED * self._improved_at)
+        tree.share_strong_branching(min(workers, _MOST_SHARERS))
         # A dive's nodes cost half as much, but only the nodes with the least bound raise the search's.
         self._turns += 1
         tree.set_order(dives := self._turns % _BEST_BOUND_EVERY > 0)
