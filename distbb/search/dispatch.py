@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-from collections import deque
 from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +13,7 @@ from .context import WorkerContext
 from .helper_calls import HelperCalls, Reply, pack
 from .messages import Incumbent
 from .services import current_worker
+from .waiting_calls import HERE, WaitingCalls
 
 log = logging.getLogger("distbb")
 
@@ -23,25 +23,32 @@ _MANY = 6  # with this many helpers at work, keeping them fed is worth more than
 _PATIENCE, _SLOWNESS = 2.0, 4.0
 _REST = 0.05
 _GLANCE = 0.02
+_MOST_KEYS = 1_000_000
 
 Argument = TypeVar("Argument")
 Answer = TypeVar("Answer")
 
 
-def parallel_map(function: Callable[[Argument], Answer], arguments: Iterable[Argument]) -> list[Answer]:
+def parallel_map(
+    function: Callable[[Argument], Answer],
+    arguments: Iterable[Argument],
+    key: Callable[[Argument], Hashable] | None = None,
+) -> list[Answer]:
     """`[function(argument) for argument in arguments]`, on whichever workers are idle.
 
     It spreads wherever the search calls your code, and is a plain loop elsewhere. The problem, its methods and the
     context arrive as the helper's own; all else is pickled. A call may be made twice after a fault.
+    Calls with equal `key(argument)` prefer the same worker, from map to map, so that its solver stays warm.
     """
     worker = current_worker()
     if worker is None or (spread := worker.spread) is None:
         return [function(argument) for argument in arguments]
     if len(listed := list(arguments)) < 2:
         return [function(argument) for argument in listed]
+    keys = None if key is None else [key(argument) for argument in listed]
     worker.spread = None  # only a node's outermost map spreads
     try:
-        return spread(function, listed)
+        return spread(function, listed, keys)
     finally:
         worker.spread = spread
 
@@ -108,20 +115,31 @@ class Dispatcher:
         """Helpers that refused or hang, and when they may be asked again."""
         self.unpicklable: set[Hashable] = set()
         self._paces: dict[Hashable, _Pace] = {}
+        self._latest: dict[Hashable, int] = {}  # the worker that last had each key
 
-    def map(self, function: Callable[[Any], Any], arguments: list[Any]) -> list[Any]:
-        if (key := _identity(function)) in self.unpicklable:
+    def map(self, function: Callable[[Any], Any], arguments: list[Any], keys: list[Hashable] | None) -> list[Any]:
+        if (identity := _identity(function)) in self.unpicklable:
             return [function(argument) for argument in arguments]
-        return _Map(self, function, arguments, self._paces.setdefault(key, _Pace())).run()
+        if len(self._latest) > _MOST_KEYS:
+            self._latest.clear()
+        waiting = WaitingCalls(len(arguments), keys, self._latest)
+        return _Map(self, function, arguments, waiting, self._paces.setdefault(identity, _Pace())).run()
 
 
 class _Map:
-    def __init__(self, owner: Dispatcher, function: Callable[[Any], Any], arguments: list[Any], pace: _Pace) -> None:
+    def __init__(
+        self,
+        owner: Dispatcher,
+        function: Callable[[Any], Any],
+        arguments: list[Any],
+        waiting: WaitingCalls,
+        pace: _Pace,
+    ) -> None:
         self._owner, self._channel, self._context = owner, owner.channel, owner.context
         self._function, self._arguments, self._pace = function, arguments, pace
         self._packed: bytes | None = None
         self._can_send = True
-        self._waiting = deque(range(len(arguments)))
+        self._waiting = waiting
         self._answers: dict[int, Any] = {}
         self._sent: dict[Hashable, _Sent] = {}
         self._error: BaseException | None = None
@@ -154,7 +172,7 @@ class _Map:
         started = now = time.monotonic()
         calls, longest = 0, 0.0
         while self._waiting and now - started < _WORTH_SENDING / 2:
-            if self._is_open(index := self._waiting.popleft()):
+            if self._is_open(index := self._waiting.take(HERE, 1)[0]):
                 try:
                     self._answers[index] = self._function(self._arguments[index])
                 except Exception as error:
@@ -167,7 +185,7 @@ class _Map:
     def _fail(self, index: int, error: BaseException) -> None:
         if self._is_open(index):
             self._needed, self._error = index, error
-            self._waiting = deque(filter(self._is_open, self._waiting))
+            self._waiting.drop_from(index)
 
     def _send(self) -> float:
         """Give each free helper a share of the calls, and return how many that is."""
@@ -178,15 +196,17 @@ class _Map:
         fair = len(waiting) / (len(helpers) + 1)
         # Half of a fair share, so that the rest can even out what the calls really cost.
         share = max(1, math.ceil(max(fair / 2, min(fair, _AMPLE / mean), _WORTH_SENDING / mean)))
-        for helper in helpers:
-            if len(waiting) <= share:
+        awake = [helper for helper in helpers if self._owner.resting.get(helper, 0.0) <= now]
+        if free := [helper for helper in awake if helper not in engaged]:
+            waiting.sort(awake)
+        for helper in sorted(free, key=waiting.preferring, reverse=True):
+            if len(waiting) <= share and not (waiting.preferring(helper) and len(waiting) > 1):
                 break
-            if helper not in engaged and self._owner.resting.get(helper, 0.0) <= now:
-                indices = [waiting.popleft() for _ in range(share)]
-                if (calls := self._pack_calls(indices)) is None:
-                    waiting.extendleft(reversed(indices))
-                    return math.inf
-                self._sent[self._channel.ask(helper, calls)] = _Sent(helper, indices, time.monotonic())
+            indices = waiting.take(helper, share)
+            if (calls := self._pack_calls(indices)) is None:
+                waiting.put_back(indices)
+                return math.inf
+            self._sent[self._channel.ask(helper, calls)] = _Sent(helper, indices, time.monotonic())
         return share
 
     def _pack_calls(self, indices: list[int]) -> HelperCalls | None:
@@ -210,7 +230,7 @@ class _Map:
             if reply is None or not self._accept(sent.indices, reply):
                 self._owner.resting[sent.helper] = time.monotonic() + _REST
             if not sent.is_overdue:
-                self._waiting.extendleft(filter(self._is_open, reversed(sent.indices)))
+                self._waiting.put_back(filter(self._is_open, sent.indices))
         now = time.monotonic()
         for sent in self._sent.values():
             patience = _PATIENCE + _SLOWNESS * (self._pace.longest + self._pace.mean * (len(sent.indices) - 1))
@@ -218,7 +238,7 @@ class _Map:
                 sent.is_overdue = True
                 self._owner.resting[sent.helper] = now + patience
                 self._channel.give_up_on(sent.helper)
-                self._waiting.extendleft(filter(self._is_open, reversed(sent.indices)))
+                self._waiting.put_back(filter(self._is_open, sent.indices))
 
     def _accept(self, indices: list[int], reply: Reply) -> bool:
         try:

@@ -41,15 +41,17 @@ class Reply:
 
 
 def pack(value: Any, context: WorkerContext) -> bytes:
-    """Encode, such that the problem and the context arrive as the receiver's own."""
-    problem = context.problem
+    """Encode, such that the context and the problem, or any racer of it, arrive as the receiver's own."""
+    racers = {id(racer): number for number, racer in enumerate(context.racers)}
 
     def stand_in(part: Any) -> tuple[Any, ...] | None:
-        if part is problem or part is context:
-            return (_own_problem if part is problem else _own_context), ()
-        if type(part) is MethodType and part.__self__ is problem:
-            name = _name_in(part.__func__, *type(problem).__mro__)
-            return None if name is None else (getattr, (problem, name))
+        if part is context:
+            return _own_context, ()
+        if id(part) in racers:
+            return _own_racer, (racers[id(part)],)
+        if type(part) is MethodType and id(part.__self__) in racers:
+            name = _name_in(part.__func__, *type(part.__self__).__mro__)
+            return None if name is None else (getattr, (part.__self__, name))
         return None
 
     return encode(value, stand_in)
@@ -96,5 +98,5 @@ def _own_context() -> Any:
     return current_worker()
 
 
-def _own_problem() -> Any:
-    return _own_context().problem
+def _own_racer(number: int) -> Any:
+    return _own_context().racers[number]

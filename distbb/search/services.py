@@ -10,8 +10,8 @@ from typing import Any, Protocol
 from ..problem import Context, Problem
 from .messages import Counts
 
-Spread = Callable[[Callable[[Any], Any], list[Any]], list[Any]]
-"""Makes the calls of a `parallel_map`."""
+Spread = Callable[[Callable[[Any], Any], list[Any], list[Hashable] | None], list[Any]]
+"""Makes the calls of a `parallel_map`, given their arguments and keys."""
 
 
 @dataclass(slots=True)

@@ -138,3 +138,31 @@ def test_each_idle_worker_is_assigned_once_fairly_and_stays_where_it_can():
     assert sorted(helper for helpers in assigner.assignments.values() for helper in helpers) == list(range(10, 110))
     assert assigner.assign(range(10, 110), [3, 1, 2]) == {}
     assert assigner.assign(range(10, 110), []) == {1: [], 2: [], 3: []}
+
+
+def test_calls_with_one_key_return_to_one_worker_in_any_order_and_only_a_few_move_to_even_out_the_load():
+    def action(problem, context):
+        def owner(number):
+            problem.square(number)
+            return number, id(distbb.search.services.current_worker())
+
+        orders = [context.rng.permutation(48).tolist() for _ in range(6)]
+        return [dict(distbb.parallel_map(owner, order, key=lambda number: -number)) for order in orders]
+
+    team = Team(action, 3)
+    team.run()
+    *_, before, after = team.problem.outcome
+    assert len(set(after.values())) == 4
+    assert sum(before[number] == after[number] for number in range(48)) >= 32
+
+
+def test_the_keys_of_a_helper_that_is_lost_go_to_the_others():
+    def action(problem, context):
+        first = distbb.parallel_map(problem.square, range(40), key=int)
+        team.others.pop()
+        return first, distbb.parallel_map(problem.square, range(40), key=int)
+
+    team = Team(squares, 3)
+    team.problem.action = action
+    team.run()
+    assert team.problem.outcome == (SQUARES, SQUARES)
