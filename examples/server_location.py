@@ -42,7 +42,8 @@ class ServerLocation(distbb.LagrangianProblem):
         blocks = [(scenario, price, node.lower, node.upper) for scenario, price in enumerate(prices)]
         values, bounds, opened = map(np.array, zip(*distbb.parallel_map(self.solve_scenario, blocks), strict=True))
         differences = (opened - opened.mean(axis=0)).ravel() / len(blocks)
-        return distbb.Evaluation(values.mean(), differences, opened.mean(axis=0), bounds.mean())
+        parts = values / len(blocks), opened / len(blocks)  # each scenario's share of the value, and of the rows
+        return distbb.Evaluation(values.mean(), differences, opened, bounds.mean(), parts)
 
     def objective(self, solution: list[int]) -> float:
         if (design := tuple(solution)) not in self.costs:

@@ -1,7 +1,7 @@
 """Checks an oracle's answers, each by itself and against each other."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,30 @@ def checked(evaluation: Evaluation, point: Vector, sign: float) -> Answer:
     primal = NO_PRIMAL if evaluation.primal is None else np.array(evaluation.primal, dtype=np.float64).ravel()
     if not math.isfinite(primal.sum()):
         raise SearchError("the oracle's primal holds a NaN or an infinity")
-    return Answer(Cut(point, value, subgradient, primal), min(bound, value), evaluation)
+    given = getattr(evaluation, "parts", None)
+    parts = None if given is None else _checked_parts(given, evaluation.primal, len(point), sign)
+    return Answer(Cut(point, value, subgradient, primal, parts), min(bound, value), evaluation)
+
+
+def _checked_parts(parts: tuple[Any, Any], primal: Any, size: int, sign: float) -> tuple[Vector, Any]:
+    from scipy import sparse  # slow to load
+
+    try:
+        given, rows = parts
+        values, subgradients = sign * np.asarray(given, np.float64), sign * sparse.csr_array(rows, dtype=np.float64)
+        (count,), (height, width) = values.shape, subgradients.shape
+    except (TypeError, ValueError):
+        raise SearchError("the oracle's parts should be a vector of values and a matrix of subgradients") from None
+    if not 0 < count == height or size not in (width, count * width):
+        raise SearchError(
+            f"the oracle's parts have {count} values and subgradients of shape {subgradients.shape}. Each block "
+            f"needs a row, over all {size} multipliers or over an equal share of them"
+        )
+    if not math.isfinite(values.sum() + subgradients.data.sum()):
+        raise SearchError("the oracle's parts hold a NaN or an infinity")
+    if primal is not None and (shape := np.shape(primal))[:1] != (count,):
+        raise SearchError(f"with {count} parts, the oracle's primal needs {count} rows, but it has shape {shape}")
+    return values, subgradients
 
 
 def refutes(witness: Answer, claim: Answer, row_sizes: Vector) -> bool:

@@ -4,7 +4,7 @@ import math
 import operator
 import time
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from ..errors import Infeasible, InputError, SearchError
 from ..problem import Sense
 from .answers import NO_PRIMAL, Answer, checked, refutes, require_consistent
+from .cuts import Cuts
 from .kernels import KERNELS
 from .method import Box, Cut, Method
 from .records import DualResult, DualSettings, Evaluation, StopReason, Vector
@@ -65,13 +66,14 @@ def run_dual(
     on_iteration: Callable[[DualResult], None] | None = None,
     on_answer: Callable[[Evaluation, Answer], None] | None = None,
     has_time: Callable[[], bool] = lambda: True,
+    cuts: Cuts | None = None,
 ) -> DualResult:
     """`solve_dual`. `on_answer` gets each checked evaluation and the best answer so far, which cost nothing to make."""
     if sense not in ("min", "max"):
         raise InputError(f"sense: should be 'min' or 'max', but is {sense!r}")
     if step is not None and not 0.0 < step < math.inf:
         raise InputError(f"step: should be positive and finite, but is {step}")
-    make_method = _method(settings)
+    make_method = _method(settings, cuts)
     # The bundle's kernels do their own sums, and holding BLAS to one thread would cost more than they do.
     call: Callable[..., Any] = operator.call if settings.method == "bundle" else _on_one_thread
     deadline = time.monotonic() + settings.time_limit
@@ -97,6 +99,7 @@ def run_dual(
             iterations=iterations,
             stop_reason=reason,
             trace=tuple(trace) if reason else (),
+            cuts=getattr(method, "cuts", None) if reason else None,
         )
 
     while True:
@@ -175,13 +178,20 @@ def _noise(point: Vector, row_sizes: Vector) -> float:
     return _ROUNDING * float(np.einsum("i,i", np.abs(point), row_sizes + (row_sizes == 0.0)))
 
 
-def _method(settings: DualSettings) -> Callable[[Cut, Box, float | None], Method]:
+def _method(settings: DualSettings, cuts: Cuts | None) -> Callable[[Cut, Box, float | None], Method]:
     if settings.method != "bundle":
         return _WITHOUT_MODEL[settings.method]
     KERNELS.load()
     from .bundle import Bundle  # only now, since numba is slow to import
 
-    return partial(Bundle, capacity=min(settings.bundle_size, settings.iteration_limit + 1))
+    def make(first: Cut, box: Box, step: float | None) -> Method:
+        if first.parts is None:
+            return Bundle(first, box, step, min(settings.bundle_size, settings.iteration_limit + 1))
+        from .block_bundle import BlockBundle
+
+        return BlockBundle(first, box, step, cuts)
+
+    return make
 
 
 def _on_one_thread(function: Callable[..., Returned], *arguments: Any) -> Returned:

@@ -1,7 +1,7 @@
 """The contract of a dual method. Methods always maximise; `solve_dual` turns the signs."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class Cut(NamedTuple):
     value: float
     subgradient: Vector
     primal: Vector
+    parts: tuple[Vector, Any] | None = None
+    """The blocks' values, and their subgradients as a sparse matrix."""
 
 
 @dataclass(slots=True)

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .cuts import Cuts, pack_cuts, unpack_cuts
 from .records import Vector
 
 Integers = NDArray[np.int64]
 _Packed = tuple[str, bytes]
-State = tuple[tuple[int, ...], _Packed, bytes, float | None, Any]
+State = tuple[tuple[int, ...], _Packed, bytes, float | None, Any, *tuple[Any, ...]]
+"""It ends with the cuts, if there are any."""
 
 
 @dataclass(slots=True, kw_only=True, eq=False)
@@ -33,6 +35,11 @@ class LagrangianNode:
     """Plain data of your own, which children inherit. Replace it; never mutate it."""
     scratch: Any = None
     """Anything that the hooks share while this node is expanded. It is not stored."""
+    cuts: Cuts | None = None
+    """With `parts`: the blocks' solutions that children inherit. Those outside the limits are dropped for you.
+
+    If `data` rules out others, keep the rest with `cuts.where(mask)`, where the mask is made from `cuts.primals`.
+    """
 
     def child(self, index: Any = None, *, lower: Any = None, upper: Any = None) -> LagrangianNode:
         """A copy, in which the variables at the NumPy `index` also keep within `lower` and `upper`."""
@@ -52,16 +59,16 @@ def pack(node: LagrangianNode) -> State:
     else:
         dtype = next(f"<i{size}" for size in (1, 2, 4, 8) if max(most, -1 - least) < 1 << 8 * size - 1)
         packed = dtype, limits.astype(dtype).tobytes()
-    return node.lower.shape, packed, np.asarray(node.multipliers, "<f8").tobytes(), node.step, node.data
+    state = node.lower.shape, packed, np.asarray(node.multipliers, "<f8").tobytes(), node.step, node.data
+    return state if node.cuts is None else (*state, pack_cuts(node.cuts))
 
 
 def with_multipliers(state: State, multipliers: Vector) -> State:
-    shape, limits, _, step, data = state
-    return shape, limits, np.asarray(multipliers, "<f8").tobytes(), step, data
+    return state[0], state[1], np.asarray(multipliers, "<f8").tobytes(), *state[3:]
 
 
 def unpack(state: State, bound: float, cutoff: float) -> LagrangianNode:
-    shape, (dtype, raw), multipliers, step, data = state
+    shape, (dtype, raw), multipliers, step, data, *cuts = state
     if dtype == "bits":
         flat = np.unpackbits(np.frombuffer(raw, np.uint8), count=2 * int(np.prod(shape)))
     else:
@@ -75,4 +82,5 @@ def unpack(state: State, bound: float, cutoff: float) -> LagrangianNode:
         bound=bound,
         cutoff=cutoff,
         data=data,
+        cuts=unpack_cuts(cuts[0]) if cuts else None,
     )

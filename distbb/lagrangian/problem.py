@@ -18,6 +18,7 @@ from ..problem import Child, Context, Problem
 from ..search.pruning import Pruning
 from ..search.services import as_heuristic, current_worker
 from .answers import Answer
+from .cuts import within
 from .dual import run_dual
 from .node import Integers, LagrangianNode, State, pack, unpack, with_multipliers
 from .records import DualResult, DualSettings, Evaluation, MethodName, Vector
@@ -278,6 +279,7 @@ class LagrangianProblem(Problem):
             settings,
             on_answer=on_answer,
             has_time=has_time,
+            cuts=None if node.cuts is None else within(node.cuts, node.lower, node.upper),
         )
         if check and dual.stop_reason != "infeasible" and math.isfinite(dual.bound):
             check.proved(dual.bound)
@@ -285,7 +287,7 @@ class LagrangianProblem(Problem):
             node.bound = dual.bound
         # Multipliers that ran away would overflow within a few generations.
         if dual.stop_reason != "diverged":
-            node.multipliers, node.step = dual.multipliers, dual.step
+            node.multipliers, node.step, node.cuts = dual.multipliers, dual.step, dual.cuts
         return dual
 
 

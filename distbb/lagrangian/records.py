@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
+from .cuts import Cuts
 
 Vector = NDArray[np.float64]
 MethodName = Literal["bundle", "subgradient", "volume", "convex"]
@@ -29,6 +30,13 @@ class Evaluation:
     """x, or any numbers to average into the convexified solution. Always of the same shape."""
     bound: float | None = None
     """The subproblem's proven bound, if x may fall short of its optimum. By default `value` is proven."""
+    parts: tuple[Any, Any] | None = None
+    """For a subproblem that falls into blocks: their values, and their subgradients as the rows of a matrix.
+
+    The matrix may be sparse. What the parts leave of the whole must be linear in the multipliers, and `primal` has a
+    row for each block. If each block has an equal share of the multipliers to itself, as a scenario has for its copy
+    of the first stage, its row covers only that share. The bundle method then keeps the sum of the shares as it is.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,3 +96,5 @@ class DualResult:
     """None while the solve is still running."""
     trace: tuple["DualResult", ...] = ()
     """The state after each oracle call, if the settings ask for it."""
+    cuts: Cuts | None = None
+    """The blocks' solutions that the bundle method has used lately, if the oracle gave `parts`."""
