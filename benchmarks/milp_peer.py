@@ -1,7 +1,7 @@
 """Runs another solver on a model. GCG needs an environment of its own, so this is a script.
 
-Usage: python milp_peer.py gcg|scip|highs|cbc SECONDS MODEL [DECOMPOSITION]. Its last line of output is the outcome, as
-JSON. HiGHS and Cbc get two threads.
+Usage: python milp_peer.py gcg|scip|highs|cbc|benders SECONDS MODEL [DECOMPOSITION]. Its last line of output is the
+outcome, as JSON. HiGHS and Cbc get two threads. `benders` is SCIP's own, on a core file with its SMPS files beside it.
 """
 
 import json
@@ -28,6 +28,16 @@ def scip_or_gcg(name: str, seconds: float, paths: list[str]) -> Outcome:
     return model.getStatus() == "optimal", model.getPrimalbound(), model.getDualbound()
 
 
+def benders(name: str, seconds: float, paths: list[str]) -> Outcome:
+    model = import_module("pyscipopt").Model()
+    model.hideOutput()
+    model.setParams({"reading/sto/usebenders": True, "limits/time": seconds})
+    for ending in ".cor", ".tim", ".sto":
+        model.readProblem(paths[0].removesuffix(".cor") + ending)
+    model.optimize()
+    return model.getStatus() == "optimal", model.getPrimalbound(), model.getDualbound()
+
+
 def highs(name: str, seconds: float, paths: list[str]) -> Outcome:
     model = import_module("highspy").Highs()
     model.silent()
@@ -48,8 +58,8 @@ def cbc(name: str, seconds: float, paths: list[str]) -> Outcome:
 
 
 if __name__ == "__main__":
-    solver = {"highs": highs, "cbc": cbc}.get(sys.argv[1], scip_or_gcg)
-    import_module({"highs": "highspy", "cbc": "cbcbox"}.get(sys.argv[1], f"py{sys.argv[1]}opt"))
+    solver = {"highs": highs, "cbc": cbc, "benders": benders}.get(sys.argv[1], scip_or_gcg)
+    import_module({"highs": "highspy", "cbc": "cbcbox", "benders": "pyscipopt"}.get(sys.argv[1], f"py{sys.argv[1]}opt"))
     started = time.perf_counter()
     is_proved, objective, bound = solver(sys.argv[1], float(sys.argv[2]), sys.argv[3:])
     outcome = {"status": "optimal" if is_proved else "open", "objective": objective, "bound": bound}

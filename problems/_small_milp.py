@@ -17,7 +17,7 @@ from distbb.milp import SLACK, SOLVER, Indices, Mask, Milp, Vector
 from . import _simplex as simplex
 from ._simplex import Rows, Tableau
 
-_MOST_CELLS, _STACK_CELLS = 60_000, 6_000_000
+_STACK_CELLS = 6_000_000
 _CELLS_PER_SECOND, _CELLS_PER_PIVOT = 4e9, 4000
 _KEPT = 8
 
@@ -84,6 +84,8 @@ class Workspace:
 class SmallMilp:
     """One matrix, solved again and again with other costs, limits and sides."""
 
+    MOST_CELLS = 60_000
+
     def __init__(self, milp: Milp, search: Search, workspace: Workspace) -> None:
         matrix, size = milp.matrix, len(milp.costs)
         self._rows = Rows(matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data.copy())
@@ -93,7 +95,7 @@ class SmallMilp:
 
     @staticmethod
     def fits(milp: Milp) -> bool:
-        return milp.is_boxed and max(1, len(milp.row_lower)) * len(milp.costs) <= _MOST_CELLS
+        return milp.is_boxed and max(1, len(milp.row_lower)) * len(milp.costs) <= SmallMilp.MOST_CELLS
 
     def solve(self, posed: Milp, seconds: float, cutoff: float = math.inf, step: float = 0.0) -> Outcome:
         """The time is counted in pivots, so it is rough, and results repeat. The bound is never above `cutoff`."""

@@ -12,7 +12,7 @@ from ..files import tables
 from ..files.inputs import declare, files_named_in, recording
 from ..files.json_file import LARGE, measure_object, parse_object
 from ..files.text import read_text, suffix
-from ..milp.files.model_kinds import TwoLevels, has_follower
+from ..milp.files.model_kinds import implied_base
 from ..problem import Problem
 from .case import Case
 from .fields import require_size, validate
@@ -94,9 +94,9 @@ def _choose_kind(path: Path, name: str | None, fields: dict[str, Any] | None, se
         return kind
     if stated is not None:
         return find_kind(stated, f"{path}: kind")
-    is_bilevel = has_follower(path, settings)
+    base = implied_base(path, settings)
     for kind in all_kinds():
-        if isinstance(kind, TwoLevels) if is_bilevel else suffix(path) in kind.suffixes:
+        if isinstance(kind, base) if base else suffix(path) in kind.suffixes:
             return kind
     if not path.exists():
         raise InputError(f"{path}: no such file")

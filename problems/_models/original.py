@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import distbb
-from distbb.milp import Vector, as_milp, common_step
+from distbb.milp import Milp, Vector, as_milp, common_step
 
 from .check import TERM_NOISE, TOLERANCE
 from .fields import Model
@@ -17,10 +17,12 @@ class Original:
     """A minimisation: `sign` times the instance's objective."""
 
     def __init__(self, instance: Model) -> None:
-        self.sign = 1.0 if instance.sense == "min" else -1.0
-        self.milp = as_milp([*map(vars, instance.variables)], [*map(vars, instance.rows)], self.sign)
-        self._offset = self.sign * instance.offset
-        self._names = [variable.name for variable in instance.variables]
+        sign = 1.0 if instance.sense == "min" else -1.0
+        milp = as_milp([*map(vars, instance.variables)], [*map(vars, instance.rows)], sign)
+        self._hold(sign, milp, sign * instance.offset, [variable.name for variable in instance.variables])
+
+    def _hold(self, sign: float, milp: Milp, offset: float, names: list[str]) -> None:
+        self.sign, self.milp, self._offset, self._names = sign, milp, offset, names
         self._positions = {name: position for position, name in enumerate(self._names)}
         self._decimals, self.granularity = 1, 0.0
         if not self.milp.costs[~self.milp.integer].any():

@@ -43,17 +43,8 @@ class Translation(ABC):
         options: dict[str, Any],
         started: float,
     ) -> distbb.Result:
-        """A time limit counts from `started`, by `time.monotonic`, and may end `make_instance` and the building."""
-        if isinstance(limit := options.get("time_limit"), Real) and float(limit) > 0:
-            options = {**options, "time_limit": max(0.0, started + float(limit) - time.monotonic())}
-        instance = cache(make_instance)
-        result = distbb.solve(lambda: kind.build(instance(), settings), **options)
-        if result.sense != self.fields["sense"]:  # it stopped before there was a problem to ask
-            result = replace(result, sense=self.fields["sense"], bound=-result.bound)
-        self.assign(result)
-        if result.solution is None:
-            return result
-        return replace(result, description=kind.describe(instance(), kind.solution_type(**result.solution), settings))
+        self.assign(result := solve_fields(kind, make_instance, settings, self.fields["sense"], options, started))
+        return result
 
     def rows_of(self, item: Any, place: str) -> Iterator[dict[str, Any]]:
         """The fields of a constraint, or of all in a container. `place` is where the user gave it."""
@@ -95,6 +86,26 @@ class Translation(ABC):
         for position, cost in terms:
             self.fields["variables"][position]["cost"] += _number("the objective", cost)
         self.fields |= {"offset": _number("the objective", constant), "sense": "max" if maximises else "min"}
+
+
+def solve_fields(
+    kind: distbb.Kind,
+    make_instance: Callable[[], Any],
+    settings: Any,
+    sense: Any,
+    options: dict[str, Any],
+    started: float,
+) -> distbb.Result:
+    """A time limit counts from `started`, by `time.monotonic`, and may end `make_instance` and the building."""
+    if isinstance(limit := options.get("time_limit"), Real) and float(limit) > 0:
+        options = {**options, "time_limit": max(0.0, started + float(limit) - time.monotonic())}
+    instance = cache(make_instance)
+    result = distbb.solve(lambda: kind.build(instance(), settings), **options)
+    if result.sense != sense:  # it stopped before there was a problem to ask
+        result = replace(result, sense=sense, bound=-result.bound)
+    if result.solution is None:
+        return result
+    return replace(result, description=kind.describe(instance(), kind.solution_type(**result.solution), settings))
 
 
 def not_linear(what: str) -> distbb.InputError:

@@ -58,6 +58,16 @@ class Constraint:
     upper: float = math.inf
 
 
+@dataclass
+class MpsLabels:
+    """What an MPS file says beyond its model, and the files of a stochastic program refer to."""
+
+    objective: str | None = None
+    side_set: str | None = None
+    row_types: dict[str, str] = field(default_factory=dict)
+    sides: dict[str, float] = field(default_factory=dict)
+
+
 class Draft:
     def __init__(self, path: Path, writer: Writer) -> None:
         self.path = path
@@ -68,6 +78,7 @@ class Draft:
         self.positions: dict[str, int] = {}
         self.rows: list[Constraint] = []
         self.negative_uppers: list[tuple[int, Variable]] = []
+        self.labels = MpsLabels()
         self._warnings: dict[str, tuple[int, str]] = {}
         self._warning_counts: Counter[str] = Counter()
 

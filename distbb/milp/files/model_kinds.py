@@ -5,8 +5,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...files.text import suffix, unpacked
-from .neighbours import DECOMPOSITIONS, MODELS, Folder, is_aux
+from ...files.text import peek, suffix, unpacked
+from .neighbours import CORES, DECOMPOSITIONS, LISTING, MODELS, SMPS, Folder, is_aux, listed_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +18,10 @@ _PARTNERS = {".mps": (".txt",), ".lp": (".txt",), ".aux": MODELS}
 
 class TwoLevels:
     """A kind inherits this to be chosen for the files that have a follower."""
+
+
+class TwoStages:
+    """A kind inherits this to be chosen for a model that has scenarios beside it."""
 
 
 class OneLevel:
@@ -36,9 +40,14 @@ class Blocks(OneLevel, ABC):
         """As `Kind.draw`, but it needs no solution."""
 
 
-def has_follower(path: Path, settings: Collection[str]) -> bool:
-    """Whether the user, this file or one beside it says that there is a follower."""
-    return Folder(path.parent).is_bilevel(path, settings) if suffix(path) in MODELS else is_aux(path)
+def implied_base(path: Path, settings: Collection[str]) -> type | None:
+    """What its kind inherits, if the user, this file or one beside it says that there is a follower or scenarios."""
+    if suffix(path) not in MODELS:
+        return TwoLevels if is_aux(path) else None
+    folder = Folder(path.parent)
+    if folder.is_bilevel(path, settings):
+        return TwoLevels
+    return TwoStages if folder.is_core(path) and "decomposition" not in settings else None
 
 
 class InstanceFolder(Folder):
@@ -48,6 +57,7 @@ class InstanceFolder(Folder):
         super().__init__(path)
         self._files_decide = kind is None
         self._one_level, self._two_levels = isinstance(kind, OneLevel), isinstance(kind, TwoLevels)
+        self._two_stages = kind is None or isinstance(kind, TwoStages)
 
     def companions(self, path: Path) -> tuple[str, ...]:
         """The other files that may be read with it. Stored batches rest on their order: those with its stem first."""
@@ -59,13 +69,21 @@ class InstanceFolder(Folder):
             found.append(self.model_of(path))
         elif suffix(path) in MODELS or self._one_level or self._two_levels:
             found += [self.beside(path, *DECOMPOSITIONS), *self.aux_files(path)]
+        if self._two_stages and (suffix(path) in SMPS or self.is_core(path)):
+            listing = path if suffix(path) == LISTING else self.listing_of(path)
+            found += [*self.program_files(path), listing]
+            found += [named for _, named in listed_in(listing, peek(listing))] if listing else []
         return tuple(dict.fromkeys(str(other) for other in found if other not in (None, path)))
 
     def is_instance(self, path: Path) -> bool | None:
         """Each bilevel program counts once: by its model, or by its aux file if the model would not lead to that.
 
-        None for a file that the usual rules decide on.
+        So does each stochastic program: by its listing, or else by its core. None if the usual rules decide.
         """
+        if suffix(path) in (*SMPS, *CORES) and (self._two_stages or (self._one_level and suffix(path) not in CORES)):
+            first = path if suffix(path) == LISTING else next(filter(None, self.program_files(path)))
+            if self.listing_of(path) or first != path or self._one_level:
+                return False
         if not (self._files_decide or self._one_level or self._two_levels):
             return None
         if suffix(path) in MODELS:
@@ -81,4 +99,5 @@ class InstanceFolder(Folder):
 
     def warning(self, path: Path, settings: Collection[str]) -> str | None:
         is_one_level = self._one_level or (self._files_decide and not self.is_bilevel(path, settings))
+        is_one_level &= not (self._files_decide and self.is_core(path) and "decomposition" not in settings)
         return self.one_level_warning(path) if suffix(path) in MODELS and is_one_level else None

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ...errors import InputError
-from .draft import MAX_COEFFICIENT, Constraint, Draft, decimal_sum, is_text, to_number
+from .draft import MAX_COEFFICIENT, Constraint, Draft, MpsLabels, decimal_sum, is_text, to_number
 from .names import hint
 from .writers import Writer
 
@@ -104,6 +104,7 @@ class _Parser:
         self._settle_objective()
         self._settle_rows()
         self._settle_bounds()
+        self._draft.labels = MpsLabels(self._objective, self._sets.get("RHS"), self._types, self._sides["RHS"])
         return self._draft
 
     def _begin(self, section: str, words: list[str]) -> Callable[[list[str]], None]:

@@ -1,4 +1,4 @@
-"""The files that belong to a model: its decomposition, and the aux file that gives it a follower."""
+"""The files that belong to a model: its decomposition, the aux file that gives it a follower, and its scenarios."""
 
 import os
 import re
@@ -11,10 +11,13 @@ from pathlib import Path, PureWindowsPath
 from ...files.inputs import declare
 from ...files.text import peek, suffix, unpacked
 
-__all__ = ["DECOMPOSITIONS", "MODELS", "Folder", "declare_no_aux", "is_aux", "model_named_in", "suffix"]
+__all__ = ["DECOMPOSITIONS", "MODELS", "Folder", "declare_no_aux", "is_aux", "listed_in", "model_named_in", "suffix"]
 
 MODELS = ".mps", ".lp"
 DECOMPOSITIONS = ".dec", ".blk", ".block"
+CORES, TIMES, STOCHS, LISTING = (".cor", ".core", ".mps"), (".tim", ".time"), (".sto", ".stoch"), ".smps"
+SMPS = *CORES[:-1], *TIMES, *STOCHS, LISTING
+"""The extensions that only a stochastic program's files have."""
 
 _AUX_ENDINGS = ".aux", ".txt"
 _AUX_BYTES = 1 << 26
@@ -39,6 +42,12 @@ def declare_no_aux(model: Path) -> None:
 def model_named_in(aux: Path) -> str | None:
     found = _MODEL_NAME.search(re.sub(r"(?m)^[ \t]*#.*", "", peek(aux, _AUX_BYTES)))
     return found[1] if found else None
+
+
+def listed_in(listing: Path, text: str) -> list[tuple[int, Path]]:
+    """The files that the text of a `.smps` file names, each with its line."""
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
+    return [(number, listing.parent / line) for number, line in lines if line and line[0] not in "*#"]
 
 
 class Folder:
@@ -77,8 +86,25 @@ class Folder:
             return False
         return "aux" in settings or (self.beside(model, ".dec") is None and bool(self.aux_files(model)))
 
+    def program_files(self, path: Path) -> list[Path | None]:
+        """The core, time and stoch files that have this one's stem. It is the core, unless it is one of the others."""
+        files = [path if suffix(path) in role else self.beside(path, *role) for role in (CORES, TIMES, STOCHS)]
+        return files if suffix(path) in SMPS else [path, *files[1:]]
+
+    def listing_of(self, path: Path) -> Path | None:
+        """The first `.smps` file here that names it."""
+        return self._listings.get(path)
+
+    def is_core(self, model: Path) -> bool:
+        return suffix(model) in CORES and bool(self.beside(model, *STOCHS) or self.listing_of(model))
+
     def one_level_warning(self, model: Path) -> str | None:
-        """What to say if the model is taken as one level, though an aux file here may be meant for it."""
+        """What to say if the model is taken by itself, though an aux file or scenarios here may be meant for it."""
+        if self.is_core(model):
+            other = self.beside(model, *STOCHS) or self.listing_of(model) or model
+            return (
+                f"Warning: {model} is taken without its scenarios. For those of {other.name}, give --kind stochastic."
+            )
         if own := self.aux_files(model):
             advice = f"{own[0].name} gives it a follower; for both levels, give --kind bilevel"
         elif strays := self._aux_files_by_model.get(None):
@@ -86,6 +112,11 @@ class Folder:
         else:
             return None
         return f"Warning: {model} is taken as one level, but {advice}."
+
+    @cached_property
+    def _listings(self) -> dict[Path, Path]:
+        listings = [file for files in self.by_stem.values() for file in files if suffix(file) == LISTING]
+        return {named: listing for listing in listings[::-1] for _, named in listed_in(listing, peek(listing))}
 
     @cached_property
     def _aux_files_by_model(self) -> dict[Path | None, list[Path]]:
@@ -103,7 +134,7 @@ class Folder:
 
 
 def _stem(path: Path) -> str:
-    return unpacked(path).stem if suffix(path) in (*MODELS, *_AUX_ENDINGS) else unpacked(path).name
+    return unpacked(path).stem if suffix(path) in (*MODELS, *_AUX_ENDINGS, *SMPS) else unpacked(path).name
 
 
 def _starts_as_aux(path: Path) -> bool:

@@ -20,7 +20,7 @@ _HEADER = re.compile(r"(?i)#|solution status:|(name|endata)( |$)")
 _NO_SOLUTION = re.compile(r"(?i)no solution available|=infeas=")
 
 
-def write(values: Mapping[str, float], objective: float) -> str:
+def write(values: Mapping[str, float], objective: float | None) -> str:
     lines = {name: f"{' ' * name.lower().startswith(_SCIP_SKIPS)}{name} {value!r}" for name, value in values.items()}
     if lost := [name for name, line in lines.items() if not _scip_reads(name, line)]:
         log.warning(
@@ -29,7 +29,7 @@ def write(values: Mapping[str, float], objective: float) -> str:
             len(lost),
             lost[0],
         )
-    return "\n".join([f"objective value: {objective!r}", *lines.values(), ""])
+    return "\n".join([*[f"objective value: {objective!r}"] * (objective is not None), *lines.values(), ""])
 
 
 def read(path: Path, names: Iterable[str]) -> tuple[dict[str, float], float | None]:

@@ -15,6 +15,7 @@ from tests.support import cli
 RELEASED = Path(__file__).with_name("released")
 OPTIMA = json.loads((RELEASED / "optima.json").read_text())
 DRAWN = {"dantzig-wolfe", "ccumrp", "aggregation", "lotsizing", "completion-time", "order-acceptance", "fleet"}
+DRAWN |= {"stochastic"}
 
 
 def test_each_kind_has_a_run_in_the_current_format():
