@@ -8,12 +8,17 @@ from distbb.milp import ScipTree
 from .._models.original import Original
 from .finishing import Finisher
 
-_STRONG = 1.5
+_STRONG = 0.5
 _STALLED = 2.0
 _FINISH_AFTER = 0.5
 """The finisher takes about that long to load."""
 _BEST_BOUND_EVERY = 12
 _MOST_SHARERS = 16
+
+
+def pairs_of(workers: int) -> int:
+    """What a worker spends on a young tree and on heuristics is divided by this, so that many do not repeat it."""
+    return max(1, min(workers, _MOST_SHARERS) // 2)
 
 
 class Effort:
@@ -30,7 +35,9 @@ class Effort:
         tree = self._tree
         if cutoff < self._cutoff or cutoff == math.inf:
             self._cutoff, self._improved_at = cutoff, tree.seconds
-        tree.set_effort(tree.seconds < _STRONG * tree.root_seconds, tree.seconds <= _STALLED * self._improved_at)
+        pairs = pairs_of(workers)
+        is_strong = pairs * (tree.seconds - tree.root_seconds) < _STRONG * tree.root_seconds
+        tree.set_effort(is_strong, tree.seconds <= _STALLED * self._improved_at and (self._turns + 1) % pairs == 0)
         tree.share_strong_branching(min(workers, _MOST_SHARERS))
         # A dive's nodes cost half as much, but only the nodes with the least bound raise the search's.
         self._turns += 1

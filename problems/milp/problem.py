@@ -17,6 +17,7 @@ from distbb.milp import Indices, Prepared, pose, prepare
 from .._models.original import Original, Values
 from .._models.stale import StaleNodes
 from .careful import CarefulSearch
+from .effort import pairs_of
 from .improver import Improver
 from .neighbourhoods import near_relaxation
 from .solutions import Solutions
@@ -63,7 +64,8 @@ class BranchAndCut(distbb.Problem):
         for own, successor, stays in self._search(node, bound, context):
             kept = state if successor is node else successor.state
             yield (distbb.Stay if stays else distbb.Child)(sign * (own + constant), kept)
-        self._improver.earn(time.process_time() - began)
+        workers = max((spreader.workers for spreader in self._spreaders.values() if spreader), default=1)
+        self._improver.earn((time.process_time() - began) / pairs_of(workers))
 
     def work_while_idle(self, context: distbb.Context) -> None:
         """Solve the root, so as to be ready for boxes. After that, look for better solutions."""

@@ -41,7 +41,9 @@ class Spreader:
 
     def __init__(self, posed: Posed, original: Original, reduces: bool) -> None:
         self._posed, self._solutions, self._reduces = posed, Solutions(original, posed.prepared), reduces
-        self._original, self._workers = original, 1
+        self._original = original
+        self.workers = 1
+        """The most that have been seen to wait at once, and this one."""
         self._start()
 
     def _start(self) -> None:
@@ -59,9 +61,9 @@ class Spreader:
             return context.time_left > 0 and not is_wanted
 
         cutoff = solutions.original_cutoff(context)
-        self._workers = max(self._workers, 1 + context.idle_workers)
+        self.workers = max(self.workers, 1 + context.idle_workers)
         if tree.is_ready:
-            self._effort.review(cutoff, self._workers)
+            self._effort.review(cutoff, self.workers)
         if tree.tell(cutoff, solutions.incumbent(context) if cutoff < self._hinted else None):
             self._hinted = cutoff
         seconds = max(min(_SHORTEST_TURN + tree.seconds, _TURN), _TURN_PER_BOX * self._held)
