@@ -149,7 +149,8 @@ class _Map:
     def run(self) -> list[Any]:
         while self._waiting or any(map(self._is_awaited, self._sent.values())):
             share = self._send()
-            only_sends = len(self._sent) >= _MANY and len(self._waiting) > share and self._pace.mean < math.inf
+            at_work = sum(not sent.is_overdue for sent in self._sent.values())
+            only_sends = at_work >= _MANY and len(self._waiting) > share and self._pace.mean < math.inf
             if self._waiting and not only_sends:
                 self._call_here()
                 self._collect(0.0)

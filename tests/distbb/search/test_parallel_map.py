@@ -68,6 +68,15 @@ def test_a_helper_that_hangs_is_reported_and_its_calls_are_made_again(monkeypatc
     assert 1 in team.given_up
 
 
+def test_a_map_goes_on_when_many_helpers_hang_at_once(monkeypatch):
+    monkeypatch.setattr(dispatch, "_PATIENCE", 0.2)
+    released = threading.Event()
+    team = Team(squares, 8, lambda helper, calls: released.wait(60) and None)
+    team.run()
+    assert (team.problem.outcome, len(team.given_up)) == (SQUARES, 8)
+    released.set()
+
+
 def test_a_helper_that_gets_a_node_stops_after_its_call(monkeypatch):
     def serve(helper, calls):
         problem = helper.loop.problem
