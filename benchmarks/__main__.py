@@ -12,12 +12,13 @@ from .families import write_families
 from .processes import in_new_process
 
 _MILPS = "milp", "milp-small", "milp-open", "milp-faults"
+_STOCHASTIC = "stochastic", "stochastic-workers", "stochastic-rounds"
 NAMES = (
     *("engine", "bundle", "speed-up", "batch", "scale", "sizes", "ccumrp", "gap", "dantzig-wolfe", "large-models"),
     *("detection", "routing", "bilevel", "aggregation", "lotsizing", "time-limits", "scheduling", "fleet", "sparc"),
-    *("many-blocks", *_MILPS),
+    *("many-blocks", *_MILPS, *_STOCHASTIC, "stochastic-scale"),
 )
-PUBLIC = "gap", "dantzig-wolfe", "large-models", "bilevel", *_MILPS
+PUBLIC = "gap", "dantzig-wolfe", "large-models", "bilevel", *_MILPS, *_STOCHASTIC
 """These have published instances alone."""
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 

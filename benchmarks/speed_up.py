@@ -47,8 +47,8 @@ def run(instances: Path) -> str:
         distbb(folder, "compile")
         for case in _cases(instances.absolute(), folder):
             is_charted = case.kind not in curves and case.kind != _EXAMPLE
-            alone = _measure(case, 0, folder)
-            runs = {workers: _measure(case, workers, folder) for workers in (_CHARTED if is_charted else gains)}
+            alone = measure(case, 0, folder)
+            runs = {workers: measure(case, workers, folder) for workers in (_CHARTED if is_charted else gains)}
             if not all(_agree(alone.result, run.result, case.gap) for run in runs.values()):
                 raise RuntimeError(f"{case.name}: the results differ between numbers of workers")
             ratios = {n: (alone.seconds - run.start_up) / (run.seconds - run.start_up) for n, run in runs.items()}
@@ -93,7 +93,7 @@ def _cases(instances: Path, folder: str) -> Iterator[Case]:
     yield Case(_EXAMPLE, "600 scenarios", [example, "--set=scenarios=600", "--node-limit=1"])
 
 
-def _measure(case: Case, workers: int, folder: str) -> Run:
+def measure(case: Case, workers: int, folder: str) -> Run:
     """By the clock where each actor has a core, and else by estimate."""
     with tempfile.TemporaryDirectory() as scratch:
         options = f"--workers={workers}", f"--gap={case.gap}", f"--run-dir={scratch}/run", "--json"

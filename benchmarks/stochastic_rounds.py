@@ -13,7 +13,7 @@ from distbb.race import set_up
 from .instances import references
 from .tables import table
 
-_PROGRAMS = "sslp_5_25_50", "dcap233_200", "sizes10"
+_PROGRAMS = "sslp_5_25_50", "dcap233_200"
 _GAPS = 1e-3, 1e-4
 _MOST_ROUNDS = 150
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import distbb
-from distbb.milp import Milp, Vector, solve_milp
+from distbb.milp import Answer, Milp, Vector, solve_milp
 
 from .._models import check as model_check
 from .._models.check import TOLERANCE
@@ -30,14 +30,21 @@ def plan_of(program: Program, values: dict[str, float]) -> Vector:
     return np.where(program.first.milp.integer, np.rint(plan), plan)
 
 
-def _recourse_cost(program: Program, instance: Instance, scenario: int, plan: Vector) -> float:
+def best_recourse(program: Program, instance: Instance, scenario: int, plan: Vector) -> Answer:
     """A plan whose digits were rounded may meet a scenario's rows only within the tolerance."""
     milp, name = program.recourse(scenario, plan), instance.scenarios[scenario].name or scenario
     if not (answer := solve_milp(milp, math.inf)).points:
         answer = solve_milp(_loosened(milp, plan), math.inf)
     if not answer.points:
         raise distbb.Infeasible(f"scenario '{name}' has no recourse for this plan")
-    return -math.inf if answer.ray is not None else float(milp.costs @ answer.points[0])
+    return answer
+
+
+def _recourse_cost(program: Program, instance: Instance, scenario: int, plan: Vector) -> float:
+    points, _, ray = best_recourse(program, instance, scenario, plan)
+    return (
+        -math.inf if ray is not None else float(program.numbers(np.array([scenario])).costs[0] @ points[0][len(plan) :])
+    )
 
 
 def _loosened(milp: Milp, plan: Vector) -> Milp:

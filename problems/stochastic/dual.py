@@ -159,8 +159,7 @@ class DualDecomposition(TwoStage, distbb.LagrangianProblem):
         return [replace(node, data=(scratch.lower, scratch.upper, scratch.attempt + 1))]
 
     def _try_and_polish(self, plan: Vector, context: distbb.Context) -> None:
-        if self.try_plan(plan, context):
-            plan = self._program.first.point(context.incumbent)
+        if self.try_plan(plan := self._program.tidied(plan), context):
             recourse = self._recourse.valuation(plan).points
             self._polish(np.column_stack([np.tile(plan, (len(recourse), 1)), recourse]), context)
 

@@ -17,7 +17,7 @@ _LP_NAME = re.compile(r"[^A-Za-z0-9_().,]")
 
 
 def export(instance: Instance, options: Options, suffix: str) -> str:
-    program = Program(instance)
+    program = Program(instance, keeps_sides=True)
     milp, numbers = program.extensive(), range(1, program.count + 1)
     highs = new_lp(replace(milp, costs=program.sign * milp.costs + 0.0), 0.0)
     integer = np.flatnonzero(milp.integer).astype(np.int32)

@@ -10,6 +10,7 @@ from distbb.milp import Vector
 
 from .._models.original import Original, Values
 from ..milp.problem import BranchAndCut
+from .check import best_recourse
 from .instance import Instance
 from .program import Program
 from .two_stage import TwoStage
@@ -42,8 +43,11 @@ class ExtensiveForm(TwoStage, BranchAndCut):
         self._is_built = False
 
     def expand(self, state: Any, context: distbb.Context) -> Iterator[distbb.Child]:
+        """Branch-and-cut finds a plan with some recourse. Each turn takes a step towards the incumbent's best."""
         self._build()
-        return BranchAndCut.expand(self, state, context)
+        yield from BranchAndCut.expand(self, state, context)
+        if (solution := context.incumbent) is not None:
+            self.advance_plan(self._program.first.point(solution), context)
 
     def work_while_idle(self, context: distbb.Context) -> None:
         if self._works_while_idle or self._is_built:
@@ -64,7 +68,10 @@ def recourse_of(instance: Instance, solution: Values) -> list[list[float]]:
     certain = [scenario.model_copy(update={"probability": 1.0}) for scenario in instance.scenarios]
     program = Program(instance.model_copy(update={"scenarios": certain}))
     plan = program.first.point(solution)
-    points = ExtensiveForm(Recourse(program), works_while_idle=False).valued(plan).points
+    valuation = ExtensiveForm(Recourse(program), works_while_idle=False).valued(plan)
+    points = valuation.points
+    for scenario in np.flatnonzero(valuation.costs == np.inf).tolist():
+        points[scenario] = best_recourse(program, instance, scenario, plan).points[0][len(plan) :]
     values: list[list[float]] = np.column_stack([np.tile(plan, (len(points), 1)), points])[
         :, program.variables.argsort()
     ].tolist()

@@ -14,6 +14,7 @@ from .._models.fields import MAX_SIZE, Index, Model, ModelOptions, Number
 MAX_SCENARIOS = 100_000
 NO_LIMIT = 1e20
 PROBABILITY_TOLERANCE = 1e-3
+MAX_PROBABILITY = 1 + PROBABILITY_TOLERANCE
 
 Method = Literal["auto", "benders", "tenders", "dual", "extensive"]
 
@@ -36,7 +37,7 @@ class Entry(distbb.Fields):
 
 class Scenario(distbb.Fields):
     name: str = ""
-    probability: Annotated[float, Field(ge=0)]
+    probability: Annotated[float, Field(ge=0, le=MAX_PROBABILITY)]
     entries: list[Index] = Field(default=[])
     values: list[float] = Field(default=[])
     offset: Number = 0.0

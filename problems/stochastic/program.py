@@ -28,7 +28,7 @@ class Numbers(NamedTuple):
 class Program:
     """A minimisation. The first stage's variables come first, and a plan is a vector of their values."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, keeps_sides: bool = False) -> None:
         self.first = Original(first_stage(instance))
         self.sign, self.size, self.count = self.first.sign, len(self.first.milp.costs), len(instance.scenarios)
         self.probabilities = np.array([scenario.probability for scenario in instance.scenarios])
@@ -54,6 +54,9 @@ class Program:
         entries[np.searchsorted(all_cells, own_cells)] = core.matrix.data
         self.pattern: tuple[Indices, Indices] = np.divmod(all_cells, len(columns))
         """The row and column of each entry that any scenario has, row by row."""
+
+        is_whole = np.bincount(self.pattern[0], ~core.integer[self.pattern[1]], len(self.rows)) == 0
+        self._whole_entries = np.flatnonzero(is_whole[self.pattern[0]] & (not keeps_sides))
 
         parts = core.costs[size:], core.lower[size:], core.upper[size:], core.row_lower, core.row_upper, entries
         self._core, self._ends = np.concatenate(parts), np.cumsum([len(part) for part in parts])
@@ -86,7 +89,7 @@ class Program:
     def tidied(self, plan: Vector) -> Vector:
         """Without the noise that an LP leaves in a round number."""
         rounded = np.round(plan, 6)
-        return cleaned(self.first.milp, np.where(np.abs(plan - rounded) <= 10 * NOISE * np.abs(plan), rounded, plan))
+        return cleaned(self.first.milp, np.where(np.abs(plan - rounded) <= NOISE * np.abs(plan), rounded, plan))
 
     def fixed_links(self) -> sparse.csr_array | None:
         """The first stage's part of the second stage's rows. None if it differs between scenarios."""
@@ -109,7 +112,22 @@ class Program:
         numbers, whole = Numbers(*np.split(table, self._ends[:-1], axis=1)), self.integer
         numbers.lower[:, whole] = np.ceil(numbers.lower[:, whole] - FEASIBLE) + 0.0
         numbers.upper[:, whole] = np.floor(numbers.upper[:, whole] + FEASIBLE)
+        if len(self._whole_entries):
+            self._settle_sides(numbers)
         return numbers
+
+    def _settle_sides(self, numbers: Numbers) -> None:
+        """Three times 0.3333333 reaches 1 for a MILP solver, but not for an LP. So all methods get the same room.
+
+        That is for rows of whole variables. If their coefficients are whole too, the sides are rounded.
+        """
+        rows, starts = np.unique(self.pattern[0][self._whole_entries], return_index=True)
+        sizes = np.abs(numbers.entries[:, self._whole_entries])
+        has_decimals = np.logical_or.reduceat(sizes != np.rint(sizes), starts, axis=1)
+        room = FEASIBLE / 2 * np.minimum.reduceat(np.where(sizes > 0, sizes, 1.0).clip(max=1.0), starts, axis=1)
+        lower, upper = numbers.row_lower[:, rows] - room, numbers.row_upper[:, rows] + room
+        numbers.row_lower[:, rows] = np.where(has_decimals, lower, np.ceil(lower) + 0.0)
+        numbers.row_upper[:, rows] = np.where(has_decimals, upper, np.floor(upper))
 
     def stacked(self, scenarios: Indices) -> Milp:
         """These scenarios' rows, on one first stage that costs nothing. Their costs are not weighted."""

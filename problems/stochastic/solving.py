@@ -11,7 +11,7 @@ import distbb
 
 from .._models.libraries import translate
 from .._models.translation import Translation, solve_fields
-from .instance import MAX_SCENARIOS, Instance, Method, Options, is_one
+from .instance import MAX_PROBABILITY, MAX_SCENARIOS, Instance, Method, Options, is_one
 from .kind import KIND
 from .merging import Merger
 
@@ -73,7 +73,7 @@ def _probabilities(models: dict[Any, Any], given: Any) -> list[float]:
     if len(weights) != len(models):
         raise distbb.InputError(f"solve_model: probabilities: has {len(weights)} for {len(models)} scenarios")
     for name, weight in zip(models, weights, strict=True):
-        if not (isinstance(weight, Real) and 0 <= float(weight) < math.inf):
+        if not (isinstance(weight, Real) and 0 <= float(weight) <= MAX_PROBABILITY):
             raise distbb.InputError(f"solve_model: probabilities: scenario {name!r} has {weight!r:.40}")
     if not is_one(total := math.fsum(weights)):
         raise distbb.InputError(f"solve_model: probabilities: they add up to {total:.6g}, not to 1")

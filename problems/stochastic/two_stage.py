@@ -37,7 +37,9 @@ class TwoStage(distbb.Problem):
         return self.valued(plan).cost
 
     def valued(self, plan: Vector) -> Valuation:
-        valuation = self._recourse.valuation(plan)
+        """A plan whose recourse is at hand is taken as it is. Whoever brought that refines it, in the time left."""
+        if (valuation := self._recourse.valuation(plan)).cost < math.inf:
+            return valuation
         while not valuation.is_usable or (valuation.cost == math.inf and len(valuation.unsettled)):
             self.refine(plan, None)
         return valuation
@@ -88,7 +90,8 @@ class TwoStage(distbb.Problem):
         return plan
 
     def offer_point(self, point: Vector, context: distbb.Context) -> None:
-        context.offer(self._program.first.named(self.note_point(point)))
+        context.offer(self._program.first.named(plan := self.note_point(point)))
+        self.try_plan(plan, context)
 
     def cutoff(self, context: distbb.Context) -> float:
         return self.inner(context.cutoff)

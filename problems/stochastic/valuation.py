@@ -59,7 +59,9 @@ class Valuation:
         """A point at hand refutes any bound above it."""
         if point is not None and cost < self.costs[scenario]:
             self.costs[scenario], self.points[scenario] = cost, point
-        self.bounds[scenario] = min(max(self.bounds[scenario], bound), self.costs[scenario])
+        bound, cost = max(self.bounds[scenario], bound), self.costs[scenario]
+        is_refuted = bound > cost and bound - cost > 10 * SOLVER * max(1.0, abs(cost))
+        self.bounds[scenario] = -math.inf if is_refuted else min(bound, cost)
         self._is_stuck[scenario] |= is_stuck
 
     def _expected(self, values: Vector) -> float:

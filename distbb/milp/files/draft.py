@@ -66,6 +66,7 @@ class MpsLabels:
     side_set: str | None = None
     row_types: dict[str, str] = field(default_factory=dict)
     sides: dict[str, float] = field(default_factory=dict)
+    negates_costs: bool = False
 
 
 class Draft:

@@ -70,7 +70,7 @@ class InstanceFolder(Folder):
         elif suffix(path) in MODELS or self._one_level or self._two_levels:
             found += [self.beside(path, *DECOMPOSITIONS), *self.aux_files(path)]
         if self._two_stages and (suffix(path) in SMPS or self.is_core(path)):
-            listing = path if suffix(path) == LISTING else self.listing_of(path)
+            listing = path if suffix(path) == LISTING else next(iter(self.listings_of(path)), None)
             found += [*self.program_files(path), listing]
             found += [named for _, named in listed_in(listing, peek(listing))] if listing else []
         return tuple(dict.fromkeys(str(other) for other in found if other not in (None, path)))
@@ -82,7 +82,7 @@ class InstanceFolder(Folder):
         """
         if suffix(path) in (*SMPS, *CORES) and (self._two_stages or (self._one_level and suffix(path) not in CORES)):
             first = path if suffix(path) == LISTING else next(filter(None, self.program_files(path)))
-            if self.listing_of(path) or first != path or self._one_level:
+            if self.listings_of(path) or first != path or self._one_level:
                 return False
         if not (self._files_decide or self._one_level or self._two_levels):
             return None

@@ -104,7 +104,8 @@ class _Parser:
         self._settle_objective()
         self._settle_rows()
         self._settle_bounds()
-        self._draft.labels = MpsLabels(self._objective, self._sets.get("RHS"), self._types, self._sides["RHS"])
+        labels = self._objective, self._sets.get("RHS"), self._types, self._sides["RHS"]
+        self._draft.labels = MpsLabels(*labels, negates_costs=self._is_negated and self._sense is None)
         return self._draft
 
     def _begin(self, section: str, words: list[str]) -> Callable[[list[str]], None]:

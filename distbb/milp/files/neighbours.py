@@ -91,17 +91,17 @@ class Folder:
         files = [path if suffix(path) in role else self.beside(path, *role) for role in (CORES, TIMES, STOCHS)]
         return files if suffix(path) in SMPS else [path, *files[1:]]
 
-    def listing_of(self, path: Path) -> Path | None:
-        """The first `.smps` file here that names it."""
-        return self._listings.get(path)
+    def listings_of(self, path: Path) -> list[Path]:
+        """The `.smps` files here that name it."""
+        return self._listings.get(path, [])
 
     def is_core(self, model: Path) -> bool:
-        return suffix(model) in CORES and bool(self.beside(model, *STOCHS) or self.listing_of(model))
+        return suffix(model) in CORES and bool(self.beside(model, *STOCHS) or self.listings_of(model))
 
     def one_level_warning(self, model: Path) -> str | None:
         """What to say if the model is taken by itself, though an aux file or scenarios here may be meant for it."""
         if self.is_core(model):
-            other = self.beside(model, *STOCHS) or self.listing_of(model) or model
+            other = self.beside(model, *STOCHS) or self.listings_of(model)[0]
             return (
                 f"Warning: {model} is taken without its scenarios. For those of {other.name}, give --kind stochastic."
             )
@@ -114,9 +114,12 @@ class Folder:
         return f"Warning: {model} is taken as one level, but {advice}."
 
     @cached_property
-    def _listings(self) -> dict[Path, Path]:
-        listings = [file for files in self.by_stem.values() for file in files if suffix(file) == LISTING]
-        return {named: listing for listing in listings[::-1] for _, named in listed_in(listing, peek(listing))}
+    def _listings(self) -> dict[Path, list[Path]]:
+        found = defaultdict(list)
+        for listing in (file for files in self.by_stem.values() for file in files if suffix(file) == LISTING):
+            for _, named in listed_in(listing, peek(listing)):
+                found[named].append(listing)
+        return found
 
     @cached_property
     def _aux_files_by_model(self) -> dict[Path | None, list[Path]]:

@@ -37,8 +37,12 @@ def _files(path: Path) -> list[Path]:
         raise distbb.InputError(f"{path}: no such file")
     folder = Folder(path.parent)
     found = folder.program_files(path)
-    if None in found and (listing := folder.listing_of(path)):
-        return _listed(listing)
+    if None in found and (listings := folder.listings_of(path)):
+        if listings[1:]:
+            raise distbb.InputError(
+                f"{path}: both {listings[0].name} and {listings[1].name} list it; name one of those"
+            )
+        return _listed(listings[0])
     for (role, endings), file in zip(_ROLES.items(), found, strict=True):
         if file is None:
             raise distbb.InputError(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from distbb.milp.files.draft import INFINITE, Draft, decimal_sum, to_number
 from distbb.milp.files.names import hint
 
-from ..instance import is_allowed
+from ..instance import MAX_PROBABILITY, is_allowed
 from .lines import Lines
 from .time_file import Stages
 
@@ -127,7 +127,8 @@ class _Reader:
     def _read_independent(self, words: list[str]) -> None:
         if len(words) < 4:
             self._lines.expected("a column, a row, a value and a probability", words)
-        has_stage = words[-2] in self._stages.names and len(words) > 4 + self._names_bound_set(words)
+        has_stage = words[-2].casefold() in map(str.casefold, self._stages.names)
+        has_stage &= len(words) > 4 + self._names_bound_set(words)
         if not has_stage and math.isnan(to_number(words[-2])) and len(words) > 4:
             self._require_stage(words[-2:-1])
         changes = self._changes(entry := words[: -1 - has_stage])
@@ -138,7 +139,7 @@ class _Reader:
         return not self._is_entry(words) and words[0].upper() in _LIMITS and words[2] in self._core.positions
 
     def _add_outcome(self, key: Hashable, title: str, name: str, word: str, changes: Changes) -> Factor:
-        if not 0 <= (probability := to_number(word)) < math.inf:
+        if not 0 <= (probability := to_number(word)) <= MAX_PROBABILITY:
             self._lines.fail(f"'{word:.100}' is not a probability")
         self._factor = factor = self._factors.setdefault(key, Factor(title, self._lines.number))
         factor.outcomes.append(Outcome(name, probability, changes))
@@ -178,20 +179,29 @@ class _Reader:
         variable, row = None if is_side else self._variable(column), self._rows.get(name)
         if row is None and name != labels.objective:  # the core leaves such a row out
             return {}
-        if row is not None and self._stages.rows[row] == 1:
-            self._lines.fail(f"row '{name:.100}' is of the first stage, which cannot be random")
-        if variable is None:
-            before = labels.sides.get(name, 0.0)
-            after = self._combine(before, value)
-            if row is not None:
-                return self._sides(row, before, after)
+        sign = -1.0 if row is None and variable is not None and labels.negates_costs else 1.0
+        before = labels.sides.get(name, 0.0) if variable is None else sign * self._coefficient(row, variable)
+        after = self._combine(before, value)
+        if row is None and variable is None:
             return {Place(): (after - before) * (1 if core.sense in core.writer.adds_objective_side else -1)}
+        if (self._stages.variables[variable or 0] if row is None else self._stages.rows[row]) == 1:
+            return self._unchanged(f"column '{column:.100}'" if row is None else f"row '{name:.100}'", before == after)
+        return self._sides(row or 0, before, after) if variable is None else {Place(row, variable): sign * after}
+
+    def _coefficient(self, row: int | None, variable: int) -> float:
         if row is None:
-            self._require_second(variable)
-            return {Place(None, variable): self._combine(core.variables[variable].cost, value)}
+            return self._core.variables[variable].cost
         if row not in self._coefficients:
-            self._coefficients[row] = dict(zip(core.rows[row].variables, core.rows[row].coefficients, strict=True))
-        return {Place(row, variable): self._combine(self._coefficients[row].get(variable, 0.0), value)}
+            self._coefficients[row] = dict(
+                zip(self._core.rows[row].variables, self._core.rows[row].coefficients, strict=True)
+            )
+        return self._coefficients[row].get(variable, 0.0)
+
+    def _unchanged(self, what: str, is_same: bool) -> Changes:
+        """A scenario may repeat the first stage's numbers."""
+        if not is_same:
+            self._lines.fail(f"{what} is of the first stage, which cannot be random")
+        return {}
 
     def _sides(self, place: int, before: float, after: float) -> Changes:
         """A row with a range keeps its width."""
@@ -209,15 +219,22 @@ class _Reader:
         if len(rest) not in ((2, 3) if kind in _LIMITS else (1, 2)):
             self._lines.expected("a bound, such as 'UP BOUND x 4'", words)
         value = self._number(rest.pop()) if kind in _LIMITS else 0.0
-        self._require_second(place := self._variable(rest[-1]))
-        variable = self._core.variables[place]
+        variable = self._core.variables[place := self._variable(rest[-1])]
+        before = {"lower": variable.lower or 0.0, "upper": math.inf if variable.upper is None else variable.upper}
         if kind in ("BV", "LI", "UI") and not variable.integer:
             self._lines.fail(f"{kind} would make '{variable.name:.100}' an integer, but only its limits can be random")
         if kind in _WITHOUT_VALUE:
             limits = dict(zip(("lower", "upper"), _WITHOUT_VALUE[kind], strict=True))
         else:
-            before = {"lower": variable.lower or 0.0, "upper": math.inf if variable.upper is None else variable.upper}
             limits = {side: self._combine(before[side], value) for side in _LIMITS[kind]}
+        if self._stages.variables[place] == 1:
+            is_same = all(limit in (None, before[side]) for side, limit in limits.items())
+            return self._unchanged(f"column '{variable.name:.100}'", is_same)
+        has_lower = "lower" in limits or variable.lower is not None or Place(None, place, "lower") in self._owners
+        if not has_lower and (limits["upper"] or 0) < 0:
+            self._lines.fail(
+                f"'{variable.name:.100}' gets a negative upper bound, and has no lower one; give that first"
+            )
         return {Place(None, place, side): limit for side, limit in limits.items() if limit is not None}
 
     def _variable(self, name: str) -> int:
@@ -225,11 +242,6 @@ class _Reader:
             known = [*self._core.positions, self._core.labels.side_set or "RHS"]
             self._lines.fail(f"{self._core.path.name} has no column '{name:.100}'{hint(name, known)}")
         return place
-
-    def _require_second(self, variable: int) -> None:
-        if self._stages.variables[variable] == 1:
-            name = self._core.variables[variable].name
-            self._lines.fail(f"column '{name:.100}' is of the first stage, whose costs and limits cannot be random")
 
     def _number(self, word: str) -> float:
         if math.isnan(value := to_number(word)):

@@ -75,6 +75,14 @@ def test_tabs_crlf_ctrl_z_quotes_and_headings_without_names_change_nothing(tmp_p
     "lines",
     [
         ["INDEP DISCRETE", " RHS demand 2 0.5", " RHS demand 6 LATER 0.5"],
+        [
+            "INDEP",
+            " RHS demand 2 later 0.5",
+            " B demand 6 Later 0.5",
+            "SCENARIOS",
+            " SC a ROOT 1",
+            " buy cost 1 budget 1",
+        ],
         ["INDEP DISCRETE MULTIPLY", " B demand 0.5 0.5", " B demand 1.5 0.5"],
         ["BLOCKS DISCRETE ADD", " BL d LATER 0.5", " B demand -2 stock 0", " BL d LATER 0.5", " B demand 2"],
         ["BLOCKS", " BL d LATER 0.25", " B demand 2", " BL d LATER 0.5", " B demand 6", " BL d LATER 0.25"],
@@ -101,6 +109,20 @@ def test_each_way_to_write_the_same_demands_gives_the_same_optimum(lines, tmp_pa
 def test_a_first_stage_without_rows_names_the_objective(tmp_path):
     core = CORE.replace(" L  budget\n", "").replace("budget    1", "").replace("budget   10", "")
     assert value(written(tmp_path, core, TIME.replace("budget", "cost"))) == -6
+
+
+def test_random_costs_are_negated_as_those_of_a_core_that_lp_solve_wrote(tmp_path):
+    stoch = STOCH.replace("demand    6", "demand 6\n    sell cost -4")
+    assert value(written(tmp_path, "*<meta origsense='MAX'>\n" + CORE, stoch=stoch)) == pytest.approx(3 + 12 - 6)
+
+
+def test_a_core_that_two_programs_share_is_ambiguous(tmp_path):
+    core = written(tmp_path)
+    (tmp_path / "news.sto").rename(tmp_path / "a.sto")
+    for name in "ab":
+        (tmp_path / f"{name}.smps").write_text("news.cor\nnews.tim\na.sto\n")
+    with pytest.raises(distbb.InputError, match=r"both a.smps and b.smps list it"):
+        distbb.load(core)
 
 
 def test_probabilities_near_one_are_used_as_written_with_a_notice(tmp_path, caplog):
@@ -133,6 +155,8 @@ def test_probabilities_near_one_are_used_as_written_with_a_notice(tmp_path, capl
         ("stoch", "SCENARIOS", "NODES", "sto: line 2: distbb reads SCENARIOS, INDEP and BLOCKS, but not"),
         ("stoch", "ENDATA", "INDEP\n B demand 1 1\nENDATA", "sto: line 8: this number is random already, by the scen"),
         ("stoch", "ENDATA\n", "", "sto: line 6: the file ends without ENDATA"),
+        ("stoch", "0.5", "1e308", "sto: line 3: '1e308' is not a probability"),
+        ("stoch", "B         demand    6", "UP BND sell -3", "sto: line 6: 'sell' gets a negative upper bound"),
         ("core", "stock    -1", "stock x", "cor: line 9: 'x' is not a number"),
     ],
 )

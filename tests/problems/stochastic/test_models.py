@@ -91,7 +91,7 @@ def test_models_made_for_mpi_sppy_bring_their_first_stage_and_probabilities():
         ((["bye"], None), "first_stage: no scenario uses a variable 'bye'"),
         ((["buy"], [0.5, 0.4]), "probabilities: they add up to 0.9"),
         ((["buy"], [1]), "probabilities: has 1 for 2 scenarios"),
-        ((["buy"], [2, -1]), "probabilities: scenario 1 has -1"),
+        ((["buy"], [1, -1]), "probabilities: scenario 1 has -1"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):

@@ -123,6 +123,35 @@ def test_a_scenario_that_times_out_gives_only_its_proven_bound(family, method, m
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum_of(instance)))
 
 
+def one_row(plan, recourse, weights, side):
+    variables = [{"name": "x", "stage": 1, **plan}, {"name": "y", "stage": 2, "integer": True, **recourse}]
+    row = {"stage": 2, "variables": [0, 1], "coefficients": weights, "lower": side}
+    return Instance(variables=variables, rows=[row], scenarios=[{"probability": 1}])
+
+
+@pytest.mark.parametrize("method", ["tenders", "dual", "extensive"])
+def test_a_large_plan_is_not_rounded_out_of_its_recourse(method):
+    instance = one_row({"cost": 1, "upper": 1e6}, {"cost": -2e5, "upper": 1}, [3, -300001], 0)
+    assert solve(instance, method).objective == pytest.approx(300001 / 3 - 2e5)
+
+
+@pytest.mark.parametrize("method", ["tenders", "benders", "dual", "extensive"])
+@pytest.mark.parametrize(("weight", "side", "optimum"), [(0.3333333, 1, 3), (0.333333, 1, 4), (1, 3.0000001, 3)])
+def test_every_method_and_the_check_agree_on_a_row_that_is_nearly_met(method, weight, side, optimum):
+    instance = one_row({"cost": 10, "upper": 1, "integer": True}, {"cost": 1, "upper": 5.5}, [1, weight], side)
+    result = solve(instance, method)
+    assert (result.status, result.objective) == ("optimal", optimum)
+    assert KIND.check(instance, Solution(**result.solution)) == optimum
+
+
+def test_a_recourse_at_hand_refutes_a_bound_and_is_not_solved_again_inside_an_offer():
+    problem = KIND.build(newsvendor(), Options(method="extensive"))
+    plan = problem.note_point(np.array([4.0, 1.0, 1.0]))
+    assert problem.objective({"values": {"buy": 4}}) == 4 - 3
+    (valuation := problem.valued(plan)).note(0, math.inf, math.inf, None)
+    assert valuation.bound == -math.inf
+
+
 def test_lps_that_fail_prove_nothing(monkeypatch):
     instance = generated("facilities")
     monkeypatch.setattr(Group, "cut", lambda *_: None)
