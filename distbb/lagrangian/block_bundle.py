@@ -10,6 +10,8 @@ from .method import TINY, Box, Cut, first_gain, has_run_away
 from .records import Vector
 
 _SERIOUS = 0.1
+_GROWTH, _HELD = 10.0, 0.05
+"""The models soon hold the moves by themselves. So the step grows fast, while that share of a gain is owed to it."""
 _IDLE_LIMIT, _INHERITED_IDLE = 20, 3
 """A cut is dropped, or not passed on, after so many master problems in a row without weight."""
 _STRETCHES = 3
@@ -58,9 +60,10 @@ class BlockBundle:
             raise SearchError("the number of the oracle's parts has changed")
         self._add(cuts, values, cut.point)
         if (ratio := (cut.value - self._value) / self._predicted) >= _SERIOUS:
-            self._centre, self._value, self._values = cut.point, cut.value, values
-            self.step *= 10.0**self._stretches / min(max(2.0 * (1.0 - ratio), 0.1), 0.5)
-            self._stretches = 0
+            step, move = self.step * 10.0**self._stretches, cut.point - self._centre
+            self._centre, self._value, self._values, self._stretches = cut.point, cut.value, values, 0
+            if move @ move > _HELD * step * self._predicted:
+                self.step = _GROWTH * step
         elif ratio < -1:
             self.step /= 2
 

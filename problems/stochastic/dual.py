@@ -21,7 +21,7 @@ from .._pacing import Budget
 from .two_stage import TwoStage
 from .valuation import seconds_for
 
-_TURN, _ROUNDS_PER_TURN = 2.0, 4
+_TURN, _ROUNDS_PER_TURN = 10.0, 12
 _FIRST_ATTEMPT = 1
 _FAR = 100.0
 _HEURISTIC_SHARE = 0.3
