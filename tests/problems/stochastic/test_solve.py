@@ -203,12 +203,12 @@ def test_the_commands_go_from_a_generated_program_to_a_checked_plan_and_a_report
 @pytest.mark.long
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_run_that_is_killed_resumes(family, tmp_path):
-    sizes = {"servers": (9, 40, 150), "capacity": (4, 4, 900), "facilities": (22, 30, 150), "production": (2, 3, 80)}
+    sizes = {"servers": (9, 40, 150), "capacity": (4, 4, 900), "facilities": (18, 30, 150), "production": (2, 2, 80)}
     instance = generated(family, **dict(zip(("sites", "clients", "scenarios"), sizes[family], strict=True)))
     (tmp_path / "a.json").write_text(KIND.write(instance))
     options = "--workers=0", "--gap=1e-4", "--run-dir=run", "--checkpoint-every=0.5"
     with subprocess.Popen([*DISTBB, "solve", "a.json", *options], cwd=tmp_path, stderr=subprocess.DEVNULL) as search:
-        wait_until(lambda: len(list(tmp_path.glob("run/checkpoint*/*"))) > 1)
+        wait_until(lambda: len(list(tmp_path.glob("run/checkpoint-*.arrow"))) > 1)
         search.kill()
     assert not (tmp_path / "run/result.json").exists()
     result = json.loads(cli("resume", "run", "--workers=0", "--json", cwd=tmp_path).stdout)
