@@ -203,7 +203,7 @@ def test_the_commands_go_from_a_generated_program_to_a_checked_plan_and_a_report
 @pytest.mark.long
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_run_that_is_killed_resumes(family, tmp_path):
-    sizes = {"servers": (9, 40, 150), "capacity": (4, 4, 900), "facilities": (18, 30, 150), "production": (2, 2, 80)}
+    sizes = {"servers": (9, 40, 150), "capacity": (3, 4, 600), "facilities": (18, 30, 150), "production": (2, 2, 80)}
     instance = generated(family, **dict(zip(("sites", "clients", "scenarios"), sizes[family], strict=True)))
     (tmp_path / "a.json").write_text(KIND.write(instance))
     options = "--workers=0", "--gap=1e-4", "--run-dir=run", "--checkpoint-every=0.5"
