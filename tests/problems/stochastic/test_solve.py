@@ -75,12 +75,13 @@ def test_each_family_gets_its_method_and_its_optimum(family, workers):
 
 
 @pytest.mark.parametrize(
-    ("family", "method"), [("servers", "benders"), pytest.param("production", "dual", marks=pytest.mark.long)]
+    ("family", "method", "sites"),
+    [("servers", "benders", 4), pytest.param("production", "dual", 1, marks=pytest.mark.long)],
 )
-def test_scenarios_are_spread_over_actors(family, method, local_ray):
-    instance = generated(family, scenarios=40)
+def test_scenarios_are_spread_over_actors(family, method, sites, local_ray):
+    instance = generated(family, sites=sites, scenarios=40)
     result = solve(instance, method, workers=2, address=local_ray)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(solve(instance, method).objective))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum_of(instance)))
 
 
 @pytest.mark.parametrize("method", ["auto", "benders", "dual", "extensive"])
