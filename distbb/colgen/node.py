@@ -71,6 +71,14 @@ def copy_node(node: ColumnNode, new_rows: Iterable[AddedRow] = ()) -> ColumnNode
     return ColumnNode(node.variables.copy(), regions, node.bound, dict(node._quotas), node._rows + tuple(new_rows))
 
 
+def has_same_points(one: ColumnNode, other: ColumnNode) -> bool:
+    def described(node: ColumnNode) -> tuple[object, ...]:
+        limits = [(each.block, each.lower.tobytes(), each.upper.tobytes()) for each in (*node.regions, node.variables)]
+        return limits, node._quotas, [(row.key, row.is_branch) for row in node._rows]
+
+    return described(one) == described(other)
+
+
 def by_copy(model: Model, node: ColumnNode) -> ColumnNode:
     """A relaxation with a region for each copy. Those that no quota ties to one region get the hull of them all."""
     least, regions = copy_ranges(node)[0], []

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import Infeasible, Unbounded, Unresolved
 from ..kept_bound import KeptBound, raise_caught_break
-from ..problem import Child, Context, Problem
+from ..problem import Child, Context, Problem, Stay
 from ..search.dispatch import parallel_map
 from ..search.hooks import has_hook
 from ..search.pruning import DEFAULT_GAP, Pruning
@@ -23,7 +23,7 @@ from .branching import BranchRecord, Choice, Pseudocosts, any_split, children, c
 from .diving import dive
 from .generation import Generation, NodeResources, Outcome, WarmStart
 from .model import AddedRow, Column, Model, checked_vector
-from .node import ColumnNode, by_copy, copy_node, root_node
+from .node import ColumnNode, by_copy, copy_node, has_same_points, root_node
 from .pricing import ColumnPool, Pricers, initial_column
 from .propagation import propagate
 from .records import Master, Priced, Pricing, Row, Vector
@@ -147,6 +147,7 @@ class Expander:
         self._heuristic_budget = 0.0
         self._dive_seconds = problem.node_seconds / 4
         self._outgoing = _Shared()
+        self._paused: Generation | None = None
         # A problem may hold several masters. Those of one shape share a topic, which at worst misleads branching.
         self._topic = "colgen", model.rows, hash(tuple(part.size for part in model.parts))
 
@@ -208,7 +209,7 @@ class Expander:
             raise Unbounded
         kept.record(node.bound)
         started = time.monotonic()
-        generation = Generation(resources, node, start)
+        generation = self._generation(resources, node, start)
         generation, outcome = self._price_and_cut(generation, started + self.problem.node_seconds, kept)
         node = generation.node
         self._add_to_budget(_HEURISTIC_SHARE * (time.monotonic() - started))
@@ -220,7 +221,8 @@ class Expander:
             case "pruned":
                 return []
             case "paused":
-                return [self._again(generation, record)]
+                self._paused, again = generation, self._again(generation, record)
+                return [Stay(again.bound, again.state) if resources.context.idle_workers else again]
             case "unbounded" if self._rows.separates:
                 _note_obstacle(_UNBOUNDED)
                 raise Unresolved
@@ -230,6 +232,14 @@ class Expander:
             case "stuck":
                 return self._finish_stuck(generation)
         return self._finish(generation)
+
+    def _generation(self, resources: NodeResources, node: ColumnNode, start: WarmStart) -> Generation:
+        """The one that paused here, if it is this node's. Building a master anew can take most of a turn."""
+        paused, self._paused = self._paused, None
+        if paused is None or paused.to_resume().weight != start.weight or not has_same_points(paused.node, node):
+            return Generation(resources, node, start)
+        paused.resources, paused.node.bound = resources, node.bound
+        return paused
 
     def _price_and_cut(self, generation: Generation, pause_at: float, kept: KeptBound) -> tuple[Generation, Outcome]:
         """Column generation, again after each round of the user's rows. Rounds that gain little end it."""

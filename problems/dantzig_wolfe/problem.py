@@ -26,7 +26,7 @@ from .reformulation import Reformulation, as_given, with_well_scaled_blocks
 _RELAXATION_SECONDS = 1.5
 _FIRST_NODE_SECONDS = 0.3
 _NODE_SECONDS_PER_ENTRY = 8e-6
-"""With many blocks. A node builds its master anew after each pause, so it needs time for a few rounds."""
+"""With many blocks. Storing a node's columns at a pause takes as long as a few rounds."""
 _DELAY, _DELAY_PER_ENTRY = 0.1, 1e-4
 """Branch-and-cut waits that long. With many blocks it needs gigabytes, for little."""
 _TURN = 0.25
@@ -53,7 +53,7 @@ class _Decomposed(distbb.ColumnProblem):
     def setup(self) -> None:
         self._pricers = Pricers([block.milp for block in self._reformulation.blocks])
         self._improver = Improver(self._solutions, self._reformulation.members)
-        self._started = self._last_node = time.monotonic()
+        self._started = time.monotonic()
 
     def master(self) -> distbb.Master:
         return self._reformulation.master(self._sign, self._offset)
@@ -68,15 +68,18 @@ class _Decomposed(distbb.ColumnProblem):
     def price(self, request: distbb.Pricing) -> distbb.Priced:
         return self._pricers.price(request)
 
+    def expand(self, state: Any, context: distbb.Context) -> Iterable[distbb.Child]:
+        if self._improves:
+            self._improver.take_turn(self._sign * context.bound - self._offset, context)
+        began, children = time.process_time(), super().expand(state, context)
+        self._improver.earn(time.process_time() - began)
+        return children
+
     def propagate(self, node: distbb.ColumnNode, context: distbb.Context) -> None:
         if not self._has_many_blocks:
             age = time.monotonic() - self._started
             self.node_seconds = min(max(_FIRST_NODE_SECONDS, age / 3), distbb.ColumnProblem.node_seconds)
         self._reformulation.align(node)
-        if self._improves:
-            self._improver.earn(min(time.monotonic() - self._last_node, self.node_seconds))
-            self._improver.take_turn(self._sign * node.bound - self._offset, context)
-            self._last_node = time.monotonic()
         self._strengthen(node, self._relaxed_bound, self._solutions.cutoff(context))
 
     def heuristics(self, totals: list[Vector], variables: Vector, context: distbb.Context) -> None:
@@ -140,7 +143,7 @@ class BranchAndPrice(_Decomposed):
             self._seconds_left = context.time_left
             root = super().root()
             return [distbb.Child(self._sign * (self._relaxed_bound + self._offset), (self._layout, root))]
-        return [distbb.Child(child.bound, (state[0], child.state)) for child in super().expand(state[1], context)]
+        return [type(child)(child.bound, (state[0], child.state)) for child in super().expand(state[1], context)]
 
     def rival(self) -> tuple[BranchAndCut, float]:
         """Branch-and-cut on the same model, and the seconds that it should wait."""

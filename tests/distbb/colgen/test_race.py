@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import distbb
+from distbb.colgen.master import RestrictedMaster
 from distbb.search.dispatch import Dispatcher
 from distbb.search.messages import DriverUpdate
 from distbb.search.nodes import pack
@@ -83,3 +84,11 @@ def test_two_racers_prove_the_optimum():
     order = 20, [9, 7, 4], [3, 4, 5]
     result = distbb.solve(distbb.Race(CuttingStock(*order), CuttingStock(*order)), workers=0)
     assert (result.status, result.objective) == ("optimal", 4)
+
+
+def test_a_node_that_pauses_keeps_its_master(monkeypatch):
+    built, problem = [], CuttingStock(100, [45, 36, 31, 14], [97, 610, 395, 211])
+    monkeypatch.setattr(RestrictedMaster, "inherit", lambda self, columns: built.append(columns))
+    problem.node_seconds = 0.0
+    result = distbb.solve(problem, workers=0, node_limit=3)
+    assert (result.nodes, len(built)) == (3, 1)
