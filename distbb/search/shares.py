@@ -93,6 +93,10 @@ class Shares:
         leaders = [racer for racer in running if all(map(_is_same, outlooks[racer], best))]
         trailing = min(_LEAST, 0.5 / len(bounds))
         aims = [0.0 if racer in leaders else min(first, trailing) for racer, first in enumerate(self._first)]
+        for racer in running:
+            # A favourite keeps its lead in shares while it lags by less than the best outlook lacks.
+            if aims[racer] and best[0] < goal and best[0] - outlooks[racer][0] <= goal - best[0]:
+                aims[racer] = max(aims[racer], self._first[racer] - sum(self._first[each] for each in leaders))
         rest = (1 - sum(aims)) / (sum(self._first[racer] for racer in leaders) or 1.0)
         aims = [aim or rest * first for aim, first in zip(aims, self._first, strict=True)]
         # A root may lag for a while before it leaps ahead, so the shares move slowly.

@@ -165,12 +165,19 @@ def simulated(shares, workers, seconds, bound_of, spent):
 @pytest.mark.parametrize("workers", [1, 2, 16])
 def test_time_moves_to_the_racer_whose_bound_is_ahead_and_back(workers):
     shares, spent = Shares([(0.7, 0.0), (0.3, 0.0)]), [0.0, 0.0]
-    simulated(shares, workers, 30, lambda racer, _: racer, spent)
+    simulated(shares, workers, 30, lambda racer, _: 60 * racer, spent)
     assert shares.shares == pytest.approx([0.1, 0.9], abs=0.01)
     before = spent[0]
-    assert simulated(shares, workers, 10, lambda racer, _: racer, spent)[0] - before == pytest.approx(workers, rel=0.2)
-    simulated(shares, workers, 60, lambda racer, _: 2 - racer, spent)
+    simulated(shares, workers, 10, lambda racer, _: 60 * racer, spent)
+    assert spent[0] - before == pytest.approx(workers, rel=0.2)
+    simulated(shares, workers, 60, lambda racer, _: 61 - racer, spent)
     assert shares.shares == pytest.approx([0.9, 0.1], abs=0.02)
+
+
+def test_the_favourite_keeps_its_lead_in_shares_while_its_bound_is_near_the_best():
+    shares = Shares([(0.7, 0.0), (0.3, 0.0)])
+    simulated(shares, 2, 30, lambda racer, _: racer, [0.0, 0.0])
+    assert shares.shares == pytest.approx([0.4, 0.6], abs=0.01)
 
 
 def test_a_racer_that_is_behind_but_gains_fast_gets_the_workers():
