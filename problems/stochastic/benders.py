@@ -31,7 +31,6 @@ _STALLED_ROUNDS, _WORTHWHILE = 3, 0.02
 _TOWARDS_OPTIMUM = 0.3
 _HEURISTIC_SHARES = 0.2, 0.05
 """Of all the time: before the first incumbent, and after."""
-_WHOLE_SHARE = 1.0
 _MOST_REMEMBERED, _MOST_ATTEMPTS = 100_000, 20
 
 Returned = TypeVar("Returned")
@@ -82,10 +81,10 @@ class Benders(BoxSearch):
     def _visit(self, box: Box, context: distbb.Context) -> list[Box]:
         if not self._is_bounded and not self._add_first_cuts(context):
             return box.settled() if context.time_left > 0 else [box]
-        if self._program.integer.any() and isinstance(box.notes, int):
+        if isinstance(box.notes, int):
             return self._visit_fixed(box, context)
         began, solved = time.thread_time(), self._master.solve(box.lower, box.upper)
-        self._whole.budget.credit += _WHOLE_SHARE * (time.thread_time() - began)
+        self._whole.budget.credit += time.thread_time() - began
         if (box := self.bounded(box, solved, self.cutoff(context))).bound >= self.cutoff(context):
             return []
         if solved.point is None:

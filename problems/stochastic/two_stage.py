@@ -3,6 +3,7 @@
 import math
 import time
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .valuation import Recourse, Valuation, seconds_for
 
 _WAVE = 24
 """So many scenarios for each worker are solved before the plan's bound is held against the cutoff again."""
+_MOST_SAVED = 5
 
 
 class TwoStage(distbb.Problem):
@@ -56,8 +58,11 @@ class TwoStage(distbb.Problem):
         elif len(unsettled := valuation.unsettled):
             attempt, most = valuation.attempts[unsettled].min(), context and _WAVE * (1 + context.idle_workers)
             chosen = unsettled[valuation.attempts[unsettled] == attempt][:most].tolist()
-            outcomes = distbb.parallel_map(partial(self._solve, plan, seconds_for(attempt), context), chosen)
-            for scenario, outcome in zip(chosen, outcomes, strict=True):
+            # Luck decides how soon a hard scenario's best point is found, so spare workers try other orders.
+            orders = max(1, (1 + context.idle_workers) // len(chosen)) if context and attempt > 1 else 1
+            tasks, seconds = list(product(chosen, range(orders))), seconds_for(attempt) / min(orders, _MOST_SAVED)
+            outcomes = distbb.parallel_map(partial(self._solve, plan, seconds, context), tasks)
+            for (scenario, _), outcome in zip(tasks, outcomes, strict=True):
                 valuation.note(scenario, *outcome)
             valuation.attempts[chosen] += 1
 
@@ -109,15 +114,20 @@ class TwoStage(distbb.Problem):
         return relaxed, [math.inf if point is None else float(each @ point) for each, point in pairs]
 
     def _solve(
-        self, plan: Vector, seconds: float, context: distbb.Context | None, scenario: int
+        self, plan: Vector, seconds: float, context: distbb.Context | None, task: tuple[int, int]
     ) -> tuple[float, float, Vector | None, bool]:
         """As `Valuation.note` takes it. A solver that gives up long before its time will do so again."""
         if (seconds := min(seconds, context.time_left if context else math.inf)) <= 0:
             return -math.inf, math.inf, None, False
-        milp, began = self._program.recourse(scenario, plan), time.monotonic()
+        (scenario, shuffle), began = task, time.monotonic()
+        milp = self._program.recourse(scenario, plan)
+        order = np.arange(len(milp.costs))
+        if shuffle:
+            order = np.random.default_rng([shuffle, int(seconds * 100)]).permutation(order)
+            milp = milp.part(np.arange(len(milp.row_lower)), order)
         answer = self._recourse.solver.solve(milp, seconds)
         is_stuck = is_solved(milp, answer) or (seconds > 1 and time.monotonic() - began < seconds / 1000)
         if not answer.points:
             return answer.bound, math.inf, None, is_stuck
         cost = float(milp.costs @ answer.points[0]) if answer.ray is None else -np.inf
-        return answer.bound, cost, answer.points[0][len(plan) :], is_stuck
+        return answer.bound, cost, answer.points[0][np.argsort(order)][len(plan) :], is_stuck

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import distbb
-from distbb.milp import Answer, solve_milp
+from distbb.milp import Answer, broken_rows, solve_milp
+from distbb.race import set_up
 from distbb_problems.stochastic import KIND, Instance, Options, Solution, scenario_solver
 from distbb_problems.stochastic.generate import Settings
 from distbb_problems.stochastic.groups import Group
@@ -122,6 +123,17 @@ def test_a_scenario_that_times_out_gives_only_its_proven_bound(family, method, m
     monkeypatch.setattr(scenario_solver.ScenarioSolver, "solve", slow)
     result = solve(instance, method, time_limit=60)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum_of(instance)))
+
+
+def test_a_scenario_has_the_same_recourse_with_its_variables_in_another_order():
+    problem = set_up(KIND.build(generated("servers"), Options(method="benders")))
+    plan = np.array([1.0, 0.0, 1.0, 0.0])
+    (bound, cost, _, _), *others = (problem._solve(plan, 10.0, None, (0, shuffle)) for shuffle in range(4))
+    milp = problem._program.recourse(0, plan)
+    for own_bound, own_cost, point, _ in others:
+        whole = np.append(plan, point)
+        assert (own_bound, own_cost, milp.costs @ whole) == pytest.approx((bound, cost, cost))
+        assert not broken_rows(milp, whole).any()
 
 
 def one_row(plan, recourse, weights, side):
