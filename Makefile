@@ -3,6 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 PEERS := .venv/peers
 GCG := build/gcg/bin/python
+SPPY := build/sppy/bin/python
 DEMO := build/demo
 
 .PHONY: demo test test-long test-cluster lint benchmarks
@@ -34,9 +35,9 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmarks: $(PEERS) $(GCG)
+benchmarks: $(PEERS) $(GCG) $(SPPY)
 	$(BIN)/distbb compile
-	GCG_PYTHON=$(GCG) $(BIN)/python -m benchmarks $(if $(INSTANCES),--instances '$(INSTANCES)') $(ONLY)
+	GCG_PYTHON=$(GCG) SPPY_PYTHON=$(CURDIR)/$(SPPY) $(BIN)/python -m benchmarks $(if $(INSTANCES),--instances '$(INSTANCES)') $(ONLY)
 
 $(PEERS): $(READY)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
@@ -46,6 +47,11 @@ $(PEERS): $(READY)
 $(GCG):
 	$(PYTHON) -m venv build/gcg
 	build/gcg/bin/pip install --quiet --disable-pip-version-check pygcgopt==0.4.0 pyscipopt==5.2.1
+
+# mpi-sppy brings an MPI, which distbb does without.
+$(SPPY):
+	$(PYTHON) -m venv build/sppy
+	build/sppy/bin/pip install --quiet --disable-pip-version-check mpi-sppy==0.14.0 mpi4py mpich mip highspy pandas scipy
 
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

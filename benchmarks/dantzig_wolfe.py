@@ -31,7 +31,7 @@ class Attempt(NamedTuple):
 
 def peer(name: str, case: Reference, has_blocks: bool = False, limit: float = LIMIT) -> Attempt:
     """`name` is one that `milp_peer` knows."""
-    python = os.environ["GCG_PYTHON"] if name == "gcg" else sys.executable
+    python = os.environ[f"{name.upper()}_PYTHON"] if name in ("gcg", "sppy") else sys.executable
     command = [python, "-I", str(Path(__file__).with_name("milp_peer.py")), name, str(limit), str(case.path)]
     with tempfile.TemporaryDirectory() as folder:
         command += [str(_decomposition(case, folder))] if has_blocks else []

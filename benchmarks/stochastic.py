@@ -1,4 +1,4 @@
-"""SIPLIB's programs beside SCIP and HiGHS on the extensive form, and SCIP's own Benders."""
+"""SIPLIB's programs beside SCIP and HiGHS on the extensive form, SCIP's own Benders, and mpi-sppy in SPPY_PYTHON."""
 
 import tempfile
 from dataclasses import replace
@@ -18,7 +18,7 @@ def run(instances: Path) -> str:
     rows = [[case.path.stem, *(each.cell for each in row)] for case, row in zip(cases, attempts, strict=True)]
     sides = zip(*attempts, strict=True)
     rows.append(["**Proved**", *(f"{sum(not each.gap for each in side)} of {len(side)}" for side in sides)])
-    return table(["Program", "distbb", "SCIP", "HiGHS", "SCIP's Benders"], rows)
+    return table(["Program", "distbb", "SCIP", "HiGHS", "SCIP's Benders", "mpi-sppy"], rows)
 
 
 def _attempts(case: Reference, limit: float) -> list[Attempt]:
@@ -26,4 +26,5 @@ def _attempts(case: Reference, limit: float) -> list[Attempt]:
         distbb(folder, "export", str(case.path), "-o", "whole.mps")
         whole = replace(case, path=Path(folder, "whole.mps"))
         peers = [peer(name, whole, limit=limit) for name in ("scip", "highs")]
-    return [Attempt.of(solve(case, limit), limit), *peers, peer("benders", case, limit=limit)]
+    peers += [peer(name, case, limit=limit) for name in ("benders", "sppy")]
+    return [Attempt.of(solve(case, limit), limit), *peers]

@@ -9,7 +9,7 @@ from .tables import geometric_mean, table
 
 _GENERATED = {
     "servers, 12 × 50, 400 scenarios": ("servers", 12, 50, 400),
-    "facilities, 25 × 50, 500 scenarios": ("facilities", 25, 50, 500),
+    "facilities, 15 × 50, 600 scenarios": ("facilities", 15, 50, 600),
 }
 
 
