@@ -4,7 +4,7 @@ import math
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -19,21 +19,21 @@ from ..search.dispatch import parallel_map
 from ..search.hooks import has_hook
 from ..search.pruning import DEFAULT_GAP, Pruning
 from ..search.services import as_heuristic, current_worker
-from .branching import BranchRecord, Choice, Pseudocosts, any_split, children, choose, nearly_whole
+from .branching import BranchRecord, Choice, any_split, children, choose, nearly_whole
 from .diving import dive
 from .generation import Generation, NodeResources, Outcome, WarmStart
-from .model import AddedRow, Column, Model, checked_vector
+from .learned import Learned
+from .model import AddedRow, Model, checked_vector
 from .node import ColumnNode, by_copy, copy_node, has_same_points, root_node
-from .pricing import ColumnPool, Pricers, initial_column
+from .pricing import Pricers, initial_column
 from .propagation import propagate
 from .records import Master, Priced, Pricing, Row, Vector
 from .rows import UserRows
 from .solution import MasterSolution
-from .state import State, pack, pack_columns, pack_warm_start, unpack, unpack_columns
+from .state import State, pack, pack_warm_start, unpack
 
 _HEURISTIC_SHARE = 0.15
 _MIN_INHERITED = 100
-_MOST_SHARED = 200
 _IDLE_ROUNDS, _LEAST_GAIN = 3, 1e-4
 _REFUSED = "objective refused a whole solution of the master, and separate_rows offered no row that cuts it off"
 _UNPROVED = "price proved no bound: only the bound in its Priced can close a node"
@@ -118,38 +118,21 @@ class ColumnProblem(Problem):
         return {name: value for name, value in vars(self).items() if name != "_ColumnProblem__expander"}
 
 
-@dataclass(slots=True)
-class _Shared:
-    """What a worker tells the others after a node, so that each need not find it out alone."""
-
-    branches: list[tuple[BranchRecord, float]] = field(default_factory=list)
-    """Each with the value that its child reached."""
-    columns: State | None = None
-    dive_seconds: float = 0.0
-    budget_change: float = 0.0
-
-
 class Expander:
-    """A worker's side of a `ColumnProblem`. Its pool and pseudocosts only speed things up."""
+    """A worker's side of a `ColumnProblem`. What it has learned only speeds things up."""
 
     def __init__(self, problem: ColumnProblem) -> None:
         self.problem = problem
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._model = model = Model(problem.master(), self._sign)
-        self._pool = ColumnPool(model)
-        self._pseudocosts = Pseudocosts(model)
+        self._learned = Learned(model, dive_seconds=problem.node_seconds / 4)
         self._rows = UserRows(
             model,
             problem.separate_rows if has_hook(problem, ColumnProblem, "separate_rows", Row) else None,
             problem.choose_branch if has_hook(problem, ColumnProblem, "choose_branch", Row) else None,
         )
         self._solves_stuck_nodes = has_hook(problem, ColumnProblem, "solve_stuck_node")
-        self._heuristic_budget = 0.0
-        self._dive_seconds = problem.node_seconds / 4
-        self._outgoing = _Shared()
         self._paused: Generation | None = None
-        # A problem may hold several masters. Those of one shape share a topic, which at worst misleads branching.
-        self._topic = "colgen", model.rows, hash(tuple(part.size for part in model.parts))
 
     def root(self) -> State:
         columns = [initial_column(self._model, block, point) for block, point in self.problem.initial_points()]
@@ -162,11 +145,11 @@ class Expander:
     def expand(self, state: State | None, context: Context) -> list[Child]:
         if state is None:  # see `_close`
             raise Unresolved
-        self._receive()
+        self._learned.receive(takes_columns=self._is_workers_own())
         node, warm_start, record = unpack(self._model, state, self._sign * context.bound)
         for column in warm_start.columns if node.bound == -math.inf else ():
             if not column.is_ray:  # the root's initial points, which the pricers' bounds are held against too
-                self._pool.add(column.block, column.values)
+                self._learned.pool.add(column.block, column.values)
         resources = self._resources(context, seeks_any=not warm_start.weight)
         made: list[Child] = []
         if "dive" in state:
@@ -174,31 +157,12 @@ class Expander:
         else:
             kept = KeptBound(state, context, self._sign)
             made = kept.guard(lambda: self._expand(resources, node, warm_start, record, kept))
-        self._send(resources.pricers.costly_columns)
+        self._learned.send(resources.pricers.costly_columns if self._is_workers_own() else [])
         return made
 
     def _is_workers_own(self) -> bool:
         """A helper has no copy of any other problem, and another's columns need not be this one's."""
         return (worker := current_worker()) is not None and worker.problem is self.problem
-
-    def _send(self, columns: list[Column]) -> None:
-        shared, self._outgoing = self._outgoing, _Shared()
-        if (worker := current_worker()) is None or not worker.can_share:
-            return
-        if columns and self._is_workers_own():
-            shared.columns = pack_columns(columns[-_MOST_SHARED:])
-        if shared != _Shared():
-            worker.post(self._topic, shared)
-
-    def _receive(self) -> None:
-        for shared in worker.read(self._topic) if (worker := current_worker()) else ():
-            for record, value in shared.branches:
-                self._pseudocosts.update(record, value)
-            if shared.columns and self._is_workers_own():
-                for column in unpack_columns(self._model, shared.columns):
-                    self._pool.add(column.block, column.values)
-            self._heuristic_budget = min(self._heuristic_budget + shared.budget_change, 0.0)
-            self._dive_seconds = shared.dive_seconds or self._dive_seconds
 
     def _expand(
         self, resources: NodeResources, node: ColumnNode, start: WarmStart, record: BranchRecord | None, kept: KeptBound
@@ -212,11 +176,10 @@ class Expander:
         generation = self._generation(resources, node, start)
         generation, outcome = self._price_and_cut(generation, started + self.problem.node_seconds, kept)
         node = generation.node
-        self._add_to_budget(_HEURISTIC_SHARE * (time.monotonic() - started))
+        self._learned.add_to_budget(_HEURISTIC_SHARE * (time.monotonic() - started))
         if record is not None and outcome != "paused":
             reached = generation.solution.value if generation.solution else min(node.bound, resources.cutoff)
-            self._pseudocosts.update(record, reached)
-            self._outgoing.branches.append((record, reached))
+            self._learned.note_branch(record, reached)
         match outcome:
             case "pruned":
                 return []
@@ -268,7 +231,7 @@ class Expander:
     def _resources(self, context: Context, seeks_any: bool) -> NodeResources:
         problem = self.problem
         quick = None if type(problem).quick_price is ColumnProblem.quick_price else problem.quick_price
-        pricers = Pricers(self._model, self._pool, partial(self._price_all, context), quick)
+        pricers = Pricers(self._model, self._learned.pool, partial(self._price_all, context), quick)
         offer = partial(self._offer, context, seeks_any)
         return NodeResources(self._model, pricers, context, self._sign, Pruning(granularity=problem.granularity), offer)
 
@@ -324,11 +287,11 @@ class Expander:
             return []
         if value is not None and value - node.bound <= DEFAULT_GAP * max(1.0, abs(value)):
             return self._close(node, value)
-        choice = self._rows.branches(solution, resources.context) or choose(solution, self._pseudocosts)
+        choice = self._rows.branches(solution, resources.context) or choose(solution, self._learned.pseudocosts)
         with as_heuristic():
             self.problem.heuristics(solution.totals(), solution.variables, resources.context)
-        self._receive()
-        if choice is not None and node.bound < resources.cutoff and self._heuristic_budget >= 0:
+        self._learned.receive(takes_columns=self._is_workers_own())
+        if choice is not None and node.bound < resources.cutoff and self._learned.budget >= 0:
             if (worker := current_worker()) and worker.has_peers:
                 return [*self._branch(generation, choice), self._dive_for_another(generation)]
             self._search_for_solutions(generation)
@@ -364,21 +327,16 @@ class Expander:
             return []
         return [Child(self._sign * node.bound, None)]
 
-    def _add_to_budget(self, seconds: float) -> None:
-        """All workers have one budget of seconds for heuristics. It never exceeds 0, at which a dive may start."""
-        self._heuristic_budget = min(self._heuristic_budget + seconds, 0.0)
-        self._outgoing.budget_change += seconds
-
     def _dive_for_another(self, generation: Generation) -> Child:
         """A child with no solutions of its own, so that the true children need not wait for the dive."""
-        self._add_to_budget(-self._dive_seconds)
+        self._learned.add_to_budget(-self._learned.dive_seconds)
         child = self._again(generation)
-        return Child(child.bound, {**child.state, "dive": self._dive_seconds})
+        return Child(child.bound, {**child.state, "dive": self._learned.dive_seconds})
 
     def _dive_only(self, generation: Generation, charged: float) -> None:
         if generation.run(time.monotonic() + self.problem.node_seconds, lambda _: math.inf) == "solved":
             self._search_for_solutions(generation)
-        self._add_to_budget(charged)
+        self._learned.add_to_budget(charged)
 
     @as_heuristic()
     def _search_for_solutions(self, generation: Generation) -> None:
@@ -389,8 +347,7 @@ class Expander:
             seconds = min(seconds, max(0.05, 2 * (time.monotonic() - started)), resources.context.time_left)
             if (whole := generation.master.solve_in_integers(seconds, resources.cutoff)) is not None:
                 resources.offer(whole)
-        self._outgoing.dive_seconds = self._dive_seconds = time.monotonic() - started
-        self._add_to_budget(-self._dive_seconds)
+        self._learned.note_dive(time.monotonic() - started)
 
     def _branch(self, generation: Generation, choice: Choice | list[AddedRow]) -> list[Child]:
         """The children keep the branching rows, and the cuts that bind."""
