@@ -185,7 +185,7 @@ class DualDecomposition(TwoStage, distbb.LagrangianProblem):
         milp.costs[:size], milp.lower[:size], milp.upper[:size] = prices, lower, upper
         scaled = replace(milp, costs=milp.costs * program.count)
         while (seconds := min(seconds_for(attempt), context.time_left)) > 0:
-            points, bound, ray = self._recourse.solver.solve(scaled, seconds)
+            points, bound, ray = self._recourse.solver.solve(scaled, seconds, context.time_left)
             if points:
                 point = points[0]
                 if ray is not None and ray[:size].any():

@@ -14,6 +14,7 @@ from .kernels import search
 _GLANCE = 0.02
 """The compiled search always gets this long first. SCIP is no rival in so short a time."""
 _LONGEST_SEARCH, _LEAST_SHARE = 60.0, 0.1
+_FADING = 0.98
 
 
 @dataclass
@@ -27,33 +28,40 @@ class _Record:
 
     def note(self, seconds: float, is_solved: bool) -> None:
         """Older results fade."""
-        self.solved, self.seconds = 0.98 * self.solved + is_solved, 0.98 * self.seconds + seconds
+        self.solved, self.seconds = _FADING * self.solved + is_solved, _FADING * self.seconds + seconds
 
 
 class ScenarioSolver:
     def __init__(self) -> None:
         self._workspace = Workspace()
         self._records = _Record(1.0, 10 * _GLANCE), _Record(1.0, 5 * _GLANCE)  # the compiled search's, and SCIP's
+        self._clocks = np.full(2, _GLANCE)  # the seconds of late by the wall clock, and by the thread's
 
-    def solve(self, milp: Milp, seconds: float) -> Answer:
-        """The best point found, if any, and a proven bound. The better method gets that long, the other less."""
+    def solve(self, milp: Milp, seconds: float, time_left: float = 0.0) -> Answer:
+        """The best point found, if any, and a proven bound. The better method gets that long, the other less.
+
+        SCIP goes by the wall clock. On a busy machine it gets longer, within `time_left`, so as to do as much.
+        """
+        began = np.array([time.monotonic(), time.thread_time()])
         prepared = prepare(_with_whole_slacks(milp))
         if (whole := prepared.milp).is_crossed:
             return Answer([], math.inf)
         free = np.flatnonzero((whole.lower != 0) | (whole.upper != 0))
         part = whole.part(np.flatnonzero(np.isfinite(whole.row_lower) | np.isfinite(whole.row_upper)), free)
-        points, bound, ray = self._solve(part, seconds)
+        stretch = max(1.0, min(self._clocks[0] / self._clocks[1], time_left / max(seconds, _GLANCE)))
+        points, bound, ray = self._solve(part, seconds, stretch)
+        self._clocks = _FADING * self._clocks + ([time.monotonic(), time.thread_time()] - began)
         full = np.zeros((2, len(milp.costs)))
         full[:, free] = points[0] if points else 0.0
         full[1, free] = 0.0 if ray is None else ray
         found = [np.clip(prepared.restored(full[0]), milp.lower, milp.upper)] if points else []
         return Answer(found, bound + prepared.constant, None if ray is None else prepared.units * full[1])
 
-    def _solve(self, milp: Milp, seconds: float) -> Answer:
+    def _solve(self, milp: Milp, seconds: float, stretch: float) -> Answer:
         if not len(milp.costs):
             return Answer([], math.inf) if broken_rows(milp, milp.costs).any() else Answer([milp.costs], 0.0)
         if not (SmallMilp.fits(milp) and milp.is_well_scaled):
-            return RepeatedSolver(milp).solve(milp.costs, milp.lower, milp.upper, seconds)
+            return RepeatedSolver(milp).solve(milp.costs, milp.lower, milp.upper, stretch * seconds)
         answer, is_finished = self._search(milp, min(seconds, _GLANCE))
         if is_solved(milp, answer) or (seconds <= _GLANCE and not is_finished):
             return answer
@@ -61,8 +69,10 @@ class ScenarioSolver:
         for record in sorted(self._records[is_finished:], key=lambda record: -record.rate):
             began, own = time.thread_time(), seconds * (1.0 if is_finished else max(record.rate / best, _LEAST_SHARE))
             cutoff = float(milp.costs @ answer.points[0]) if answer.points else math.inf
-            is_compiled = record is self._records[0]
-            other = self._search(milp, own, cutoff)[0] if is_compiled else solve_milp(milp, max(own, _GLANCE), cutoff)
+            if record is self._records[0]:
+                other = self._search(milp, own, cutoff)[0]
+            else:
+                other = solve_milp(milp, stretch * max(own, _GLANCE), cutoff)
             answer = _combined(milp, answer, other)
             record.note(time.thread_time() - began, is_solved(milp, answer))
             if is_solved(milp, answer):

@@ -117,7 +117,7 @@ class TwoStage(distbb.Problem):
         self, plan: Vector, seconds: float, context: distbb.Context | None, task: tuple[int, int]
     ) -> tuple[float, float, Vector | None, bool]:
         """As `Valuation.note` takes it. A solver that gives up long before its time will do so again."""
-        if (seconds := min(seconds, context.time_left if context else math.inf)) <= 0:
+        if (seconds := min(seconds, time_left := context.time_left if context else math.inf)) <= 0:
             return -math.inf, math.inf, None, False
         (scenario, shuffle), began = task, time.monotonic()
         milp = self._program.recourse(scenario, plan)
@@ -125,7 +125,7 @@ class TwoStage(distbb.Problem):
         if shuffle:
             order = np.random.default_rng([shuffle, int(seconds * 100)]).permutation(order)
             milp = milp.part(np.arange(len(milp.row_lower)), order)
-        answer = self._recourse.solver.solve(milp, seconds)
+        answer = self._recourse.solver.solve(milp, seconds, time_left)
         is_stuck = is_solved(milp, answer) or (seconds > 1 and time.monotonic() - began < seconds / 1000)
         if not answer.points:
             return answer.bound, math.inf, None, is_stuck

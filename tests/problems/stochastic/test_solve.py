@@ -113,7 +113,7 @@ def test_a_scenario_that_times_out_gives_only_its_proven_bound(family, method, m
     """Short attempts return a poor point and a weak bound."""
     instance, solved = generated(family, scenarios=3), scenario_solver.ScenarioSolver.solve
 
-    def slow(solver, milp, seconds):
+    def slow(solver, milp, seconds, time_left=0.0):
         answer = solved(solver, milp, seconds)
         if seconds > 2 or not answer.points:
             return answer
@@ -134,6 +134,17 @@ def test_a_scenario_has_the_same_recourse_with_its_variables_in_another_order():
         whole = np.append(plan, point)
         assert (own_bound, own_cost, milp.costs @ whole) == pytest.approx((bound, cost, cost))
         assert not broken_rows(milp, whole).any()
+
+
+@pytest.mark.parametrize(("time_left", "given"), [(math.inf, 4.0), (2.0, 2.0), (0.0, 1.0)])
+def test_on_a_busy_machine_scip_gets_longer_within_the_time_left(time_left, given, monkeypatch):
+    asked, solver = [], scenario_solver.ScenarioSolver()
+    solver._clocks[0] *= 4
+    monkeypatch.setattr(solver, "_search", lambda *_: (Answer([], -math.inf), False))
+    monkeypatch.setattr(scenario_solver, "solve_milp", lambda *each: asked.append(each[1]) or Answer([], math.inf))
+    milp = Program(generated("servers")).recourse(0, np.ones(4))
+    solver.solve(replace(milp, upper=np.minimum(milp.upper, 1000)), 1.0, time_left)
+    assert asked == [pytest.approx(given)]
 
 
 def one_row(plan, recourse, weights, side):
