@@ -36,7 +36,7 @@ def scip_or_gcg(name: str, seconds: float, paths: list[str]) -> Outcome:
 def benders(name: str, seconds: float, paths: list[str]) -> Outcome:
     model = import_module("pyscipopt").Model()
     model.hideOutput()
-    model.setParams({"reading/sto/usebenders": True, "limits/time": seconds})
+    model.setParams({"reading/storeader/usebenders": True, "limits/time": seconds})
     for ending in ".cor", ".tim", ".sto":
         model.readProblem(paths[0].removesuffix(".cor") + ending)
     model.optimize()
